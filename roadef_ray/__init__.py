@@ -1,0 +1,72 @@
+"""A solver for Google's machine reassignment problem (ROADEF/EURO 2012)."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from roadef_ray.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from roadef_ray.api import solve
+    from roadef_ray.heuristics.base import Heuristic
+    from roadef_ray.heuristics.context import Context
+    from roadef_ray.pool import Solution
+    from roadef_ray.portfolio import Portfolio
+    from roadef_ray.portfolio_files import read_portfolio
+    from roadef_ray.problem.bounds import lower_bound
+    from roadef_ray.problem.evaluation import Evaluation, evaluate
+    from roadef_ray.problem.formats import read_instance, read_solution, write_model, write_solution
+    from roadef_ray.problem.generator import generate
+    from roadef_ray.problem.instance import Instance
+    from roadef_ray.result import Result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Context",
+    "Evaluation",
+    "Heuristic",
+    "InputError",
+    "Instance",
+    "Portfolio",
+    "Result",
+    "RunError",
+    "Solution",
+    "evaluate",
+    "generate",
+    "lower_bound",
+    "read_instance",
+    "read_portfolio",
+    "read_solution",
+    "solve",
+    "write_model",
+    "write_solution",
+]
+
+# Loaded on first use, so that checking a solution does not wait for Numba.
+_MODULES = {
+    "api": ["solve"],
+    "heuristics.base": ["Heuristic"],
+    "heuristics.context": ["Context"],
+    "pool": ["Solution"],
+    "portfolio": ["Portfolio"],
+    "portfolio_files": ["read_portfolio"],
+    "problem.bounds": ["lower_bound"],
+    "problem.evaluation": ["Evaluation", "evaluate"],
+    "problem.formats": ["read_instance", "read_solution", "write_model", "write_solution"],
+    "problem.generator": ["generate"],
+    "problem.instance": ["Instance"],
+    "result": ["Result"],
+}
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""The problem itself: instances, files, costs and bounds. NumPy only."""
