@@ -1,0 +1,1 @@
+"""Compiled search state and steps. Only what `roadef_ray.verifiers` names is public."""

@@ -1,0 +1,119 @@
+"""The three costs of moving: by process, by pair of machines, and by service."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadef_ray.kernels.arrays import Indices, Integers, Record, indices, record, signed
+from roadef_ray.kernels.compiler import kernel
+from roadef_ray.kernels.step import NOBODY, Step
+from roadef_ray.problem.instance import Instance
+
+# Side by side, so that a trial finds them in one cache line.
+_PROCESS = np.dtype(
+    [("original", np.uint32), ("service", np.uint32), ("cost", np.int64)], align=True
+)
+
+
+class MoveCosts(NamedTuple):
+    processes: NDArray[np.void]
+    # One of the two is empty. A second type of matrix would compile every kernel twice.
+    narrow_matrix: NDArray[np.uint8]
+    wide_matrix: NDArray[np.uint32]
+    machine_weight: int
+    service_weight: int
+    moved: Integers  # service: how many of its processes are away
+    services_with: Indices  # n: how many services have n processes away
+    most: Record  # the largest of `moved`
+
+
+def build(instance: Instance) -> MoveCosts:
+    processes = np.zeros(instance.process_count, _PROCESS)
+    processes["original"], processes["service"] = instance.original, instance.service
+    processes["cost"] = instance.process_move_cost * instance.process_move_weight
+    services_with = np.zeros(np.bincount(instance.service).max(initial=0) + 1)
+    services_with[0] = instance.service_count
+    return MoveCosts(
+        processes=processes,
+        narrow_matrix=_matrix_if(instance, np.uint8),
+        wide_matrix=_matrix_if(instance, np.uint32),
+        machine_weight=instance.machine_move_weight,
+        service_weight=instance.service_move_weight,
+        moved=np.zeros(instance.service_count, np.int64),
+        services_with=indices(services_with),
+        most=record(moved=0),
+    )
+
+
+def _matrix_if(instance: Instance, dtype: type) -> np.ndarray:
+    matrix = instance.machine_move_cost
+    view = matrix.view() if matrix.dtype == dtype else np.zeros((0, 0), dtype)
+    view.flags.writeable = False
+    return view
+
+
+@kernel
+def distance(costs: MoveCosts, original: int, machine: int) -> int:
+    if len(costs.narrow_matrix):
+        return costs.machine_weight * signed(costs.narrow_matrix[original, machine])
+    return costs.machine_weight * signed(costs.wide_matrix[original, machine])
+
+
+@kernel
+def _departures(costs: MoveCosts, process: int, source: int, target: int) -> int:
+    """1 if the process leaves home, -1 if it returns, otherwise 0."""
+    original = costs.processes[process]["original"]
+    return int(source == original) - int(target == original)
+
+
+@kernel
+def _travel(costs: MoveCosts, process: int, source: int, target: int) -> int:
+    original = signed(costs.processes[process]["original"])
+    leaving = costs.processes[process]["cost"] * _departures(costs, process, source, target)
+    return int(leaving + distance(costs, original, target) - distance(costs, original, source))
+
+
+@kernel
+def travel_change(costs: MoveCosts, step: Step) -> int:
+    """The change in process and machine move cost."""
+    change = _travel(costs, step.process, step.source, step.target)
+    if step.partner != NOBODY:
+        change += _travel(costs, step.partner, step.target, step.source)
+    return change
+
+
+@kernel
+def service_change(costs: MoveCosts, step: Step) -> int:
+    """The change in service move cost. No step lowers the largest count by more than one or two."""
+    most = costs.most.moved
+    service = costs.processes[step.process]["service"]
+    after = costs.moved[service] + _departures(costs, step.process, step.source, step.target)
+    involved_at_most = int(costs.moved[service] == most)
+    if step.partner != NOBODY:
+        other = costs.processes[step.partner]["service"]
+        departures = _departures(costs, step.partner, step.target, step.source)
+        if other == service:
+            after += departures
+        else:
+            after = max(after, costs.moved[other] + departures)
+            involved_at_most += int(costs.moved[other] == most)
+    if costs.services_with[most] > involved_at_most:
+        after = max(after, most)
+    elif after < most - 1 and costs.services_with[most - 1]:
+        after = most - 1
+    return int(costs.service_weight * (after - most))
+
+
+@kernel
+def relocate(costs: MoveCosts, process: int, source: int, target: int) -> int:
+    """Update the tables and return the change in all three costs."""
+    most = costs.most.moved
+    service = costs.processes[process]["service"]
+    costs.services_with[costs.moved[service]] -= 1
+    costs.moved[service] += _departures(costs, process, source, target)
+    costs.services_with[costs.moved[service]] += 1
+    if costs.moved[service] > most or not costs.services_with[most]:
+        costs.most.moved = costs.moved[service]
+    by_service = costs.service_weight * (costs.most.moved - most)
+    return int(_travel(costs, process, source, target) + by_service)

@@ -1,0 +1,35 @@
+"""Random numbers for kernels: the upper half of Knuth's 64-bit congruential generator."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadef_ray.kernels.arrays import signed
+from roadef_ray.kernels.compiler import kernel
+
+Stream = NDArray[np.uint64]
+
+
+def stream(generator: np.random.Generator) -> Stream:
+    return generator.integers(2**64, size=1, dtype=np.uint64)
+
+
+@kernel
+def below(rng: Stream, limit: int) -> int:
+    """A whole number from 0 up to, but without, `limit`, which is at most 2^32."""
+    rng[0] = rng[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return int(signed(((rng[0] >> np.uint64(32)) * np.uint64(limit)) >> np.uint64(32)))
+
+
+@kernel
+def uniform(rng: Stream) -> float:
+    return (below(rng, 2**32) + 0.5) / 2**32
+
+
+_QUANTILES = 1024
+_EXPONENTIAL = -np.log((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+
+
+@kernel
+def exponential(rng: Stream) -> float:
+    """Exponentially distributed with mean 1, from a table: a logarithm costs as much as a trial."""
+    return float(_EXPONENTIAL[below(rng, _QUANTILES)])

@@ -1,0 +1,116 @@
+"""The constraints on services: conflict, spread and dependency.
+
+Each rule gives the change in its number of violations. A feasible step is one that adds none, and
+the batch verifier adds the changes up, so both rest on the same rules.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from roadef_ray.kernels import census, dependencies
+from roadef_ray.kernels.arrays import Indices, Integers, indices, signed
+from roadef_ray.kernels.census import Census, Roster, enters_and_leaves, lists
+from roadef_ray.kernels.compiler import kernel
+from roadef_ray.kernels.dependencies import Dependencies
+from roadef_ray.kernels.step import NOBODY, Step
+from roadef_ray.problem.instance import Instance
+
+
+class Services(NamedTuple):
+    service: Indices  # process
+    roster: Roster
+    on_machine: Census
+    in_location: Census
+    spare_spread: Integers  # service: its locations beyond the minimum
+    dependencies: Dependencies
+
+
+def build(instance: Instance, assignment: Indices) -> Services:
+    count = instance.service_count
+    several = np.bincount(instance.service, minlength=count) > 1
+    occupied = np.unique(instance.service << 32 | instance.location[instance.original])
+    members = lists(instance.service, np.arange(instance.process_count), count)
+    return Services(
+        service=indices(instance.service),
+        roster=Roster(members, assignment),
+        on_machine=census.build(instance, np.arange(instance.machine_count), several),
+        in_location=census.build(instance, instance.location, instance.spread_min > 1),
+        spare_spread=np.bincount(occupied >> 32, minlength=count) - instance.spread_min,
+        dependencies=dependencies.build(instance),
+    )
+
+
+@kernel
+def conflict_change(services: Services, service: int, source: int, target: int) -> int:
+    places = services.on_machine
+    enters, leaves = enters_and_leaves(places, services.roster, service, source, target)
+    return int(leaves) - int(enters)
+
+
+@kernel
+def _locations_gained(services: Services, service: int, source: int, target: int) -> int:
+    places = services.in_location
+    enters, leaves = enters_and_leaves(places, services.roster, service, source, target)
+    return int(enters) - int(leaves)
+
+
+@kernel
+def spread_change(services: Services, service: int, source: int, target: int) -> int:
+    gained = _locations_gained(services, service, source, target)
+    if not gained:
+        return 0
+    spare = services.spare_spread[service]
+    return int(max(0, -spare - gained) - max(0, -spare))
+
+
+@kernel
+def _may_go(services: Services, service: int, source: int, target: int) -> bool:
+    return (
+        conflict_change(services, service, source, target) <= 0
+        and spread_change(services, service, source, target) <= 0
+    )
+
+
+@kernel
+def _involved(services: Services, step: Step) -> tuple[int, int]:
+    """The services of the process and the partner. If they are equal, nothing changes for them."""
+    other = NOBODY if step.partner == NOBODY else signed(services.service[step.partner])
+    return signed(services.service[step.process]), other
+
+
+@kernel
+def stay_apart(services: Services, step: Step) -> bool:
+    """Whether conflict and spread, which hold now, still hold after the step."""
+    service, other = _involved(services, step)
+    if service == other:
+        return True
+    if not _may_go(services, service, step.source, step.target):
+        return False
+    return other == NOBODY or _may_go(services, other, step.target, step.source)
+
+
+@kernel
+def dependency_change(services: Services, price: Integers, step: Step) -> int:
+    """The price of the dependencies that a step breaks, less that of those it mends."""
+    service, other = _involved(services, step)
+    if service == other:
+        return 0
+    tables, roster = services.dependencies, services.roster
+    there, back = (step.source, step.target), (step.target, step.source)
+    change = dependencies.change(tables, roster, price, service, there, signed(NOBODY))
+    if other != NOBODY:
+        change += dependencies.change(tables, roster, price, other, back, service)
+    return change
+
+
+@kernel
+def relocate(services: Services, process: int, source: int, target: int) -> int:
+    """Update the tables and return the change in broken dependencies."""
+    service = signed(services.service[process])
+    gained = _locations_gained(services, service, source, target)
+    if gained:
+        services.spare_spread[service] += gained
+    census.relocate(services.on_machine, service, source, target)
+    census.relocate(services.in_location, service, source, target)
+    return dependencies.relocate(services.dependencies, services.roster, service, source, target)
