@@ -1,0 +1,6 @@
+# All four of the report's heuristics. Needs four CPUs, or --cpus 4 to share fewer.
+heuristics:
+  - name: vns
+  - name: annealing
+  - name: tabu
+  - name: path_relinking

@@ -1,0 +1,1 @@
+"""Search methods, one to a module: its parameters, then its loop."""

@@ -1,0 +1,98 @@
+"""Runs priced anneals, of the whole instance or of a group of machines, slice by slice."""
+
+import numpy as np
+
+from roadef_ray.heuristics.context import Context
+from roadef_ray.heuristics.schedule import Scales, Schedule
+from roadef_ray.kernels import group, proposals
+from roadef_ray.kernels.lanes import padded
+from roadef_ray.kernels.priced import Prices, anneal
+from roadef_ray.kernels.state import keep, restore, revert
+from roadef_ray.pool import Solution
+
+_PRICE_FLOOR = 1.2
+# A stage is long enough for its survey and repricing to take only a small part of it.
+_TRIALS_PER_PROCESS = 6
+_TRIALS_PER_MACHINE = 24
+_FEWEST_STAGES = 30
+
+
+class Annealer:
+    def __init__(self, context: Context) -> None:
+        instance, state = context.instance, context.state
+        self.context, self.state = context, state
+        size = (np.abs(state.loads.demand) @ state.loads.weight[0]).astype(float)
+        self.scales = Scales.of(instance, size)
+        self._group = group.build(size, instance.machine_count)
+        self._survey = proposals.build(instance, context.generator)
+
+        # A resource that has no load weight still needs a price.
+        mean_requirement = np.maximum(instance.requirement.mean(axis=0), 1)
+        fair_price = self.scales.process / max(1, instance.resource_count) / mean_requirement
+        self._unit_price = np.maximum(instance.load_weight, fair_price / 4)
+        self._prices = Prices(
+            floor=_PRICE_FLOOR * self._unit_price,
+            capacity=padded(np.zeros(state.loads.overload.shape), float),
+            charge=np.zeros(instance.machine_count),
+            link=np.zeros_like(state.services.dependencies.unit_price),
+        )
+
+    def kept(self) -> Solution:
+        return Solution(self.state.kept.copy(), int(self.state.totals.kept_cost))
+
+    def choose(self, machines: int, linked: float = 0.0, wasteful: float = 0.0) -> int:
+        """Pick the machines to anneal next, and return how many processes they hold."""
+        group.choose(self._group, self.state, self.context.rng, machines, linked, wasteful)
+        return int(self._group.length.processes)
+
+    def start_over(self, schedule: Schedule, trials: float, until: float) -> Solution:
+        """Anneal everything from the original, and return the best feasible solution met."""
+        restore(self.state, self.context.instance.original)
+        self.choose(self.context.instance.machine_count)
+        self.anneal(schedule, trials, until)
+        revert(self.state)
+        return self.kept()
+
+    def anneal(self, schedule: Schedule, trials: float, until: float) -> None:
+        """Cool the chosen machines within these trials, or sooner to end at progress `until`.
+
+        The state stays where the anneal ended, which may be infeasible.
+        """
+        context, state, length = self.context, self.state, self._group.length
+        members = self._group.machines[: length.machines]
+        self._prices.capacity[members, : len(self._unit_price)] = (
+            schedule.start_price * self._unit_price
+        )
+        self._prices.link[:] = 0
+
+        offered = state.totals.kept_cost
+        done, share_per_trial = 0.0, 1 / trials
+        while done < 1 and context.running():
+            budget = context.slice_trials if share_per_trial else context.slice_trials // 10 + 1
+            if share_per_trial:
+                budget = min(budget, int((1 - done) / share_per_trial) + 1)
+            end = min(1.0, done + budget * share_per_trial)
+            stage_trials = _TRIALS_PER_PROCESS * length.admitted + _TRIALS_PER_MACHINE * len(
+                members
+            )
+            count = max(budget // stage_trials, int(_FEWEST_STAGES * (end - done)), 1)
+            stages = schedule.stages(self.scales, done, end, count)
+
+            before = context.progress
+            tried = anneal(
+                state, self._group, self._survey, self._prices, context.rng,
+                stages, budget // count + 1, schedule.mix,
+            )  # fmt: skip
+            context.record(max(tried, budget), temperature=stages["temperature"][0])
+            if state.totals.kept_cost < offered:
+                offered = state.totals.kept_cost
+                context.offer_kept()
+
+            # The pace that ends at `until`, if the next trials take as long as these did.
+            done, left = end, until - context.progress
+            pace = (1 - done) * (context.progress - before) / budget / left if left > 0 else 1.0
+            share_per_trial = max(1 / trials, pace)
+
+    def warm_up(self) -> None:
+        self.start_over(Schedule(), 100, 1.0)
+        keep(self.state)

@@ -1,0 +1,21 @@
+"""What every heuristic is, ours and the user's alike."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from roadef_ray.heuristics.context import Context
+from roadef_ray.settings import Settings
+
+
+class Heuristic(Settings):
+    """A search method. Its fields are its parameters, and `run` is its loop."""
+
+    # True for one that only works on what others put in the pool.
+    waits_for_entries: ClassVar[bool] = False
+
+    @abstractmethod
+    def run(self, context: Context) -> None:
+        """Search while `context.running()`, and offer what is found."""
+
+    def warm_up(self, context: Context) -> None:
+        """Call each kernel once, on a tiny instance, so that a node compiles it only once."""

@@ -1,0 +1,144 @@
+"""All that a heuristic sees of the world. Nothing here knows of Ray."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from roadef_ray.kernels.rng import stream
+from roadef_ray.kernels.state import SolutionInfo, restore, solution_info
+from roadef_ray.pool import Pool, SetName, Solution
+from roadef_ray.problem.instance import Instance
+
+SLICE_TRIALS = 500_000
+
+
+class PoolLink(Protocol):
+    """A heuristic's way to the pool."""
+
+    def offer(self, solution: Solution) -> None: ...
+    def best(self) -> Solution: ...
+    def sample(self, name: SetName, draw: float) -> Solution | None: ...
+    def wait_for_entry(self, timeout: float) -> Solution | None: ...
+    def is_closed(self) -> bool: ...
+
+
+class LocalLink:
+    """A link to a pool in this process, for a heuristic that runs alone."""
+
+    def __init__(self, pool: Pool, on_best: Callable[[Solution], None] = lambda _: None) -> None:
+        self.pool = pool
+        self.entries: deque[Solution] = deque(maxlen=1)
+        self.closed = False
+        self._on_best = on_best
+
+    def offer(self, solution: Solution) -> None:
+        if self.pool.offer(solution):
+            self.entries.append(solution)
+            if solution is self.pool.best:
+                self._on_best(solution)
+
+    def best(self) -> Solution:
+        return self.pool.best
+
+    def sample(self, name: SetName, draw: float) -> Solution | None:
+        return self.pool.sample(name, draw)
+
+    def wait_for_entry(self, timeout: float) -> Solution | None:
+        # Nobody else can add an entry, so there is nothing to wait for.
+        self.closed = self.closed or not self.entries
+        return self.entries.popleft() if self.entries else None
+
+    def is_closed(self) -> bool:
+        return self.closed
+
+
+class Context:
+    """The instance, a search state, random numbers, the pool and the budget of one actor."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        link: PoolLink,
+        *,
+        seconds: float,
+        iterations: int | None = None,
+        seed: int | tuple[int, ...] = 0,
+        name: str = "local",
+    ) -> None:
+        self.instance = instance
+        self.name = name
+        self.generator = np.random.default_rng(seed)
+        self.rng = stream(self.generator)
+        self.trials = 0
+        self.figures: dict[str, float] = {}
+        self._link = link
+        self._iterations = iterations
+        self._seconds = seconds
+        self._deadline = time.monotonic() + seconds
+
+    @cached_property
+    def state(self) -> SolutionInfo:
+        """This actor's search state. It begins at the pool's best solution."""
+        state = solution_info(self.instance)
+        restore(state, self.best().assignment)
+        return state
+
+    @property
+    def time_left(self) -> float:
+        return max(0.0, self._deadline - time.monotonic())
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1. With an iteration budget the clock plays no part, so that runs repeat."""
+        if self._iterations:
+            return min(1.0, self.trials / self._iterations)
+        return 1 - self.time_left / self._seconds if self._seconds > 0 else 1.0
+
+    @property
+    def slice_trials(self) -> int:
+        """How many trials a kernel should make before it returns to Python."""
+        left = self._iterations - self.trials if self._iterations else math.inf
+        return int(max(1, min(SLICE_TRIALS, left)))
+
+    def running(self) -> bool:
+        return self.progress < 1 and self.time_left > 0 and not self._link.is_closed()
+
+    def record(self, trials: int = 0, **figures: float) -> None:
+        """Count trials just made, and show figures such as the temperature."""
+        self.trials += int(trials)
+        self.figures = self.figures | {name: float(value) for name, value in figures.items()}
+
+    def offer(self, assignment: ArrayLike, cost: int) -> None:
+        """Hand a feasible solution to the pool. It is copied, and the call does not wait."""
+        self._link.offer(Solution(np.array(assignment), int(cost), self.name))
+
+    def offer_kept(self) -> None:
+        self.offer(self.state.kept, self.state.totals.kept_cost)
+
+    def best(self) -> Solution:
+        """The best solution that any actor is known to have."""
+        return self._link.best()
+
+    def adopt_best(self) -> bool:
+        """Continue from the best solution if it beats the kept one."""
+        best = self.best()
+        if is_better := bool(best.cost < self.state.totals.kept_cost):
+            restore(self.state, best.assignment)
+        return is_better
+
+    def sample(self, name: SetName) -> Solution | None:
+        """A random member of the `quality` or the `diverse` set, unless that is empty."""
+        return self._link.sample(name, self.generator.random())
+
+    def wait_for_entry(self) -> Solution | None:
+        """Sleep until a solution enters the pool and return it; `None` once the run is over."""
+        while self.running():
+            if entry := self._link.wait_for_entry(self.time_left):
+                return entry
+        return None

@@ -1,0 +1,138 @@
+"""Re-annealing a few machines at a time."""
+
+import itertools
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from roadef_ray.heuristics.annealer import Annealer
+from roadef_ray.heuristics.context import Context
+from roadef_ray.heuristics.merging import merge
+from roadef_ray.heuristics.priced_annealing import Priced
+from roadef_ray.heuristics.schedule import Schedule
+from roadef_ray.kernels.batch import broken
+from roadef_ray.kernels.state import keep, restore, revert
+from roadef_ray.pool import Solution
+
+_MOST_TRIALS = 20_000_000
+# The record of each recipe fades over this many trials, and so much time ignores the record.
+_MEMORY = 300_000_000
+_EXPLORATION = 0.4
+
+Counts = Annotated[tuple[Annotated[int, Field(ge=1, le=10**9)], ...], Field(min_length=1)]
+
+
+class GroupAnnealing(Priced):
+    """Re-anneals small groups of machines of the best solution, and merges other actors' gains."""
+
+    machines: Counts = Field(
+        default=(6, 12, 25, 60), description="The sizes of group to choose from."
+    )
+    efforts: Counts = Field(
+        default=(400, 3000), description="The trials per process to choose from."
+    )
+    linked: float = Field(
+        default=0.8,
+        ge=0,
+        le=1,
+        description="Share of machines linked to the group by a moved process.",
+    )
+    wasteful: float = Field(
+        default=0.3, ge=0, le=1, description="Share of the other machines that is drawn by waste."
+    )
+    slack: float = Field(
+        default=0.003,
+        ge=0,
+        description="Typical worsening that is accepted, as a share of the gap.",
+    )
+
+    def run(self, context: Context) -> None:
+        Regrouper(Annealer(context), self).improve(context.best(), until=1.0, cooperate=True)
+
+    def warm_up(self, context: Context) -> None:
+        super().warm_up(context)
+        merge(context.state, context.instance.original)
+
+
+class Recipe(NamedTuple):
+    machines: int
+    effort: int
+    schedule: Schedule
+
+
+class Regrouper:
+    """Gives most of its time to the recipes that have lately gained most for their trials."""
+
+    def __init__(self, annealer: Annealer, settings: GroupAnnealing) -> None:
+        self._annealer, self._settings = annealer, settings
+        instance = annealer.context.instance
+        sizes = sorted({min(size, instance.machine_count) for size in settings.machines})
+        self._recipes = [
+            Recipe(size, effort, schedule)
+            for size, effort in itertools.product(sizes, settings.efforts)
+            for schedule in _schedules(size)
+        ]
+        density = instance.process_count / instance.machine_count
+        self._trials = np.array(
+            [min(size * density * effort, _MOST_TRIALS) for size, effort, _ in self._recipes]
+        )
+        self._gained, self._spent = np.zeros((2, len(self._recipes)))
+
+    def improve(self, solution: Solution, until: float, *, cooperate: bool) -> Solution:
+        """Work on a solution until this progress. Cooperating, take in the pool's new bests."""
+        context, state = self._annealer.context, self._annealer.state
+        restore(state, solution.assignment)
+        began, best = context.progress, solution
+        while context.running() and context.progress < until:
+            if cooperate and (news := context.best()).cost < best.cost:
+                restore(state, news.assignment)
+                merge(state, best.assignment)
+                context.offer_kept()
+            else:
+                self._try_a_group(best.cost, (until - context.progress) / (until - began), until)
+            if state.totals.kept_cost < best.cost:
+                best = self._annealer.kept()
+        return best
+
+    def _try_a_group(self, best_cost: int, time_left: float, until: float) -> None:
+        annealer, settings = self._annealer, self._settings
+        context, state, totals = annealer.context, annealer.state, annealer.state.totals
+        choice = self._choose_recipe()
+        machines, effort, schedule = self._recipes[choice]
+        cost_before, trials_before = totals.kept_cost, context.trials
+
+        processes = annealer.choose(machines, settings.linked, settings.wasteful)
+        annealer.anneal(schedule, min(max(processes, 1) * effort, _MOST_TRIALS), until)
+
+        gap = max(1, best_cost - state.loads.bound)
+        self._learn(choice, (cost_before - totals.kept_cost) / gap, context.trials - trials_before)
+        slack = settings.slack * gap * time_left * context.generator.exponential()
+        is_tolerable = totals.cost <= min(cost_before, best_cost) + slack and not broken(state)
+        if totals.kept_cost == cost_before and is_tolerable:
+            keep(state)
+        revert(state)
+
+    def _choose_recipe(self) -> int:
+        rates = self._gained / (self._spent + self._trials) + 1e-300
+        time_shares = _EXPLORATION / len(rates) + (1 - _EXPLORATION) * rates / rates.sum()
+        odds = (time_shares / self._trials).cumsum()
+        return int(odds.searchsorted(self._annealer.context.generator.random() * odds[-1]))
+
+    def _learn(self, choice: int, gain: float, trials: int) -> None:
+        fading = math.exp(-trials / _MEMORY)
+        self._gained *= fading
+        self._spent *= fading
+        self._gained[choice] += gain
+        self._spent[choice] += trials
+
+
+def _schedules(machines: int) -> list[Schedule]:
+    """Warm, hot and thrifty. Prices start high, because a short anneal must end feasible."""
+    growth = 2.5 * math.sqrt(machines)
+    return [
+        Schedule(hottest=0.2, gate=8, start_price=4, price_growth=growth),
+        Schedule(hottest=1.5, gate=8, start_price=4, price_growth=growth),
+        Schedule(hottest=0.5, gate=2, start_price=4, price_growth=growth, move_temperature=0.2),
+    ]

@@ -1,0 +1,91 @@
+"""How an anneal goes from hot to cold, in units that are measured on the instance."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadef_ray.kernels.arrays import Floats
+from roadef_ray.kernels.priced import STAGE
+from roadef_ray.problem.instance import Instance
+
+# Cooling reaches its knee here, and then drops quickly to where the finest costs count.
+_KNEE = 0.8
+_FALL_PER_RISE = 0.12
+# Prices rise ever faster in the second half and stop falling near the end, to force feasibility.
+_FINAL_RISE = 13.0
+_LAST_FALL = 0.85
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The instance's own units of cost."""
+
+    process: float  # the mean size: requirements times load and balance weights
+    move: float  # the mean cost of moving a process
+    finest: float  # the smallest step in cost
+
+    @classmethod
+    def of(cls, instance: Instance, size: Floats) -> "Scales":
+        per_process = instance.process_move_weight * instance.process_move_cost.mean()
+        per_machine = instance.machine_move_weight * instance.machine_move_cost.mean()
+        by_service = instance.service_move_weight
+        weights = [
+            per_process,
+            per_machine,
+            by_service,
+            *instance.load_weight,
+            *instance.balance[:, 3],
+        ]
+        finest = float(min((weight for weight in weights if weight > 0), default=1))
+        move = max(per_process + per_machine, by_service, finest)
+        return cls(process=max(float(size.mean()), move), move=move, finest=finest)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Temperatures are in mean process sizes, and prices in load weights.
+
+    With `move_temperature`, in mean move costs, moves are judged at that low temperature from the
+    start, while load is still hot. A process then moves only if that gains a lot.
+    """
+
+    hottest: float = 2.0
+    knee_temperature: float = 0.002
+    gate: float = 4.0
+    start_price: float = 1.2
+    price_growth: float = 80.0
+    move_temperature: float | None = None
+
+    def stages(self, scales: Scales, begin: float, end: float, count: int) -> NDArray[np.void]:
+        """The stages from one fraction of the anneal to another."""
+        width = (end - begin) / count
+        fractions = begin + width * np.arange(1, count + 1)
+
+        def cooling(hottest: float, at_knee: float) -> Floats:
+            coldest = 0.3 * scales.finest
+            knots = np.log(np.maximum([hottest, min(hottest, at_knee), coldest], coldest))
+            return np.asarray(np.exp(np.interp(fractions, (0, _KNEE, 1), knots)))
+
+        stages = np.ones(count, STAGE)
+        temperature = cooling(self.hottest * scales.process, self.knee_temperature * scales.process)
+        stages["temperature"], stages["gate"] = temperature, self.gate * temperature
+        if self.move_temperature:
+            warmth = self.move_temperature * scales.move
+            stages["move_emphasis"] = np.maximum(1, temperature / cooling(warmth, warmth / 2))
+        growth = self.price_growth * width
+        urgency = np.interp(fractions, (0.5, 1), (1, _FINAL_RISE))
+        stages["price_rise"] = np.exp(np.minimum(growth * urgency, 1))
+        stages["price_fall"] = np.exp(-growth * _FALL_PER_RISE * (fractions < _LAST_FALL))
+        return stages
+
+    @cached_property
+    def mix(self) -> Floats:
+        """The share of each kind of step; the rows are those of `proposals.KINDS`."""
+        is_thrifty = self.move_temperature is not None and self.move_temperature < 1
+        process = (3, 5, 2, 0.5) if is_thrifty else (3, 2, 1, 0.5)
+        machine = (2, 3, 3, 2) if is_thrifty else (6, 1.5, 0.3, 3)
+        partner = (0.7, 1, 1)
+        shares: Floats = np.einsum("p,m,x->pmx", process, machine, partner).ravel()
+        return shares / float(shares.sum())

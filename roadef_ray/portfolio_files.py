@@ -1,0 +1,123 @@
+"""Portfolios as text: YAML files, and `NAME:key=value` on the command line."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from roadef_ray.errors import InputError
+from roadef_ray.files import FilePath, read_text
+from roadef_ray.portfolio import Member, Portfolio, as_member
+from roadef_ray.settings import SettingError, nearest
+
+_MAX_BYTES = 2**20
+
+
+class _Loader(yaml.SafeLoader):
+    """Safe YAML that refuses repeated keys and reads numbers as people mean them."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise yaml.MarkedYAMLError(None, None, "expected a name as key", key.start_mark)
+            if key.value in seen:
+                problem = f"the key {key.value!r} is given twice"
+                raise yaml.MarkedYAMLError(None, None, problem, key.start_mark)
+            seen.add(key.value)
+        return {str(key): value for key, value in super().construct_mapping(node, deep).items()}
+
+    def construct_whole_number(self, node: yaml.ScalarNode) -> int | str:
+        # YAML 1.1 would read 010 as eight and 1:30 as ninety.
+        return int(node.value) if re.fullmatch(r"[-+]?\d+(_\d+)*", node.value) else str(node.value)
+
+    def construct_number(self, node: yaml.ScalarNode) -> float:
+        number = self.construct_yaml_float(node)
+        return int(number) if number.is_integer() and abs(number) < 2**63 else number
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), "-+.0123456789"
+)
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_whole_number)
+_Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_number)
+
+
+def built_in_portfolios() -> dict[str, Path]:
+    package = Path(__file__).parent
+    # The wheel carries the checkout's `configs` folder inside the package.
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def portfolio_path(name_or_path: FilePath) -> Path:
+    path, built_in = Path(name_or_path), built_in_portfolios()
+    if isinstance(name_or_path, str) and name_or_path in built_in:
+        return built_in[name_or_path]
+    if not path.exists():
+        raise InputError(f"{path}: no such file or built-in portfolio; {nearest(path, built_in)}")
+    return path
+
+
+def read_portfolio(name_or_path: FilePath) -> Portfolio:
+    """Read a YAML file, or a built-in portfolio such as `default` or `j33`."""
+    path = portfolio_path(name_or_path)
+    text = _with_plain_spaces(read_text(path, _MAX_BYTES).content)
+    try:
+        settings = yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(f"{path}, line {line}: {error.problem}") from None
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid YAML: {error}") from None
+    if not isinstance(settings, dict):
+        found = "the file is empty" if settings is None else "found no keys"
+        raise InputError(f"{path}, line 1: expected keys such as 'heuristics:', but {found}")
+    try:
+        return Portfolio(**settings)
+    except SettingError as error:
+        raise InputError(f"{path}, line {_line_of(text, error.place)}: {error}") from None
+
+
+def portfolio_text(portfolio: Portfolio) -> str:
+    return yaml.safe_dump(portfolio.as_mapping(), sort_keys=False)
+
+
+def parse_heuristic(text: str) -> Member:
+    """Read `NAME[:key=value,...]`, where the name may itself be `module:Class`."""
+    name, pairs = text, ""
+    if "=" in text:
+        name = text[: text.index("=")].rpartition(":")[0]
+        pairs = text[len(name) + 1 :]
+    entry: dict[str, Any] = {"name": name.strip()}
+    try:
+        for pair in filter(str.strip, pairs.split(",")):
+            key, equals, value = (part.strip() for part in pair.partition("="))
+            if not (name and equals):
+                raise InputError("expected NAME:key=value,key=value")
+            if key in entry:
+                raise InputError(f"the key {key!r} is given twice")
+            entry[key] = yaml.load(value, _Loader)
+        return as_member(entry)
+    except (ValueError, yaml.YAMLError) as error:
+        raise InputError(f"--heuristic {text}: {error}") from None
+
+
+def _with_plain_spaces(text: str) -> str:
+    """YAML allows neither tabs nor non-breaking spaces as indentation."""
+    return re.sub(r"[^\S\n]", " ", text.replace("\t", "  ")).replace("\x1a", "")
+
+
+def _line_of(text: str, place: tuple[str | int, ...]) -> int:
+    node = yaml.compose(text, _Loader)
+    line = 0
+    for step in place:
+        if isinstance(node, yaml.SequenceNode) and isinstance(step, int):
+            node = node.value[step]
+            line = node.start_mark.line
+        elif isinstance(node, yaml.MappingNode):
+            for key, value in node.value:
+                if key.value == step:
+                    node, line = value, key.start_mark.line
+    return int(line) + 1
