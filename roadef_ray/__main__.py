@@ -1,0 +1,3 @@
+from roadef_ray.cli.main import main
+
+main()

@@ -1,0 +1,124 @@
+"""Solving an instance from Python. The commands call this too."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from roadef_ray.errors import InputError
+from roadef_ray.files import FilePath, require_writable
+from roadef_ray.portfolio import Portfolio
+from roadef_ray.portfolio_files import portfolio_path, read_portfolio
+from roadef_ray.problem.evaluation import require_feasible
+from roadef_ray.problem.instance import Instance
+from roadef_ray.reporting.output import Callback, SolutionFile
+from roadef_ray.reporting.progress import show_progress
+from roadef_ray.reporting.run_folder import RunFolder
+from roadef_ray.result import Result
+from roadef_ray.runtime.driver import Driver, Observer
+from roadef_ray.runtime.launch import InChildProcess, Launch, OnCallersRay, caller_has_ray
+from roadef_ray.runtime.messages import Job
+from roadef_ray.runtime.private_ray import local_cpus
+
+
+def solve(
+    instance: Instance,
+    time_limit: float | str | None = None,
+    *,
+    portfolio: Portfolio | FilePath | Sequence[Any] | None = None,
+    seed: int | None = None,
+    start: ArrayLike | None = None,
+    iterations: int | None = None,
+    target_cost: int | None = None,
+    target_gap: float | None = None,
+    stall_time: float | str | None = None,
+    output: FilePath | None = None,
+    run_dir: FilePath | None = None,
+    overwrite: bool = False,
+    address: str | None = None,
+    cpus: int | None = None,
+    dashboard: bool = False,
+    progress: bool = False,
+    on_improvement: Callable[[Result], object] | None = None,
+    stop: threading.Event | None = None,
+    started_at: float | None = None,
+) -> Result:
+    """Search for a cheap, feasible assignment. `docs/api.md` describes each argument.
+
+    Raises `InputError` before anything is written, and `RunError` if the run cannot go on.
+    """
+    started_at = time.monotonic() if started_at is None else started_at
+    if not isinstance(instance, Instance):
+        raise InputError(f"instance: expected an Instance, found {type(instance).__name__}")
+    overrides = {
+        "time_limit": time_limit,
+        "seed": seed,
+        "iterations": iterations,
+        "target_cost": target_cost,
+        "target_gap": target_gap,
+        "stall_time": stall_time,
+    }
+    settings = _as_portfolio(portfolio).replace(
+        **{key: value for key, value in overrides.items() if value is not None}
+    )
+    launch, is_private = _choose_ray(settings, address, cpus, dashboard)
+
+    original = instance.sources.get("original", {}).get("path")
+    require_feasible(
+        instance, instance.original, f"{original}: the original" if original else "the original"
+    )
+    if start is not None:
+        require_feasible(instance, instance.checked_assignment(start, "start"), "start")
+    first = instance.original if start is None else instance.checked_assignment(start)
+
+    observers: list[Observer] = []
+    inputs = [source["path"] for source in instance.sources.values()]
+    if run_dir is not None:
+        observers.append(
+            RunFolder(run_dir, instance, settings, inputs, output, overwrite=overwrite)
+        )
+    if output is not None:
+        if isinstance(portfolio, str | os.PathLike):
+            inputs.append(str(portfolio_path(portfolio)))
+        require_writable(output, inputs)
+        observers.insert(0, SolutionFile(output))
+    if progress or dashboard:
+        observers.append(show_progress(settings.time_limit, notes_only=not progress))
+    if on_improvement:
+        observers.append(Callback(on_improvement))
+
+    driver = Driver(instance, settings, first, observers, started_at, stop or threading.Event())
+    return driver.run(launch, may_be_refused=not is_private)
+
+
+def _as_portfolio(portfolio: Portfolio | FilePath | Sequence[Any] | None) -> Portfolio:
+    if isinstance(portfolio, Portfolio):
+        return portfolio
+    if portfolio is None or isinstance(portfolio, str | os.PathLike):
+        return read_portfolio("default" if portfolio is None else portfolio)
+    return Portfolio(heuristics=portfolio if isinstance(portfolio, list | tuple) else [portfolio])
+
+
+def _choose_ray(
+    portfolio: Portfolio, address: str | None, cpus: int | None, dashboard: bool
+) -> tuple[Callable[[Job], Launch], bool]:
+    """How to start the coordinator, and whether it gets a Ray of its own."""
+    uses_callers_ray = address is None and caller_has_ray()
+    address = address or os.environ.get("RAY_ADDRESS") or "local"
+    if uses_callers_ray or address != "local":
+        if cpus is not None or dashboard:
+            raise InputError(
+                "cpus and dashboard apply only to a local run, not to a Ray that is already "
+                "running; use the address 'local' for one"
+            )
+        joining = partial(InChildProcess, address=address, cpus=0, dashboard=False)
+        return OnCallersRay if uses_callers_ray else joining, False
+    if cpus is not None and (not isinstance(cpus, int) or cpus < 1):
+        raise InputError(f"cpus: expected a whole number from 1 up, found {cpus!r}")
+    cpus = cpus or local_cpus()
+    portfolio.require_cpus(cpus, "use fewer replicas, or share the CPUs with --cpus N")
+    return partial(InChildProcess, address=None, cpus=cpus, dashboard=dashboard), True

@@ -1,0 +1,1 @@
+"""Comparing solvers: whole processes, one at a time, each result verified."""

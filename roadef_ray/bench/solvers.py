@@ -1,0 +1,44 @@
+"""The programs that a benchmark runs."""
+
+import os
+import shlex
+import shutil
+import sys
+from dataclasses import dataclass
+
+from roadef_ray.errors import InputError
+from roadef_ray.portfolio_files import portfolio_path, read_portfolio
+
+MODEL, ORIGINAL, OUTPUT = "model.txt", "original.txt", "solution.txt"
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    program: tuple[str, ...]
+    is_peer: bool
+
+    def command(self, time_limit: int, seed: int) -> list[str]:
+        files = ["-p", MODEL, "-i", ORIGINAL] if self.is_peer else [MODEL, ORIGINAL]
+        return [*self.program, "-t", str(time_limit), *files, "-o", OUTPUT, "-s", str(seed)]
+
+
+def ours(config: str, cpus: int | None) -> Solver:
+    read_portfolio(config)
+    path = str(portfolio_path(config).absolute())
+    program = (sys.executable, "-m", "roadef_ray", "solve", "--json", "--quiet", "-c", path)
+    if cpus:
+        return Solver(f"{config} --cpus {cpus}", (*program, "--cpus", str(cpus)), is_peer=False)
+    return Solver(config, program, is_peer=False)
+
+
+def peer(command: str) -> Solver:
+    """Paths in the command become absolute, because it runs in a scratch folder."""
+    try:
+        name, *words = shlex.split(command)
+    except ValueError:
+        raise InputError(f"--peer {command!r}: expected a program and its arguments") from None
+    if not (program := shutil.which(name)):
+        raise InputError(f"--peer {command!r}: {name} is not an executable program")
+    words = [os.path.abspath(word) if os.path.isfile(word) else word for word in words]
+    return Solver(command, (os.path.abspath(program), *words), is_peer=True)

@@ -1,0 +1,55 @@
+"""The `roadef-ray` command."""
+
+import sys
+import time
+from typing import NoReturn
+
+import click
+
+from roadef_ray import __version__
+from roadef_ray.cli import (
+    bench,
+    challenge,
+    check,
+    generate,
+    heuristics,
+    info,
+    report,
+    solve,
+    warmup,
+)
+from roadef_ray.errors import InputError, RunError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="roadef-ray")
+def commands() -> None:
+    """Solve Google's machine reassignment problem (ROADEF/EURO 2012).
+
+    \b
+    The challenge's command line works too:
+      roadef-ray -t SECONDS -p MODEL -i ORIGINAL -o OUT -s SEED [-name]
+    """
+
+
+for module in (solve, check, info, generate, heuristics, report, bench, warmup):
+    commands.add_command(module.command)
+
+
+def main() -> NoReturn:
+    # The time limit covers the whole process, which has so far done nothing but load Python.
+    started_at = time.monotonic() - min(time.process_time(), 0.5)
+    is_challenge = sys.argv[1:2] and sys.argv[1] in challenge.FLAGS
+    try:
+        (challenge.command if is_challenge else commands).main(
+            prog_name="roadef-ray", obj=started_at
+        )
+    except InputError as error:
+        _fail(error, 2)
+    except (RunError, OSError) as error:
+        _fail(error, 1)
+
+
+def _fail(error: Exception, status: int) -> NoReturn:
+    click.echo(f"roadef-ray: error: {error}", err=True)
+    sys.exit(status)

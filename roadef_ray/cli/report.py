@@ -1,0 +1,10 @@
+import click
+
+
+@click.command("report")
+@click.argument("folder", metavar="DIR")
+def command(folder: str) -> None:
+    """Write DIR/report.html from a run kept with --run-dir."""
+    from roadef_ray.reporting.report import write_report
+
+    click.echo(write_report(folder))

@@ -1,0 +1,140 @@
+import contextlib
+import itertools
+import json
+import os
+import signal
+import threading
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from roadef_ray.cli.text import echo_figures
+from roadef_ray.errors import RunError
+
+if TYPE_CHECKING:
+    from roadef_ray.result import Result
+
+_REASONS = {
+    "optimal": "the solution is optimal",
+    "time_limit": "the time limit",
+    "target_cost": "the target cost is reached",
+    "target_gap": "the target gap is reached",
+    "stall_time": "no improvement for the stall time",
+    "iterations": "the iterations are used up",
+    "finished": "every heuristic has finished",
+}
+
+
+@click.command("solve")
+@click.argument("model")
+@click.argument("original")
+@click.option(
+    "-o", "--output", metavar="OUT", help="[default: a new solution.txt, or solution-N.txt]"
+)
+@click.option("-t", "--time-limit", metavar="SECONDS", help="For the whole process, as 90 or 5m.")
+@click.option("-s", "--seed", type=int, help="Seed of the actors' random streams.")
+@click.option("-c", "--config", metavar="NAME_OR_FILE", help="A built-in portfolio or a YAML file.")
+@click.option(
+    "--heuristic",
+    "heuristics",
+    multiple=True,
+    metavar="NAME[:key=value,...]",
+    help="Run this in place of the portfolio's heuristics. Repeatable.",
+)
+@click.option("--start", metavar="SOLUTION", help="Continue from this solution.")
+@click.option("--target-cost", type=int, help="Stop at this cost.")
+@click.option("--target-gap", type=float, help="Stop at this gap to the bound; 0.01 is 1 %.")
+@click.option("--stall-time", metavar="SECONDS", help="Stop after so long without improvement.")
+@click.option("--iterations", type=int, help="Stop each actor after so many trials.")
+@click.option("--run-dir", metavar="DIR", help="Keep the run's solution, trace and settings here.")
+@click.option("--overwrite", is_flag=True, help="Replace a run that is already in --run-dir.")
+@click.option("--cpus", type=int, help="CPUs of a local run.  [default: all]")
+@click.option("--address", metavar="auto|HOST:PORT", help="Join a running Ray cluster.")
+@click.option("--dashboard", is_flag=True, help="Start Ray's dashboard with a local run.")
+@click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
+@click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
+def command(**arguments: Any) -> None:
+    """Search for a cheaper assignment."""
+    run(**arguments)
+
+
+def run(
+    model: str,
+    original: str,
+    output: str | None,
+    config: str | None = None,
+    heuristics: tuple[str, ...] = (),
+    start: str | None = None,
+    quiet: bool = False,
+    as_json: bool = False,
+    **options: Any,
+) -> None:
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+
+    from roadef_ray import Portfolio, read_instance, read_portfolio, read_solution, solve
+    from roadef_ray.files import require_writable
+    from roadef_ray.portfolio_files import parse_heuristic, portfolio_path
+    from roadef_ray.problem.evaluation import require_feasible
+
+    members = [parse_heuristic(text) for text in heuristics]
+    if members and not config:
+        portfolio = Portfolio(heuristics=members)
+    else:
+        portfolio = read_portfolio(config or "default")
+        portfolio = portfolio.replace(heuristics=members or portfolio.heuristics)
+    if output is None and options.get("run_dir") is None:
+        output = _unused_name()
+    if output is not None:
+        require_writable(output, [portfolio_path(config or "default")])
+
+    instance = read_instance(model, original)
+    if start is not None:
+        options["start"] = read_solution(start, instance)
+        require_feasible(instance, options["start"], f"{start}: the start")
+
+    written_to = output or os.path.join(options["run_dir"], "solution.txt")
+    try:
+        result = solve(
+            instance,
+            portfolio=portfolio,
+            output=output,
+            progress=not quiet,
+            stop=stop,
+            started_at=click.get_current_context().obj,
+            **options,
+        )
+    except RunError as error:
+        with contextlib.suppress(OSError):
+            _summarise(error.result, None, as_json, show_notes=quiet)
+        raise
+    _summarise(result, written_to, as_json, show_notes=quiet)
+
+
+def _unused_name() -> str:
+    names = itertools.chain(["solution.txt"], (f"solution-{n}.txt" for n in itertools.count(2)))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def _summarise(result: "Result", output: str | None, as_json: bool, *, show_notes: bool) -> None:
+    for note in result.notes if show_notes else ():
+        click.echo(note, err=True)
+    summary = result.as_mapping() | {"output": output}
+    if as_json:
+        click.echo(json.dumps(summary))
+        return
+    reason = _REASONS.get(str(result.stop_reason), result.stop_reason)
+    echo_figures(
+        {"cost": result.cost}
+        | {f"  {term}": cost for term, cost in result.terms.items()}
+        | {
+            "original cost": result.initial_cost,
+            "lower bound": result.lower_bound,
+            "gap": f"{result.gap:.4%}",
+            "moved processes": summary["moved_processes"],
+        }
+    )
+    click.echo(f"stopped after {result.seconds:.1f} s: {reason}")
+    if output:
+        click.echo(f"solution in {output}")

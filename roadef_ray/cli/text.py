@@ -1,0 +1,21 @@
+"""Text that several commands print."""
+
+from collections.abc import Mapping, Sequence
+
+import click
+
+
+def echo_figures(figures: Mapping[str, object]) -> None:
+    echo_table([[name.replace("_", " "), value] for name, value in figures.items()])
+
+
+def echo_table(rows: Sequence[Sequence[object]], left: int = 1) -> None:
+    """Align columns: the first `left` of them to the left, the others to the right."""
+    cells = [[f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        aligned = (
+            cell.ljust(width) if column < left else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        click.echo("  ".join(aligned).rstrip())

@@ -1,0 +1,19 @@
+import time
+
+import click
+
+
+@click.command("warmup")
+def command() -> None:
+    """Compile every kernel into the cache, so that no run has to."""
+    from roadef_ray.heuristics.registry import BUILT_IN
+    from roadef_ray.heuristics.warmup import warm_up, warm_up_verifiers
+    from roadef_ray.kernels.compiler import cache_folder
+
+    began = time.monotonic()
+    for name, kind in BUILT_IN.items():
+        click.echo(f"compiling {name}", err=True)
+        warm_up(kind())
+    click.echo("compiling the verifiers", err=True)
+    warm_up_verifiers()
+    click.echo(f"kernels ready in {cache_folder()} after {time.monotonic() - began:.1f} s")

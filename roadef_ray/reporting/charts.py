@@ -1,0 +1,158 @@
+"""The report's charts, as SVG. None grows with the instance or the length of the run."""
+
+import io
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
+from numpy.typing import NDArray
+
+from roadef_ray.problem.evaluation import usage
+from roadef_ray.reporting.saved_run import SavedRun
+
+_STYLE: Any = {
+    "svg.fonttype": "none",
+    "font.family": "sans-serif",
+    "font.size": 9,
+    "text.parse_math": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#ececec",
+    "legend.frameon": False,
+}
+_BEFORE, _AFTER = "#b4b9c2", "#1f77b4"
+_MOST_ACTORS = 8
+_MOST_POINTS = 1_200
+
+
+def svg(draw: Callable[[Axes, SavedRun], None], run: SavedRun) -> str:
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(6, 3.2), layout="constrained")
+        draw(figure.subplots(), run)
+        text = io.StringIO()
+        figure.savefig(
+            text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        )
+    return text.getvalue()[text.getvalue().index("<svg") :]
+
+
+def gap_over_time(axes: Axes, run: SavedRun) -> None:
+    bound, history = run.result["lower_bound"], run.result["history"]
+    seconds = np.array([*(entry["seconds"] for entry in history), run.result["seconds"]])
+    costs = np.array([*(entry["cost"] for entry in history), run.result["cost"]], float)
+    best = _thinned(np.column_stack([seconds, np.maximum(costs - bound, 1)]))
+    axes.step(*best.T, where="post", color="#d5d8de", linewidth=4, label="best of the run")
+    for actor, trace in _traces_with(run, 1).items():
+        points = _thinned(np.column_stack([trace[:, 0], np.maximum(trace[:, 1] - bound, 1)]))
+        axes.step(*points.T, where="post", linewidth=1.2, label=actor, color=_colour(run, actor))
+    axes.set(xlabel="seconds", ylabel="cost above the lower bound")
+    _logarithmic(axes.yaxis)
+    axes.legend()
+
+
+def finders(axes: Axes, run: SavedRun) -> None:
+    found: dict[str, list[int]] = {}
+    history = run.result["history"]
+    for before, after in itertools.pairwise(history):
+        found.setdefault(after["finder"], []).append(before["cost"] - after["cost"])
+    if not found:
+        return _say(axes, "No improvement was found.")
+    names = sorted(found, key=lambda name: len(found[name]))[-2 * _MOST_ACTORS :]
+    bars = axes.barh(
+        names, [len(found[name]) for name in names], 0.6, color=[_colour(run, n) for n in names]
+    )
+    axes.bar_label(bars, [f"saved {sum(found[name]):,}" for name in names], padding=4)
+    axes.set(xlabel="new best solutions")
+    axes.margins(x=0.4)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return None
+
+
+def temperature(axes: Axes, run: SavedRun) -> None:
+    traces = _traces_with(run, 2)
+    if not traces:
+        return _say(axes, "No annealer took part in this run.")
+    for actor, trace in traces.items():
+        points = _thinned(trace[:, [0, 2]])
+        axes.plot(*points.T, linewidth=0.9, label=actor, color=_colour(run, actor))
+    axes.set(xlabel="seconds", ylabel="temperature")
+    _logarithmic(axes.yaxis)
+    axes.legend()
+    return None
+
+
+def terms(axes: Axes, run: SavedRun) -> None:
+    names = list(run.result["terms"])
+    rows = np.arange(len(names))
+    for shift, key, label, colour in (
+        (-0.2, "initial_terms", "before", _BEFORE),
+        (0.2, "terms", "after", _AFTER),
+    ):
+        costs = [run.result[key][name] for name in names]
+        bars = axes.barh(rows + shift, np.array(costs, float), 0.4, color=colour, label=label)
+        axes.bar_label(bars, [f"{cost:,}" for cost in costs], padding=3, fontsize=8)
+    axes.set_yticks(rows, [name.replace("_", " ") for name in names])
+    axes.invert_yaxis()
+    axes.margins(x=0.25)
+    axes.set_xlim(left=0)
+    axes.xaxis.set_major_formatter(EngFormatter())
+    axes.set(xlabel="cost")
+    axes.legend(loc="lower right")
+
+
+def machine_load(axes: Axes, run: SavedRun) -> None:
+    instance = run.instance
+    for assignment, label, colour in (
+        (instance.original, "before", _BEFORE),
+        (run.assignment, "after", _AFTER),
+    ):
+        load = usage(instance, assignment) / np.maximum(instance.safety_capacity, 1)
+        fullest = np.sort(load.max(axis=1, initial=0))[::-1]
+        points = _thinned(np.column_stack([np.arange(len(fullest)) + 1, fullest]))
+        axes.step(*points.T, where="mid", color=colour, linewidth=1.8, label=label)
+    axes.axhline(1, color="#c0392b", linewidth=0.8, linestyle="--", label="safety capacity")
+    axes.set(xlabel="machines, fullest first", ylabel="fullest resource / safety capacity")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend()
+
+
+def _traces_with(run: SavedRun, column: int) -> dict[str, NDArray[np.float64]]:
+    """The rows that have this column, of the actors that got furthest."""
+    traces = {name: rows[~np.isnan(rows[:, column])] for name, rows in run.traces.items()}
+    names = [name for name, rows in traces.items() if len(rows)]
+    names.sort(key=lambda name: np.nan_to_num(traces[name][-1, 1], nan=np.inf))
+    return {name: traces[name] for name in sorted(names[:_MOST_ACTORS])}
+
+
+def _colour(run: SavedRun, actor: str) -> str:
+    return f"C{list(run.traces).index(actor) % 10}" if actor in run.traces else _BEFORE
+
+
+def _thinned(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Keep each stretch's highest and lowest point, so that resets still show as spikes."""
+    if len(points) <= _MOST_POINTS:
+        return points
+    kept = {0, len(points) - 1}
+    for stretch in np.array_split(np.arange(len(points)), _MOST_POINTS // 2):
+        kept |= {stretch[points[stretch, 1].argmax()], stretch[points[stretch, 1].argmin()]}
+    return points[sorted(kept)]
+
+
+def _logarithmic(axis: Any) -> None:
+    axis.axes.set_yscale("log")
+    axis.set_major_formatter(EngFormatter())
+    low, high = axis.axes.get_ylim()
+    axis.set_minor_formatter(EngFormatter() if high < 10 * low else "")
+
+
+def _say(axes: Axes, text: str) -> None:
+    axes.text(0.5, 0.5, text, ha="center", color="#666666", transform=axes.transAxes)
+    axes.set_axis_off()

@@ -1,0 +1,90 @@
+"""What a run reports, while it goes on and when it has ended."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from roadef_ray.problem.bounds import gap
+from roadef_ray.problem.instance import Integers
+
+
+class Move(NamedTuple):
+    process: int
+    service: int
+    source: int
+    target: int
+
+
+@dataclass(frozen=True)
+class Improvement:
+    """A new best cost, the seconds from the run's start, and the actor that found it."""
+
+    seconds: float
+    cost: int
+    finder: str
+
+
+@dataclass(frozen=True)
+class ActorFigures:
+    """One actor's state: pending, compiling, running, finished or dropped."""
+
+    name: str
+    state: str = "pending"
+    best_cost: int | None = None
+    trials: int = 0
+    search_seconds: float = 0.0
+    figures: dict[str, float] = field(default_factory=dict)
+    node: str | None = None
+    restarts: int = 0
+    error: str | None = None
+
+    @property
+    def trials_per_second(self) -> float:
+        return self.trials / self.search_seconds if self.search_seconds else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The best solution of a run so far, judged by the from-scratch evaluator."""
+
+    assignment: Integers = field(repr=False)
+    cost: int
+    terms: dict[str, int]
+    initial_cost: int = field(repr=False)
+    lower_bound: int
+    seconds: float
+    stop_reason: str | None
+    history: tuple[Improvement, ...] = field(repr=False)
+    actors: tuple[ActorFigures, ...] = field(repr=False)
+    notes: tuple[str, ...] = field(repr=False)
+    _original: Integers = field(repr=False)
+    _service: Integers = field(repr=False)
+
+    @property
+    def gap(self) -> float:
+        """(cost - lower bound) / cost."""
+        return gap(self.cost, self.lower_bound)
+
+    @property
+    def moves(self) -> list[Move]:
+        moved = (self.assignment != self._original).nonzero()[0]
+        columns = (moved, self._service[moved], self._original[moved], self.assignment[moved])
+        return [Move(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+
+    def as_mapping(self) -> dict[str, Any]:
+        """Everything but the assignment, ready for JSON."""
+        return {
+            "cost": self.cost,
+            "terms": self.terms,
+            "initial_cost": self.initial_cost,
+            "lower_bound": self.lower_bound,
+            "gap": self.gap,
+            "moved_processes": int((self.assignment != self._original).sum()),
+            "seconds": round(self.seconds, 3),
+            "stop_reason": self.stop_reason,
+            "notes": list(self.notes),
+            "history": [vars(improvement) for improvement in self.history],
+            "actors": [
+                vars(actor) | {"trials_per_second": round(actor.trials_per_second)}
+                for actor in self.actors
+            ],
+        }

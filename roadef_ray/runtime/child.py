@@ -1,0 +1,64 @@
+"""The coordinator's process. It ends, with all that it started, when the driver does."""
+
+import contextlib
+import os
+import pickle
+import sys
+import threading
+import time
+from multiprocessing.connection import Connection
+from typing import NoReturn
+
+import ray
+
+from roadef_ray.runtime import cluster, private_ray
+from roadef_ray.runtime.coordinator import Coordinator
+from roadef_ray.runtime.head_start import head_start
+from roadef_ray.runtime.messages import Update, Where
+
+
+def main(driver: Connection) -> NoReturn:
+    where: Where = driver.recv()
+
+    def leave() -> NoReturn:
+        private_ray.remove(os.getpid(), where.folder)
+        os._exit(0)
+
+    try:
+        coordinator = Coordinator(pickle.loads(driver.recv_bytes()), driver)
+    except (EOFError, OSError):
+        leave()
+
+    def watch_driver() -> None:
+        with contextlib.suppress(EOFError, OSError):
+            while driver.recv():
+                coordinator.stopping.set()
+        leave()
+
+    threading.Thread(target=watch_driver, daemon=True).start()
+    threading.Thread(target=head_start, args=[coordinator], daemon=True).start()
+    try:
+        _connect(coordinator, where)
+        coordinator.run(is_private=where.address is None)
+    except Exception as error:
+        coordinator.finish(error)
+    else:
+        if where.address:
+            ray.shutdown()
+        coordinator.finish()
+    while True:
+        time.sleep(60)
+
+
+def _connect(coordinator: Coordinator, where: Where) -> None:
+    if where.address:
+        coordinator.send(Update(phase="joining the cluster"))
+        cluster.join(where.address, coordinator.finish)
+        return
+    size = sum(getattr(value, "nbytes", 0) for value in coordinator.job.instance.arrays().values())
+    if dashboard := cluster.start_private(where, size):
+        coordinator.note(dashboard)
+
+
+if __name__ == "__main__":
+    main(Connection(int(sys.argv[1])))

@@ -1,0 +1,140 @@
+"""The heuristic actors of a run: starting them, restarting them and giving up on them."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import ray
+from ray.exceptions import RayError, RayTaskError
+
+from roadef_ray.heuristics.base import Heuristic
+from roadef_ray.result import ActorFigures
+from roadef_ray.runtime.heuristic_actor import HeuristicActor
+from roadef_ray.runtime.messages import Job
+from roadef_ray.runtime.parcel import Parcel
+
+_MOST_ERRORS = 3
+_MOST_RESTARTS = 10
+
+
+@dataclass
+class _Seat:
+    name: str
+    heuristic: Heuristic
+    seed: tuple[int, ...]
+    actor: Any
+    task: Any = None
+    errors: int = 0
+    restarts: int = 0
+    last_error: str | None = None
+    outcome: str | None = None
+
+
+class Crew:
+    def __init__(self, job: Job, pool: Any, note: Callable[[str], None]) -> None:
+        self._job, self._pool, self._note = job, pool, note
+        self._instance = ray.put(job.instance)
+        self._seats: list[_Seat] = []
+        self._replicas: Counter[int] = Counter()
+        self._named: Counter[str] = Counter()
+
+    @property
+    def size(self) -> int:
+        return len(self._seats)
+
+    @property
+    def is_searching(self) -> bool:
+        """Heuristics that only wait for entries have nothing to do once the others are gone."""
+        return any(
+            not seat.outcome and not seat.heuristic.waits_for_entries for seat in self._seats
+        )
+
+    @property
+    def tasks(self) -> list[Any]:
+        return [seat.task for seat in self._seats if not seat.outcome]
+
+    @property
+    def failure(self) -> str | None:
+        """What went wrong, if every heuristic that can search was dropped."""
+        searchers = [seat for seat in self._seats if not seat.heuristic.waits_for_entries]
+        if all(seat.outcome == "dropped" for seat in searchers):
+            return "; ".join(f"{seat.name}: {seat.last_error}" for seat in searchers)
+        return None
+
+    def fill(self, cpus: int) -> None:
+        """Add the actors that the portfolio calls for on this many CPUs."""
+        portfolio = self._job.portfolio
+        for position, wanted in enumerate(portfolio.replica_counts(cpus)):
+            member = portfolio.heuristics[position]
+            kind = member.name.rpartition(":")[2]
+            for replica in range(self._replicas[position], wanted):
+                name = f"{kind}-{self._named[kind]}"
+                self._named[kind] += 1
+                self._replicas[position] += 1
+                self._add(name, member.heuristic, (portfolio.seed, position, replica))
+
+    def tend(self, timeout: float, *, restart: bool = True) -> None:
+        """Wait for a heuristic to end, at most this long, and deal with any that did."""
+        if not (tasks := self.tasks):
+            return
+        ray.wait(tasks, timeout=timeout)
+        ended, _ = ray.wait(tasks, num_returns=len(tasks), timeout=0)
+        for seat in self._seats:
+            if not seat.outcome and seat.task in ended:
+                self._settle(seat, restart)
+
+    def count_restarts(self, starts: Counter[str]) -> None:
+        for seat in self._seats:
+            if starts[seat.name] - 1 > seat.restarts:
+                seat.restarts = starts[seat.name] - 1
+                self._note(f"{seat.name} died, and restarts from the pool's best")
+
+    def figures(self, reported: dict[str, ActorFigures]) -> tuple[ActorFigures, ...]:
+        rows = []
+        for seat in self._seats:
+            row = reported.get(seat.name, ActorFigures(seat.name))
+            state = seat.outcome or row.state
+            rows.append(replace(row, state=state, restarts=seat.restarts, error=seat.last_error))
+        return tuple(rows)
+
+    def dismiss(self) -> None:
+        for seat in self._seats:
+            ray.kill(seat.actor)
+
+    def _add(self, name: str, heuristic: Heuristic, seed: tuple[int, ...]) -> None:
+        full_name = f"{self._job.name}/{name}"
+        actor_class: Any = ray.remote(HeuristicActor)
+        # Ray restarts an actor whose process or node died, and calls `run` on it again.
+        actor = actor_class.options(
+            name=full_name, num_cpus=1, max_restarts=_MOST_RESTARTS, max_task_retries=-1
+        ).remote(full_name)
+        self._seats.append(_Seat(name, heuristic, seed, actor))
+        self._launch(self._seats[-1])
+
+    def _launch(self, seat: _Seat) -> None:
+        parcel, iterations = Parcel.of(seat.heuristic), self._job.portfolio.iterations
+        seat.task = seat.actor.run.remote(parcel, self._instance, self._pool, seat.seed, iterations)
+
+    def _settle(self, seat: _Seat, restart: bool) -> None:
+        try:
+            ray.get(seat.task)
+            seat.outcome = "finished"
+        except RayTaskError as error:
+            seat.errors += 1
+            summary = str(error.cause).partition("\n")[0]
+            seat.last_error = f"{type(error.cause).__name__}: {summary}"
+            if restart and seat.errors < _MOST_ERRORS:
+                seat.restarts += 1
+                self._note(f"{seat.name} restarts from the pool's best after {seat.last_error}")
+                self._launch(seat)
+            else:
+                self._drop(seat, str(error))
+        except RayError as error:
+            seat.last_error = "its process could not start, or keeps dying"
+            self._drop(seat, str(error))
+
+    def _drop(self, seat: _Seat, details: str) -> None:
+        seat.outcome = "dropped"
+        ray.kill(seat.actor)
+        self._note(f"{seat.name} is dropped: {seat.last_error}\n{details}")

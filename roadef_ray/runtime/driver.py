@@ -1,0 +1,231 @@
+"""Follows a run from the caller's process: checks each new best, and ends on time."""
+
+import secrets
+import threading
+import time
+from collections.abc import Callable, Sequence
+
+from roadef_ray.errors import InputError, RunError
+from roadef_ray.pool import Solution
+from roadef_ray.portfolio import Portfolio
+from roadef_ray.problem.bounds import gap, lower_bound
+from roadef_ray.problem.evaluation import evaluate
+from roadef_ray.problem.instance import Instance, Integers
+from roadef_ray.problem.trivial import nothing_can_move, optimum_by_enumeration
+from roadef_ray.result import ActorFigures, Improvement, Result
+from roadef_ray.runtime.launch import Launch
+from roadef_ray.runtime.messages import STARTING_ACTORS, Job, Sample, Update
+
+_TICK_SECONDS = 0.1
+# The search ends this long before the limit, and the driver waits for it until the second one.
+_SEARCH_MARGIN = 0.9
+_EXIT_MARGIN = 0.45
+_STOP_SECONDS = 1.7
+
+
+class Observer:
+    """Is told how a run goes. `begin` comes once nothing can refuse the run any more."""
+
+    def begin(self, result: Result) -> None: ...
+    def improve(self, result: Result) -> None: ...
+    def tick(self, result: Result, phase: str) -> None: ...
+    def note(self, text: str) -> None: ...
+    def trace(self, samples: list[Sample]) -> None: ...
+    def end(self, result: Result) -> None: ...
+
+
+class Driver:
+    def __init__(
+        self,
+        instance: Instance,
+        portfolio: Portfolio,
+        start: Integers,
+        observers: Sequence[Observer],
+        started_at: float,
+        stop: threading.Event,
+    ) -> None:
+        self._instance, self._portfolio, self._observers = instance, portfolio, observers
+        self._started_at, self._stop = started_at, stop
+        self._wall_start = time.time() - self._seconds
+        self._bound = lower_bound(instance)
+        self._initial_cost = evaluate(instance).cost
+
+        before = time.monotonic()
+        self._best, self._evaluation = start, evaluate(instance, start)
+        # The last solution is evaluated twice and written, which takes long on a huge instance.
+        self._closing_seconds = 3 * (time.monotonic() - before)
+
+        self._history = [Improvement(0.0, self._evaluation.cost, "start")]
+        self._actors: tuple[ActorFigures, ...] = ()
+        self._notes: list[str] = []
+        self._phases = {"loading and reading": 0.0}
+        self._stop_reason: str | None = None
+        self._has_begun = self._is_over = False
+
+    def run(self, launch: Callable[[Job], Launch], *, may_be_refused: bool) -> Result:
+        """`may_be_refused` holds back all output until a cluster has accepted the run."""
+        try:
+            if not may_be_refused:
+                self._begin()
+            self._stop_reason = self._solve_without_search() or self._reason_to_stop()
+            if not self._stop_reason:
+                self._search(launch)
+            self._begin()
+            self._explain_if_no_actor_searched()
+        except RunError as error:
+            self._stop_reason = "failed"
+            error.result = self.result()
+            raise
+        finally:
+            self._stop_reason = self._stop_reason or "failed"
+            for observer in self._observers if self._has_begun else ():
+                observer.end(self.result())
+        return self.result()
+
+    def result(self) -> Result:
+        return Result(
+            assignment=self._best,
+            cost=self._evaluation.cost,
+            terms=self._evaluation.terms,
+            initial_cost=self._initial_cost,
+            lower_bound=self._bound,
+            seconds=self._seconds,
+            stop_reason=self._stop_reason,
+            history=tuple(self._history),
+            actors=self._actors,
+            notes=tuple(self._notes),
+            _original=self._instance.original,
+            _service=self._instance.service,
+        )
+
+    @property
+    def _seconds(self) -> float:
+        return time.monotonic() - self._started_at
+
+    @property
+    def _search_seconds(self) -> float:
+        return self._portfolio.time_limit - _SEARCH_MARGIN - 2 * self._closing_seconds
+
+    @property
+    def _phase(self) -> str:
+        return next(reversed(self._phases))
+
+    def _begin(self) -> None:
+        if not self._has_begun:
+            for observer in self._observers:
+                observer.begin(self.result())
+            self._has_begun = True
+
+    def _solve_without_search(self) -> str | None:
+        if nothing_can_move(self._instance):
+            return "optimal"
+        if self._portfolio.head_start and self._seconds + 0.3 < self._search_seconds:
+            optimum = optimum_by_enumeration(self._instance)
+            if optimum is not None:
+                self._consider(Solution(optimum, 0, "enumeration"))
+                return "optimal"
+        return None
+
+    def _search(self, launch: Callable[[Job], Launch]) -> None:
+        start = Solution(self._best.astype("uint32"), self._evaluation.cost)
+        deadline = self._wall_start + self._search_seconds
+        name = f"roadef-{secrets.token_hex(3)}"
+        coordinator = launch(Job(name, self._instance, self._portfolio, start, deadline))
+        self._phases["starting Ray"] = self._seconds
+        try:
+            try:
+                while not self._is_over and not self._stop_reason:
+                    self._follow(coordinator)
+                    self._stop_reason = self._reason_to_stop()
+            except KeyboardInterrupt:
+                self._stop_reason = "interrupted"
+            self._await_last_solutions(coordinator)
+        finally:
+            coordinator.close()
+
+    def _await_last_solutions(self, coordinator: Launch) -> None:
+        coordinator.ask_to_stop()
+        latest = self._portfolio.time_limit - _EXIT_MARGIN - self._closing_seconds
+        until = min(latest, self._seconds + _STOP_SECONDS)
+        while STARTING_ACTORS in self._phases and not self._is_over and self._seconds < until:
+            self._follow(coordinator)
+
+    def _follow(self, coordinator: Launch) -> None:
+        updates = coordinator.updates(_TICK_SECONDS)
+        if news := [update.best for update in updates if update.best]:
+            self._consider(min(news, key=lambda solution: solution.cost))
+        for update in updates:
+            self._take(update)
+        for observer in self._observers if self._has_begun else ():
+            observer.tick(self.result(), self._phase)
+
+    def _take(self, update: Update) -> None:
+        if update.phase:
+            self._phases[update.phase] = self._seconds
+        if update.phase == STARTING_ACTORS:
+            self._begin()
+        self._actors = update.actors or self._actors
+        states = {actor.state for actor in self._actors}
+        if states & {"running", "finished"}:
+            self._phases.setdefault("searching", self._seconds)
+        elif "compiling" in states:
+            self._phases.setdefault("compiling or loading kernels", self._seconds)
+        if update.note:
+            self._note(update.note)
+        if samples := [s._replace(time=s.time - self._wall_start) for s in update.samples]:
+            for observer in self._observers:
+                observer.trace(samples)
+        self._is_over = self._is_over or update.is_last
+        if isinstance(update.error, InputError) and self._has_begun:
+            raise RunError(str(update.error))
+        if update.error:
+            raise update.error
+
+    def _consider(self, solution: Solution) -> None:
+        """Nothing that an actor claims is taken on trust."""
+        assignment = self._instance.checked_assignment(solution.assignment)
+        evaluation = evaluate(self._instance, assignment)
+        if not evaluation.feasible:
+            self._note(f"ignored a solution by {solution.finder}: {evaluation.violations[0]}")
+        elif evaluation.cost < self._evaluation.cost:
+            self._best, self._evaluation = assignment, evaluation
+            self._history.append(
+                Improvement(round(self._seconds, 3), evaluation.cost, solution.finder)
+            )
+            for observer in self._observers if self._has_begun else ():
+                observer.improve(self.result())
+
+    def _note(self, text: str) -> None:
+        self._notes.append(text)
+        for observer in self._observers:
+            observer.note(text)
+
+    def _reason_to_stop(self) -> str | None:
+        limits, cost = self._portfolio, self._evaluation.cost
+        # Waiting for Ray or the compiler is no stall of the search.
+        quiet_since = max(self._history[-1].seconds, self._phases.get("searching", self._seconds))
+        reasons = {
+            "optimal": cost <= self._bound,
+            "target_cost": limits.target_cost is not None and cost <= limits.target_cost,
+            "target_gap": limits.target_gap is not None
+            and gap(cost, self._bound) <= limits.target_gap,
+            "interrupted": self._stop.is_set(),
+            "stall_time": limits.stall_time and self._seconds - quiet_since >= limits.stall_time,
+            "time_limit": self._seconds >= self._search_seconds - self._is_over * _TICK_SECONDS,
+            "iterations": self._is_over and limits.iterations,
+            "finished": self._is_over,
+        }
+        return next((reason for reason, holds in reasons.items() if holds), None)
+
+    def _explain_if_no_actor_searched(self) -> None:
+        if self._stop_reason != "time_limit" or "searching" in self._phases:
+            return
+        ends = [*list(self._phases.values())[1:], self._seconds]
+        spent = ", ".join(
+            f"{end - begin:.1f} s {phase}"
+            for (phase, begin), end in zip(self._phases.items(), ends, strict=True)
+        )
+        advice = "allow more time, and run 'roadef-ray warmup' once to compile the kernels"
+        if self._phase == STARTING_ACTORS:
+            advice = "no actor was placed yet, so allow more time or free some CPUs"
+        self._note(f"the time ran out before an actor could search ({spent}); {advice}")

@@ -1,0 +1,118 @@
+"""One heuristic on one CPU."""
+
+import os
+import threading
+import time
+from typing import Any
+
+import ray
+
+from roadef_ray.heuristics.context import Context
+from roadef_ray.heuristics.warmup import warm_up
+from roadef_ray.problem.instance import Instance
+from roadef_ray.result import ActorFigures
+from roadef_ray.runtime.link import RemoteLink
+from roadef_ray.runtime.messages import Sample
+from roadef_ray.runtime.metrics import Board
+from roadef_ray.runtime.parcel import Parcel
+from roadef_ray.runtime.private_ray import USER_HOME_VARIABLE
+
+_SAMPLE_SECONDS = 0.05
+_SYNC_SECONDS = 0.4
+# A sync evaluates a solution from scratch, so on a huge instance syncs become rarer.
+_MOST_SYNC_SHARE = 0.03
+_LONGEST_SYNC_GAP = 2.0
+
+
+class HeuristicActor:
+    def __init__(self, name: str) -> None:
+        self._name = name
+        if USER_HOME_VARIABLE in os.environ:
+            os.environ["HOME"] = os.environ[USER_HOME_VARIABLE]
+
+    def __repr__(self) -> str:
+        return getattr(self, "_name", "heuristic")
+
+    def run(
+        self,
+        parcel: Parcel,
+        instance: Instance,
+        pool: Any,
+        seed: tuple[int, ...],
+        iterations: int | None,
+    ) -> None:
+        """Search from the pool's best solution for the time that is left."""
+        name = self._name.partition("/")[2]
+        starts = ray.get(pool.enlist.remote(name))
+        heuristic = parcel.open()
+        board = Board(self._name, "actor", dict(heuristic))
+        warm_up(heuristic)
+        seconds = ray.get(pool.time_left.remote())
+        link = RemoteLink(name, instance, pool)
+        seed = (*seed, starts)
+        context = Context(
+            instance, link, seconds=seconds, iterations=iterations, seed=seed, name=name
+        )
+        reporter = _Reporter(context, link, board)
+        reporter.start()
+        try:
+            heuristic.run(context)
+        finally:
+            reporter.finish()
+
+
+class _Reporter(threading.Thread):
+    """Talks to the pool beside the search, whose kernels release the interpreter lock."""
+
+    def __init__(self, context: Context, link: RemoteLink, board: Board) -> None:
+        super().__init__(daemon=True)
+        self._context, self._link, self._board = context, link, board
+        self._node = ray.get_runtime_context().get_node_id()
+        self._began = time.monotonic()
+        self._samples: list[Sample] = []
+        self._is_done = threading.Event()
+        self._error: Exception | None = None
+
+    def run(self) -> None:
+        due = 0.0
+        try:
+            while not self._is_done.wait(_SAMPLE_SECONDS):
+                self._sample()
+                if time.monotonic() >= due:
+                    spent = time.thread_time()
+                    self._sync()
+                    gap = (time.thread_time() - spent) / _MOST_SYNC_SHARE
+                    due = time.monotonic() + min(max(_SYNC_SECONDS, gap), _LONGEST_SYNC_GAP)
+        except Exception as error:
+            self._error = error
+            self._link.close()
+
+    def finish(self) -> None:
+        self._is_done.set()
+        self.join()
+        if self._error:
+            raise self._error
+        self._sample()
+        self._sync()
+
+    def _sample(self) -> None:
+        name, cost, figures = self._context.name, self._link.verified_cost, self._context.figures
+        self._samples.append(Sample(time.monotonic(), name, cost, figures))
+
+    def _sync(self) -> None:
+        context, now = self._context, time.monotonic()
+        figures = ActorFigures(
+            context.name,
+            "running",
+            trials=context.trials,
+            search_seconds=now - self._began,
+            figures=context.figures,
+            node=self._node,
+        )
+        # Times go out relative to now, and the pool puts them on its own clock.
+        samples = [sample._replace(time=sample.time - now) for sample in self._samples]
+        self._samples = []
+        self._link.sync(figures, samples)
+        shown = {"trials_per_second": figures.trials_per_second} | context.figures
+        cost = self._link.verified_cost
+        self._board.show(**(shown if cost is None else {"best_cost": cost} | shown))

@@ -1,0 +1,34 @@
+"""An actor's figures, for its log in the dashboard and for Prometheus."""
+
+import re
+import time
+from typing import Any
+
+from ray.util.metrics import Gauge
+
+_SECONDS_BETWEEN_LINES = 2.0
+
+
+class Board:
+    def __init__(self, name: str, kind: str, parameters: dict[str, Any]) -> None:
+        run, _, actor = name.partition("/")
+        self._tags = {"run": run, "actor": actor}
+        self._kind = kind
+        self._gauges: dict[str, Gauge] = {}
+        self._shown_at = 0.0
+        print(name, *(f"{key}={value}" for key, value in parameters.items()), flush=True)
+
+    def show(self, **figures: float) -> None:
+        if time.monotonic() < self._shown_at + _SECONDS_BETWEEN_LINES:
+            return
+        self._shown_at = time.monotonic()
+        for key, value in figures.items():
+            if key not in self._gauges:
+                metric = re.sub(r"\W", "_", f"roadef_{self._kind}_{key}", flags=re.ASCII)
+                self._gauges[key] = Gauge(metric, key.replace("_", " "), tuple(self._tags))
+            self._gauges[key].set(value, self._tags)
+        print(*(f"{key}={_short(value)}" for key, value in figures.items()), flush=True)
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -1,0 +1,60 @@
+"""Sending a heuristic to an actor on a node that may not have the user's module."""
+
+import hashlib
+import importlib
+import inspect
+import sys
+from dataclasses import dataclass
+from typing import Self
+
+import cloudpickle
+
+from roadef_ray.errors import InputError
+from roadef_ray.files import write_atomically
+from roadef_ray.heuristics.base import Heuristic
+from roadef_ray.kernels.compiler import cache_folder
+
+
+def pack(value: object) -> bytes:
+    """Classes defined in a script or a notebook travel whole, others by name."""
+    try:
+        return bytes(cloudpickle.dumps(value))
+    except Exception as error:
+        raise InputError(f"a heuristic cannot be sent to the actors: {error}") from None
+
+
+@dataclass(frozen=True)
+class Parcel:
+    packed: bytes
+    module: str
+    source: str | None
+
+    @classmethod
+    def of(cls, heuristic: Heuristic) -> Self:
+        module, source = type(heuristic).__module__, None
+        if module.partition(".")[0] not in ("roadef_ray", "__main__"):
+            try:
+                source = inspect.getsource(sys.modules[module])
+            except (KeyError, OSError, TypeError):
+                source = None
+        return cls(pack(heuristic), module, source)
+
+    def open(self) -> Heuristic:
+        try:
+            heuristic: Heuristic = cloudpickle.loads(self.packed)
+        except ModuleNotFoundError:
+            if self.source is None:
+                raise
+            self._install(self.source)
+            heuristic = cloudpickle.loads(self.packed)
+        return heuristic
+
+    def _install(self, source: str) -> None:
+        """As a real file, so that tracebacks and Numba's cache work."""
+        root = cache_folder() / "modules" / hashlib.sha256(source.encode()).hexdigest()[:16]
+        path = root.joinpath(*self.module.split(".")).with_suffix(".py")
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(path, source)
+        sys.path.append(str(root))
+        importlib.invalidate_caches()

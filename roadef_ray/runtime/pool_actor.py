@@ -1,0 +1,138 @@
+"""The pool as a service that many actors share."""
+
+import asyncio
+import contextlib
+import dataclasses
+import secrets
+import time
+from collections import Counter, deque
+from typing import NamedTuple
+
+from roadef_ray.pool import Pool, PoolSettings, SetName, Solution
+from roadef_ray.result import ActorFigures
+from roadef_ray.runtime.messages import Sample
+from roadef_ray.runtime.metrics import Board
+
+# Solutions that are not a new best are asked for at most this often, however many actors offer.
+_INVITATION_GAP = 0.05
+# For this long, an announced best stops others from sending anything dearer as a best.
+_PROMISE_SECONDS = 0.3
+_BACKLOG = 8
+_MOST_SAMPLES = 20_000
+
+
+class Cursor(NamedTuple):
+    """A subscriber's place in the entries. `life` changes when the pool actor restarts."""
+
+    life: str = ""
+    entries: int = 0
+
+
+class Reply(NamedTuple):
+    best_cost: int
+    wants_offer: bool
+    is_closed: bool
+
+
+class Snapshot(NamedTuple):
+    best_cost: int
+    best: Solution | None
+    actors: dict[str, ActorFigures]
+    starts: Counter[str]
+    samples: list[Sample]
+
+
+class SolutionPool:
+    """An asynchronous actor, so that a waiting subscriber blocks nobody.
+
+    It trusts what it is offered: each actor evaluates a solution from scratch before sending it,
+    which spreads that work over the cluster.
+    """
+
+    def __init__(self, name: str, start: Solution, settings: PoolSettings, deadline: float) -> None:
+        self._name = name
+        self._pool = Pool(start, settings)
+        self._deadline = deadline
+        self._is_closed = False
+        self._cursor = Cursor(secrets.token_hex(4))
+        self._entries: deque[tuple[int, Solution]] = deque(maxlen=_BACKLOG)
+        self._changed = asyncio.Event()
+        self._promised_cost, self._promised_at, self._invited_at = start.cost, 0.0, 0.0
+        self._actors: dict[str, ActorFigures] = {}
+        self._starts: Counter[str] = Counter()
+        self._samples: deque[Sample] = deque(maxlen=_MOST_SAMPLES)
+        self._board = Board(name, "pool", settings.model_dump())
+
+    def __repr__(self) -> str:
+        return getattr(self, "_name", "pool")
+
+    async def time_left(self) -> float:
+        """Asked of the pool, because the nodes' clocks may differ."""
+        return 0.0 if self._is_closed else self._deadline - time.time()
+
+    async def enlist(self, name: str) -> int:
+        """Return how often this actor has started before."""
+        self._actors[name] = ActorFigures(name, "compiling")
+        self._starts[name] += 1
+        return self._starts[name] - 1
+
+    async def report(self, actor: ActorFigures, samples: list[Sample], cost: int | None) -> Reply:
+        """Take an actor's figures, and the cost of a solution that it could send."""
+        self._actors[actor.name] = actor
+        now = time.time()
+        self._samples.extend(sample._replace(time=now + sample.time) for sample in samples)
+        return Reply(self._pool.best.cost, cost is not None and self._wants(cost), self._is_closed)
+
+    async def offer(self, solution: Solution) -> bool:
+        # A copy, so that the pool holds nothing in the object store of a node that may die.
+        solution = dataclasses.replace(solution, assignment=solution.assignment.copy())
+        if has_entered := self._pool.offer(solution):
+            self._cursor = self._cursor._replace(entries=self._cursor.entries + 1)
+            self._entries.append((self._cursor.entries, solution))
+            self._wake()
+        return has_entered
+
+    async def best(self) -> Solution:
+        return self._pool.best
+
+    async def sample(self, name: SetName, draw: float) -> Solution | None:
+        return self._pool.sample(name, draw)
+
+    async def next_entry(self, subscriber: str, cursor: Cursor) -> tuple[Solution | None, Cursor]:
+        """Wait for another actor's entry, or for the end. A slow subscriber misses old ones."""
+        seen = cursor.entries if cursor.life == self._cursor.life else 0
+        while not self._is_closed and time.time() < self._deadline:
+            for number, entry in self._entries:
+                if number > seen and entry.finder != subscriber:
+                    return entry, self._cursor._replace(entries=number)
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._changed.wait(), self._deadline - time.time())
+        return None, self._cursor
+
+    async def snapshot(self, known_cost: int) -> Snapshot:
+        pool, samples = self._pool, list(self._samples)
+        self._samples.clear()
+        self._board.show(
+            best_cost=pool.best.cost, quality_size=len(pool.quality), diverse_size=len(pool.diverse)
+        )
+        news = pool.best if pool.best.cost < known_cost else None
+        return Snapshot(pool.best.cost, news, self._actors, self._starts, samples)
+
+    async def close(self) -> None:
+        self._is_closed = True
+        self._wake()
+
+    def _wake(self) -> None:
+        self._changed.set()
+        self._changed = asyncio.Event()
+
+    def _wants(self, cost: int) -> bool:
+        now = time.monotonic()
+        is_outbid = cost >= self._promised_cost and now < self._promised_at + _PROMISE_SECONDS
+        if cost < self._pool.best.cost and not is_outbid:
+            self._promised_cost, self._promised_at = cost, now
+            return True
+        if now >= self._invited_at + _INVITATION_GAP and self._pool.could_take(cost):
+            self._invited_at = now
+            return True
+        return False
