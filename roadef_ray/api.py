@@ -22,6 +22,7 @@ from roadef_ray.result import Result
 from roadef_ray.runtime.driver import Driver, Observer
 from roadef_ray.runtime.launch import InChildProcess, Launch, OnCallersRay, caller_has_ray
 from roadef_ray.runtime.messages import Job
+from roadef_ray.runtime.parcel import pack
 from roadef_ray.runtime.private_ray import local_cpus
 
 
@@ -65,6 +66,7 @@ def solve(
     settings = _as_portfolio(portfolio).replace(
         **{key: value for key, value in overrides.items() if value is not None}
     )
+    pack(settings)  # refuses a heuristic that cannot travel
     launch, is_private = _choose_ray(settings, address, cpus, dashboard)
 
     original = instance.sources.get("original", {}).get("path")

@@ -1,20 +1,25 @@
 """Runs priced anneals, of the whole instance or of a group of machines, slice by slice."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.schedule import Scales, Schedule
 from roadef_ray.kernels import group, proposals
+from roadef_ray.kernels.batch import broken, send_home
 from roadef_ray.kernels.lanes import padded
 from roadef_ray.kernels.priced import Prices, anneal
 from roadef_ray.kernels.state import keep, restore, revert
 from roadef_ray.pool import Solution
 
-_PRICE_FLOOR = 1.2
+_PRICE_FLOOR = 2.0
 # A stage is long enough for its survey and repricing to take only a small part of it.
 _TRIALS_PER_PROCESS = 6
 _TRIALS_PER_MACHINE = 24
-_FEWEST_STAGES = 30
+_FEWEST_STAGES = 100
+# A dependency that is still broken at this price, in mean process sizes, has no way out nearby.
+_HOPELESS_PRICE = 300
+_MOST_REPAIRS = 5
 
 
 class Annealer:
@@ -50,6 +55,7 @@ class Annealer:
         restore(self.state, self.context.instance.original)
         self.choose(self.context.instance.machine_count)
         self.anneal(schedule, trials, until)
+        self._repair(schedule)
         revert(self.state)
         return self.kept()
 
@@ -72,27 +78,57 @@ class Annealer:
             if share_per_trial:
                 budget = min(budget, int((1 - done) / share_per_trial) + 1)
             end = min(1.0, done + budget * share_per_trial)
-            stage_trials = _TRIALS_PER_PROCESS * length.admitted + _TRIALS_PER_MACHINE * len(
-                members
-            )
-            count = max(budget // stage_trials, int(_FEWEST_STAGES * (end - done)), 1)
-            stages = schedule.stages(self.scales, done, end, count)
-
+            count = max(budget // self._stage_trials(), int(_FEWEST_STAGES * (end - done)), 1)
             before = context.progress
-            tried = anneal(
-                state, self._group, self._survey, self._prices, context.rng,
-                stages, budget // count + 1, schedule.mix,
-            )  # fmt: skip
-            context.record(max(tried, budget), temperature=stages["temperature"][0])
+            effort = 1 / share_per_trial / max(1, length.processes) if share_per_trial else 0
+            stages = schedule.stages(self.scales, done, end, count, effort)
+            self._run(stages, budget // count + 1, schedule)
             if state.totals.kept_cost < offered:
                 offered = state.totals.kept_cost
                 context.offer_kept()
+
+            if state.totals.dependency and len(members) == context.instance.machine_count:
+                self._give_up_links(_HOPELESS_PRICE * self.scales.process)
 
             # The pace that ends at `until`, if the next trials take as long as these did.
             done, left = end, until - context.progress
             pace = (1 - done) * (context.progress - before) / budget / left if left > 0 else 1.0
             share_per_trial = max(1 / trials, pace)
 
+    def _repair(self, schedule: Schedule) -> None:
+        """An anneal that ends infeasible would be lost, so go on, cold, with soaring prices."""
+        context, state = self.context, self.state
+        stages = schedule.stages(self.scales, 0.9, 1, 20)
+        stages["price_rise"], stages["gate"] = 2, 0
+        for attempt in range(_MOST_REPAIRS):
+            if not broken(state) or not context.running():
+                break
+            while attempt and state.totals.dependency:
+                self._give_up_links(0)
+            self._run(stages, self._stage_trials() // 3, schedule)
+        context.offer_kept()
+
+    def _give_up_links(self, price: float) -> None:
+        """Send both services of each broken link that costs this much back to the original."""
+        instance, state = self.context.instance, self.state
+        links = state.services.dependencies
+        hopeless = (links.broken > 0) & (self._prices.link >= price)
+        if hopeless.any():
+            services = np.concatenate([links.dependent[hopeless], links.needed[hopeless]])
+            send_home(state, np.flatnonzero(np.isin(instance.service, services)))
+            self._prices.link[hopeless] //= 2
+
+    def _stage_trials(self) -> int:
+        length = self._group.length
+        return int(_TRIALS_PER_PROCESS * length.admitted + _TRIALS_PER_MACHINE * length.machines)
+
+    def _run(self, stages: NDArray[np.void], stage_trials: int, schedule: Schedule) -> None:
+        context = self.context
+        tables = (self.state, self._group, self._survey, self._prices)
+        trials = anneal(*tables, context.rng, stages, stage_trials, schedule.mix)
+        context.record(max(trials, 1), temperature=stages["temperature"][0])
+
     def warm_up(self) -> None:
         self.start_over(Schedule(), 100, 1.0)
+        send_home(self.state, np.arange(0))
         keep(self.state)

@@ -1,7 +1,7 @@
 """What every heuristic is, ours and the user's alike."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from roadef_ray.heuristics.context import Context
 from roadef_ray.settings import Settings
@@ -12,6 +12,12 @@ class Heuristic(Settings):
 
     # True for one that only works on what others put in the pool.
     waits_for_entries: ClassVar[bool] = False
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        # Pydantic keeps the locals around a class, which would have to travel to the actors too.
+        if cls.__pydantic_complete__:
+            cls.__pydantic_parent_namespace__ = None
 
     @abstractmethod
     def run(self, context: Context) -> None:

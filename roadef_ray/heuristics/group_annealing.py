@@ -2,48 +2,51 @@
 
 import itertools
 import math
+from dataclasses import replace
 from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from roadef_ray.heuristics.annealer import Annealer
+from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.merging import merge
-from roadef_ray.heuristics.priced_annealing import Priced
-from roadef_ray.heuristics.schedule import Schedule
+from roadef_ray.heuristics.schedule import THRIFTY, Schedule
 from roadef_ray.kernels.batch import broken
 from roadef_ray.kernels.state import keep, restore, revert
 from roadef_ray.pool import Solution
 
 _MOST_TRIALS = 20_000_000
 # The record of each recipe fades over this many trials, and so much time ignores the record.
-_MEMORY = 300_000_000
+_MEMORY = 60_000_000
 _EXPLORATION = 0.4
+# A gain, as a share of the gap, that every recipe is credited with.
+_BENEFIT_OF_DOUBT = 3e-5
 
 Counts = Annotated[tuple[Annotated[int, Field(ge=1, le=10**9)], ...], Field(min_length=1)]
 
 
-class GroupAnnealing(Priced):
+class GroupAnnealing(Heuristic):
     """Re-anneals small groups of machines of the best solution, and merges other actors' gains."""
 
     machines: Counts = Field(
-        default=(6, 12, 25, 60), description="The sizes of group to choose from."
+        default=(6, 12, 20, 40), description="The sizes of group to choose from."
     )
     efforts: Counts = Field(
         default=(400, 3000), description="The trials per process to choose from."
     )
     linked: float = Field(
-        default=0.8,
+        default=0.6,
         ge=0,
         le=1,
         description="Share of machines linked to the group by a moved process.",
     )
     wasteful: float = Field(
-        default=0.3, ge=0, le=1, description="Share of the other machines that is drawn by waste."
+        default=0.6, ge=0, le=1, description="Share of the other machines that is drawn by waste."
     )
     slack: float = Field(
-        default=0.003,
+        default=0.008,
         ge=0,
         description="Typical worsening that is accepted, as a share of the gap.",
     )
@@ -52,7 +55,7 @@ class GroupAnnealing(Priced):
         Regrouper(Annealer(context), self).improve(context.best(), until=1.0, cooperate=True)
 
     def warm_up(self, context: Context) -> None:
-        super().warm_up(context)
+        Annealer(context).warm_up()
         merge(context.state, context.instance.original)
 
 
@@ -115,7 +118,8 @@ class Regrouper:
         revert(state)
 
     def _choose_recipe(self) -> int:
-        rates = self._gained / (self._spent + self._trials) + 1e-300
+        rates = self._gained / (self._spent + self._trials)
+        rates += _BENEFIT_OF_DOUBT * len(rates) / _MEMORY
         time_shares = _EXPLORATION / len(rates) + (1 - _EXPLORATION) * rates / rates.sum()
         odds = (time_shares / self._trials).cumsum()
         return int(odds.searchsorted(self._annealer.context.generator.random() * odds[-1]))
@@ -129,10 +133,10 @@ class Regrouper:
 
 
 def _schedules(machines: int) -> list[Schedule]:
-    """Warm, hot and thrifty. Prices start high, because a short anneal must end feasible."""
-    growth = 2.5 * math.sqrt(machines)
+    """Warm, hot and thrifty. A short anneal needs slower prices that start higher."""
+    growth = math.sqrt(machines)
     return [
-        Schedule(hottest=0.2, gate=8, start_price=4, price_growth=growth),
-        Schedule(hottest=1.5, gate=8, start_price=4, price_growth=growth),
-        Schedule(hottest=0.5, gate=2, start_price=4, price_growth=growth, move_temperature=0.2),
+        Schedule(hottest=0.2, gate=8, start_price=4, price_growth=2.5 * growth),
+        Schedule(hottest=1, price_growth=4.5 * growth),
+        replace(THRIFTY, hottest=0.5, start_price=4, price_growth=2.5 * growth, departure_fee=1),
     ]

@@ -1,5 +1,6 @@
 """How an anneal goes from hot to cold, in units that are measured on the instance."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,11 +12,14 @@ from roadef_ray.kernels.priced import STAGE
 from roadef_ray.problem.instance import Instance
 
 # Cooling reaches its knee here, and then drops quickly to where the finest costs count.
-_KNEE = 0.8
-_FALL_PER_RISE = 0.12
+_KNEE = 0.85
+_FALL_PER_RISE = 0.35
 # Prices rise ever faster in the second half and stop falling near the end, to force feasibility.
-_FINAL_RISE = 13.0
+_FINAL_RISE = 5.0
 _LAST_FALL = 0.85
+# With more trials per process than this, prices can move further without outrunning the search.
+_USUAL_EFFORT = 50_000
+_LAST_FEE = 0.97
 
 
 @dataclass(frozen=True)
@@ -48,18 +52,22 @@ class Schedule:
     """Temperatures are in mean process sizes, and prices in load weights.
 
     With `move_temperature`, in mean move costs, moves are judged at that low temperature from the
-    start, while load is still hot. A process then moves only if that gains a lot.
+    start, while load is still hot. A process then moves only if that gains a lot. The
+    `departure_fee`, in temperatures, does the same for moves that cost next to nothing.
     """
 
     hottest: float = 2.0
-    knee_temperature: float = 0.002
-    gate: float = 4.0
-    start_price: float = 1.2
+    knee_temperature: float = 0.001
+    gate: float = 3.0
+    start_price: float = 2.0
     price_growth: float = 80.0
     move_temperature: float | None = None
+    departure_fee: float = 0.0
 
-    def stages(self, scales: Scales, begin: float, end: float, count: int) -> NDArray[np.void]:
-        """The stages from one fraction of the anneal to another."""
+    def stages(
+        self, scales: Scales, begin: float, end: float, count: int, effort: float = 0
+    ) -> NDArray[np.void]:
+        """The stages from one fraction of the anneal to another, at `effort` trials a process."""
         width = (end - begin) / count
         fractions = begin + width * np.arange(1, count + 1)
 
@@ -71,10 +79,11 @@ class Schedule:
         stages = np.ones(count, STAGE)
         temperature = cooling(self.hottest * scales.process, self.knee_temperature * scales.process)
         stages["temperature"], stages["gate"] = temperature, self.gate * temperature
+        stages["departure_fee"] = self.departure_fee * temperature * (fractions < _LAST_FEE)
         if self.move_temperature:
             warmth = self.move_temperature * scales.move
             stages["move_emphasis"] = np.maximum(1, temperature / cooling(warmth, warmth / 2))
-        growth = self.price_growth * width
+        growth = self.price_growth * width * min(max(1, math.sqrt(effort / _USUAL_EFFORT)), 5)
         urgency = np.interp(fractions, (0.5, 1), (1, _FINAL_RISE))
         stages["price_rise"] = np.exp(np.minimum(growth * urgency, 1))
         stages["price_fall"] = np.exp(-growth * _FALL_PER_RISE * (fractions < _LAST_FALL))
@@ -83,9 +92,15 @@ class Schedule:
     @cached_property
     def mix(self) -> Floats:
         """The share of each kind of step; the rows are those of `proposals.KINDS`."""
-        is_thrifty = self.move_temperature is not None and self.move_temperature < 1
+        is_thrifty = self.move_temperature is not None and self.move_temperature < 0.5
         process = (3, 5, 2, 0.5) if is_thrifty else (3, 2, 1, 0.5)
         machine = (2, 3, 3, 2) if is_thrifty else (6, 1.5, 0.3, 3)
         partner = (0.7, 1, 1)
         shares: Floats = np.einsum("p,m,x->pmx", process, machine, partner).ravel()
         return shares / float(shares.sum())
+
+
+PLAIN = Schedule()
+MILD = Schedule(knee_temperature=2e-4, gate=5, move_temperature=3)
+LEAN = Schedule(knee_temperature=1e-4, gate=5, move_temperature=0.9, departure_fee=1)
+THRIFTY = Schedule(knee_temperature=1e-4, move_temperature=0.25, departure_fee=3)

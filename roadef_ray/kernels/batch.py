@@ -5,10 +5,10 @@
 """
 
 from roadef_ray.kernels import loads, services
-from roadef_ray.kernels.arrays import signed
+from roadef_ray.kernels.arrays import Integers, signed
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.state import SolutionInfo, relocate
-from roadef_ray.kernels.step import Step
+from roadef_ray.kernels.step import NOBODY, Step
 
 
 @kernel
@@ -47,3 +47,10 @@ def force(state: SolutionInfo, move: Step) -> None:
     state.totals.conflict += conflict
     state.totals.spread += spread
     relocate(state, move.process, move.target)
+
+
+@kernel
+def send_home(state: SolutionInfo, processes: Integers) -> None:
+    for process in processes:
+        source, home = signed(state.assignment[process]), signed(state.loads.original[process])
+        force(state, Step(process, signed(NOBODY), source, home))

@@ -55,8 +55,10 @@ def cache_folder() -> Path:
     """A folder named after all kernel sources, as Numba misses changes in inlined functions."""
     package = Path(__file__).parent.parent
     digest = hashlib.sha256(f"{numba.__version__} {package}".encode())
-    for source in sorted([*package.glob("kernels/*.py"), *package.glob("heuristics/*.py")]):
-        digest.update(source.read_bytes())
+    for path in sorted([*package.glob("kernels/*.py"), *package.glob("heuristics/*.py")]):
+        source = path.read_bytes()
+        if path.parent.name == "kernels" or b"@kernel" in source:
+            digest.update(source)
     folder = cache_root() / digest.hexdigest()[:16]
     try:
         folder.mkdir(parents=True, exist_ok=True)

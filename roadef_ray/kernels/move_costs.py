@@ -84,6 +84,15 @@ def travel_change(costs: MoveCosts, step: Step) -> int:
 
 
 @kernel
+def departures(costs: MoveCosts, step: Step) -> int:
+    """The change in the number of processes that are away."""
+    change = _departures(costs, step.process, step.source, step.target)
+    if step.partner != NOBODY:
+        change += _departures(costs, step.partner, step.target, step.source)
+    return change
+
+
+@kernel
 def service_change(costs: MoveCosts, step: Step) -> int:
     """The change in service move cost. No step lowers the largest count by more than one or two."""
     most = costs.most.moved
@@ -92,11 +101,11 @@ def service_change(costs: MoveCosts, step: Step) -> int:
     involved_at_most = int(costs.moved[service] == most)
     if step.partner != NOBODY:
         other = costs.processes[step.partner]["service"]
-        departures = _departures(costs, step.partner, step.target, step.source)
+        partners = _departures(costs, step.partner, step.target, step.source)
         if other == service:
-            after += departures
+            after += partners
         else:
-            after = max(after, costs.moved[other] + departures)
+            after = max(after, costs.moved[other] + partners)
             involved_at_most += int(costs.moved[other] == most)
     if costs.services_with[most] > involved_at_most:
         after = max(after, most)

@@ -20,6 +20,7 @@ STAGE = np.dtype(
     [
         ("temperature", float),
         ("move_emphasis", float),  # move costs count this many times
+        ("departure_fee", float),  # paid on top by each process that is away
         ("gate", float),
         ("price_rise", float),
         ("price_fall", float),
@@ -27,8 +28,9 @@ STAGE = np.dtype(
     align=True,
 )
 
-# Trials of one kind come in bursts, so that the processor predicts their branches.
+# Steps of one kind come in bursts, so that the processor predicts their branches.
 _BURST = 32
+_STAGES_PER_IDLE_REPRICING = 16
 _HIGHEST_MARKUP = 1e12
 _HIGHEST_LINK_PRICE = 2.0**50
 
@@ -53,12 +55,14 @@ def anneal(
 ) -> int:
     """Go through the stages and keep any new best. `mix` is the share of each of `KINDS`."""
     trials = 0
-    for stage in stages[: len(stages) if group.length.processes else 0]:
+    for number, stage in enumerate(stages[: len(stages) if group.length.processes else 0]):
         admit(group, stage["gate"])
         refresh(survey, group, state)
         _reprice_capacity(prices, group, state, stage["price_rise"], stage["price_fall"])
-        _reprice_links(prices, state, stage)
-        temperature, emphasis = stage["temperature"], stage["move_emphasis"]
+        if state.totals.dependency or number % _STAGES_PER_IDLE_REPRICING == 0:
+            _reprice_links(prices, state, stage)
+        temperature = stage["temperature"]
+        emphasis, fee = stage["move_emphasis"], stage["departure_fee"]
         owed = uniform(rng)
         for index, share in enumerate(mix):
             owed += share * stage_trials / _BURST
@@ -67,32 +71,33 @@ def anneal(
             kind = (KINDS[index, 0], KINDS[index, 1], KINDS[index, 2])
             for _ in range(bursts * _BURST):
                 step = draw(survey, group, state, rng, kind)
-                _try(state, prices, step, temperature * exponential(rng), emphasis)
+                _try(state, prices, step, temperature * exponential(rng), emphasis, fee)
             trials += bursts * _BURST
     return trials
 
 
 @kernel
 def _try(
-    state: SolutionInfo, prices: Prices, step: Step, allowance: float, emphasis: float
+    state: SolutionInfo, prices: Prices, step: Step, allowance: float, emphasis: float, fee: float
 ) -> None:
     """Take the step if it adds less than the allowance.
 
     Most trials fail, so the parts of the change come cheapest first, and the trial ends as soon
-    as the remaining parts could not save it.
+    as the remaining parts could not save it. `&` and `|` spare branches that are hard to predict.
     """
-    charged = prices.charge[step.source] + prices.charge[step.target]
-    change = loads.waste_change(state.loads, step) - charged
-    change += emphasis * move_costs.travel_change(state.move_costs, step)
-    is_hopeless = change - emphasis * state.move_costs.service_weight >= allowance
-    if (is_hopeless and not _may_mend(state, step)) or step.source == step.target:
+    costs, may_mend = state.move_costs, _may_mend(state, step)
+    hopeless = allowance + emphasis * costs.service_weight
+    change = float(loads.waste_change(state.loads, step))
+    change += emphasis * move_costs.travel_change(costs, step)
+    change += fee * move_costs.departures(costs, step)
+    change -= prices.charge[step.source] + prices.charge[step.target]
+    if not (((change < hopeless) | may_mend) & (step.source != step.target)):
         return
     at_source, at_target = loads.charges_after(state.loads, prices.capacity, step)
-    change += at_source + at_target + emphasis * move_costs.service_change(state.move_costs, step)
-    if change >= allowance and not _may_mend(state, step):
+    change += at_source + at_target
+    if not ((change < hopeless) | may_mend) or not services.stay_apart(state.services, step):
         return
-    if not services.stay_apart(state.services, step):
-        return
+    change += emphasis * move_costs.service_change(costs, step)
     if change + services.dependency_change(state.services, prices.link, step) >= allowance:
         return
     apply(state, step)

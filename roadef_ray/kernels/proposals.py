@@ -8,7 +8,7 @@ from roadef_ray.kernels.arrays import Indices, Record, record, signed
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.group import Group
 from roadef_ray.kernels.loads import is_overloaded
-from roadef_ray.kernels.rng import Stream, below
+from roadef_ray.kernels.rng import Stream, below, part
 from roadef_ray.kernels.state import SolutionInfo
 from roadef_ray.kernels.step import Step
 from roadef_ray.kernels.verifiers import exchange, move
@@ -101,14 +101,14 @@ def _draw_process(survey: Survey, group: Group, rng: Stream, choice: int, rank: 
     """`rank`, out of 2^32, is how far down its list the process stands."""
     length = survey.length
     if choice == AWAY_PROCESS and length.away:
-        return signed(survey.away[rank * length.away >> 32])
+        return signed(survey.away[part(rank, length.away)])
     if choice == LINKED_PROCESS and length.linked:
-        return signed(survey.linked[rank * length.linked >> 32])
+        return signed(survey.linked[part(rank, length.linked)])
     if choice == TROUBLED_PROCESS and length.troubled:
         first, count = _residents(survey, signed(survey.troubled[below(rng, length.troubled)]))
         if count:
-            return signed(survey.residents[first + (rank * count >> 32)])
-    return signed(group.processes[rank * group.length.admitted >> 32])
+            return signed(survey.residents[first + part(rank, count)])
+    return signed(group.processes[part(rank, group.length.admitted)])
 
 
 @kernel
@@ -138,7 +138,7 @@ def draw(
         return move(state, process, target)
     if kind[2] == SIMILAR_PARTNER:
         reach = 1 + (count >> 4)
-        position = (rank * count >> 32) + below(rng, 2 * reach + 1) - reach
+        position = part(rank, count) + below(rng, 2 * reach + 1) - reach
         position = min(max(position, 0), count - 1)
     else:
         position = below(rng, count)

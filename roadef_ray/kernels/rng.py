@@ -14,10 +14,16 @@ def stream(generator: np.random.Generator) -> Stream:
 
 
 @kernel
+def part(share: int, whole: int) -> int:
+    """`share` / 2^32 of `whole`, rounded down."""
+    return signed(np.uint64(share) * np.uint64(whole) >> np.uint64(32))
+
+
+@kernel
 def below(rng: Stream, limit: int) -> int:
     """A whole number from 0 up to, but without, `limit`, which is at most 2^32."""
     rng[0] = rng[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return int(signed(((rng[0] >> np.uint64(32)) * np.uint64(limit)) >> np.uint64(32)))
+    return part(signed(rng[0] >> np.uint64(32)), limit)
 
 
 @kernel

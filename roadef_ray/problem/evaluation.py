@@ -97,8 +97,8 @@ def _capacity_violations(
     moved = machines != instance.original
     left_behind = _sum_by_machine(instance, instance.original[moved], instance.requirement[moved])
     over = used - instance.capacity
-    # Where nothing is left behind, the transient rule only repeats the capacity rule.
-    over_in_transit = np.where(instance.transient & (left_behind > 0), over + left_behind, 0)
+    # A resource that is over its capacity anyway is reported once, under that name.
+    over_in_transit = np.where(instance.transient & (over <= 0), over + left_behind, 0)
     for constraint, excess in (("capacity", over), ("transient", over_in_transit)):
         for machine, resource in np.argwhere(excess > 0).tolist():
             where = {"machine": machine, "resource": resource}

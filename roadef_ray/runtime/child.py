@@ -21,8 +21,8 @@ def main(driver: Connection) -> NoReturn:
     where: Where = driver.recv()
 
     def leave() -> NoReturn:
-        private_ray.remove(os.getpid(), where.folder)
-        os._exit(0)
+        # As a new program, because Ray would end this one as soon as its processes are killed.
+        os.execv(sys.executable, [sys.executable, "-Pm", private_ray.__name__, where.folder])
 
     try:
         coordinator = Coordinator(pickle.loads(driver.recv_bytes()), driver)

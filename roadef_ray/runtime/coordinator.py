@@ -11,7 +11,7 @@ from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from roadef_ray.errors import InputError, RunError
-from roadef_ray.pool import Solution
+from roadef_ray.pool import PoolSettings, Solution
 from roadef_ray.result import ActorFigures
 from roadef_ray.runtime.cluster import can_grow, cluster_cpus, free_cpus
 from roadef_ray.runtime.crew import Crew
@@ -56,13 +56,15 @@ class Coordinator:
 
     def run(self, *, is_private: bool) -> None:
         """Search until the deadline or `stopping`, and remove this run's actors."""
-        portfolio = self.job.portfolio
+        job, portfolio = self.job, self.job.portfolio
         if not is_private and portfolio.cpus_needed > cluster_cpus() and not can_grow():
             portfolio.require_cpus(cluster_cpus(), "use fewer replicas or add nodes")
         self.send(Update(phase=STARTING_ACTORS))
         with self._lock:
-            self._pool = start_pool(self.job, self.best)
-        crew = Crew(self.job, self._pool, self.note)
+            self._pool = start_pool(
+                job.name, self.best, portfolio.pool, job.deadline, job.actors_log
+            )
+        crew = Crew(job, self._pool, self.note)
         try:
             crew.fill(cluster_cpus() if is_private else free_cpus())
             self._supervise(crew, may_grow=not is_private)
@@ -119,9 +121,9 @@ class Coordinator:
         self.send(Update(snapshot.best, crew.figures(self._reported), snapshot.samples))
 
 
-def start_pool(job: Job, best: Solution) -> Any:
+def start_pool(run: str, best: Solution, settings: PoolSettings, deadline: float, log: bool) -> Any:
     """The pool stays on the driver's node: they share a clock, and fail only together."""
-    name = f"{job.name}/pool"
+    name = f"{run}/pool"
     here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
     pool_class: Any = ray.remote(SolutionPool)
     return pool_class.options(
@@ -132,4 +134,4 @@ def start_pool(job: Job, best: Solution) -> Any:
         max_concurrency=_MOST_CALLS_AT_ONCE,
         scheduling_strategy=here,
         enable_task_events=False,
-    ).remote(name, best, job.portfolio.pool, job.deadline)
+    ).remote(name, best, settings, deadline, log)

@@ -108,7 +108,7 @@ class Crew:
         # Ray restarts an actor whose process or node died, and calls `run` on it again.
         actor = actor_class.options(
             name=full_name, num_cpus=1, max_restarts=_MOST_RESTARTS, max_task_retries=-1
-        ).remote(full_name)
+        ).remote(full_name, self._job.actors_log)
         self._seats.append(_Seat(name, heuristic, seed, actor))
         self._launch(self._seats[-1])
 

@@ -18,15 +18,15 @@ from roadef_ray.runtime.parcel import Parcel
 from roadef_ray.runtime.private_ray import USER_HOME_VARIABLE
 
 _SAMPLE_SECONDS = 0.05
-_SYNC_SECONDS = 0.4
+SYNC_SECONDS = 0.4
 # A sync evaluates a solution from scratch, so on a huge instance syncs become rarer.
 _MOST_SYNC_SHARE = 0.03
 _LONGEST_SYNC_GAP = 2.0
 
 
 class HeuristicActor:
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, name: str, log: bool) -> None:
+        self._name, self._log = name, log
         if USER_HOME_VARIABLE in os.environ:
             os.environ["HOME"] = os.environ[USER_HOME_VARIABLE]
 
@@ -45,7 +45,7 @@ class HeuristicActor:
         name = self._name.partition("/")[2]
         starts = ray.get(pool.enlist.remote(name))
         heuristic = parcel.open()
-        board = Board(self._name, "actor", dict(heuristic))
+        board = Board(self._name, "actor", dict(heuristic), self._log)
         warm_up(heuristic)
         seconds = ray.get(pool.time_left.remote())
         link = RemoteLink(name, instance, pool)
@@ -82,7 +82,7 @@ class _Reporter(threading.Thread):
                     spent = time.thread_time()
                     self._sync()
                     gap = (time.thread_time() - spent) / _MOST_SYNC_SHARE
-                    due = time.monotonic() + min(max(_SYNC_SECONDS, gap), _LONGEST_SYNC_GAP)
+                    due = time.monotonic() + min(max(SYNC_SECONDS, gap), _LONGEST_SYNC_GAP)
         except Exception as error:
             self._error = error
             self._link.close()

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -116,7 +117,8 @@ class OnCallersRay(Launch):
         from roadef_ray.runtime.coordinator import Coordinator
 
         super().__init__()
-        self._coordinator = Coordinator(job, self._far_end)
+        # Ray would copy the actors' logs to the caller's terminal.
+        self._coordinator = Coordinator(replace(job, actors_log=False), self._far_end)
         self._thread = threading.Thread(target=self._coordinate, args=[self._far_end], daemon=True)
         self._thread.start()
         threading.Thread(target=self._listen, daemon=True).start()

@@ -21,6 +21,7 @@ class Job:
     portfolio: Portfolio
     start: Solution
     deadline: float
+    actors_log: bool = True
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,14 @@ _SECONDS_BETWEEN_LINES = 2.0
 
 
 class Board:
-    def __init__(self, name: str, kind: str, parameters: dict[str, Any]) -> None:
+    def __init__(self, name: str, kind: str, parameters: dict[str, Any], log: bool) -> None:
         run, _, actor = name.partition("/")
         self._tags = {"run": run, "actor": actor}
         self._kind = kind
         self._gauges: dict[str, Gauge] = {}
         self._shown_at = 0.0
-        print(name, *(f"{key}={value}" for key, value in parameters.items()), flush=True)
+        self._log = log
+        self._print(name, *(f"{key}={value}" for key, value in parameters.items()))
 
     def show(self, **figures: float) -> None:
         if time.monotonic() < self._shown_at + _SECONDS_BETWEEN_LINES:
@@ -27,7 +28,11 @@ class Board:
                 metric = re.sub(r"\W", "_", f"roadef_{self._kind}_{key}", flags=re.ASCII)
                 self._gauges[key] = Gauge(metric, key.replace("_", " "), tuple(self._tags))
             self._gauges[key].set(value, self._tags)
-        print(*(f"{key}={_short(value)}" for key, value in figures.items()), flush=True)
+        self._print(*(f"{key}={_short(value)}" for key, value in figures.items()))
+
+    def _print(self, *words: str) -> None:
+        if self._log:
+            print(*words, flush=True)
 
 
 def _short(value: float) -> str:

@@ -49,7 +49,9 @@ class SolutionPool:
     which spreads that work over the cluster.
     """
 
-    def __init__(self, name: str, start: Solution, settings: PoolSettings, deadline: float) -> None:
+    def __init__(
+        self, name: str, start: Solution, settings: PoolSettings, deadline: float, log: bool = True
+    ) -> None:
         self._name = name
         self._pool = Pool(start, settings)
         self._deadline = deadline
@@ -61,7 +63,7 @@ class SolutionPool:
         self._actors: dict[str, ActorFigures] = {}
         self._starts: Counter[str] = Counter()
         self._samples: deque[Sample] = deque(maxlen=_MOST_SAMPLES)
-        self._board = Board(name, "pool", settings.model_dump())
+        self._board = Board(name, "pool", settings.model_dump(), log)
 
     def __repr__(self) -> str:
         return getattr(self, "_name", "pool")

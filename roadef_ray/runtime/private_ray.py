@@ -6,6 +6,7 @@ import secrets
 import shutil
 import signal
 import site
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -88,3 +89,7 @@ def local_cpus() -> int:
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
         cpus = min(cpus, max(1, int(quota) // int(period)))
     return cpus
+
+
+if __name__ == "__main__":
+    remove(os.getpid(), sys.argv[1])
