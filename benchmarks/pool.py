@@ -1,0 +1,89 @@
+"""How many actors one pool holds. Usage: python benchmarks/pool.py [CLIENTS ...]
+
+Each simulated client does what a heuristic actor's link does, at the same rate: it reports with
+the cost of a new 50,000-process solution, sends the solution if the pool wants it, and fetches the
+pool's best whenever that beats its own. Every client keeps improving, which is the worst case.
+"""
+
+import asyncio
+import os
+import random
+import shutil
+import sys
+import time
+from typing import Any
+
+import numpy as np
+import psutil
+
+from roadef_ray.runtime import private_ray
+
+PROCESSES, SECONDS = 50_000, 10
+
+
+async def client(pool: Any, name: str, until: float, waits: list[float], sent: list[int]) -> None:
+    from roadef_ray.pool import Solution
+    from roadef_ray.result import ActorFigures
+    from roadef_ray.runtime.heuristic_actor import SYNC_SECONDS
+    from roadef_ray.runtime.messages import Sample
+
+    best = await pool.best.remote()
+    await asyncio.sleep(random.random() * SYNC_SECONDS)
+    while (began := time.monotonic()) < until:
+        assignment = best.assignment.copy()
+        assignment[np.random.randint(PROCESSES, size=50)] = random.randrange(5_000)
+        best = Solution(assignment, best.cost - random.randint(1, 1_000), name)
+        samples = [Sample(0.0, name, best.cost, {"temperature": 1.0}) for _ in range(8)]
+        reply = await pool.report.remote(ActorFigures(name, "running"), samples, best.cost)
+        waits.append(time.monotonic() - began)
+        if reply.wants_offer:
+            sent.append(await pool.offer.remote(best))
+        if reply.best_cost < best.cost:
+            best = await pool.best.remote()
+        await asyncio.sleep(SYNC_SECONDS)
+
+
+async def measure(clients: int) -> str:
+    import ray
+
+    from roadef_ray.pool import PoolSettings, Solution
+    from roadef_ray.runtime.coordinator import start_pool
+
+    start = Solution(np.zeros(PROCESSES, np.uint32), 10**12)
+    pool = start_pool(f"bench-{clients}", start, PoolSettings(), time.time() + 999, log=False)
+    process = psutil.Process(await pool.__ray_call__.remote(lambda _: os.getpid()))
+    waits: list[float] = []
+    sent: list[int] = []
+    process.cpu_percent()
+    until = time.monotonic() + SECONDS
+    await asyncio.gather(*(client(pool, str(n), until, waits, sent) for n in range(clients)))
+    busy, memory = process.cpu_percent(), process.memory_info().rss
+    ray.kill(pool)
+    median, slow = 1000 * np.percentile(waits, [50, 99])
+    return (
+        f"{clients:5} clients {len(waits) / SECONDS:6.0f} offers/s"
+        f" {len(sent) / SECONDS:4.0f} sent/s"
+        f"  reply {median:.1f} ms (99 %: {slow:.0f} ms)  pool {busy:.0f} % CPU, {memory >> 20} MB"
+    )
+
+
+def main() -> None:
+    folder = private_ray.make_folder()
+    os.environ.update(private_ray.local_environment(folder))
+    # Only now, because Ray reads its environment when it is imported.
+    import ray
+
+    from roadef_ray.runtime.cluster import start_private
+    from roadef_ray.runtime.messages import Where
+
+    start_private(Where(address=None, cpus=1, dashboard=False, folder=folder), 2**28)
+    try:
+        for clients in map(int, sys.argv[1:] or (64, 256, 1024)):
+            print(asyncio.run(measure(clients)), flush=True)
+    finally:
+        ray.shutdown()
+        shutil.rmtree(folder)
+
+
+if __name__ == "__main__":
+    main()

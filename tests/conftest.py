@@ -1,0 +1,88 @@
+import json
+import subprocess
+
+import psutil
+import pytest
+from hypothesis import settings
+
+import roadef_ray as rr
+from tests.support import COMMAND, MEDIUM, ROOT, SMALL, run, wait_until
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _no_cluster_by_accident(monkeypatch):
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)
+
+
+@pytest.fixture(scope="session")
+def small():
+    return rr.read_instance(*SMALL)
+
+
+@pytest.fixture(scope="session")
+def medium():
+    return rr.read_instance(*MEDIUM)
+
+
+@pytest.fixture(scope="session")
+def compiled():
+    done = run("warmup")
+    assert done.returncode == 0, done.stderr
+
+
+class Running:
+    """A `solve` command in the background, followed through its run folder."""
+
+    def __init__(self, folder, arguments, **options):
+        self.folder, self.output = folder / "run", folder / "out.txt"
+        folder.mkdir()
+        self._stderr = folder / "stderr"
+        files = ["-o", self.output, "--run-dir", self.folder]
+        command = [*COMMAND, "solve", *map(str, [*MEDIUM, "-t", 200, "--json", *files, *arguments])]
+        with self._stderr.open("w") as stderr:
+            self.process = subprocess.Popen(
+                command, stdout=subprocess.PIPE, stderr=stderr, text=True, cwd=ROOT, **options
+            )
+
+    @property
+    def stderr(self):
+        return self._stderr.read_text()
+
+    def wait_for(self, condition):
+        def check():
+            assert self.process.poll() is None, self.stderr
+            path = self.folder / "result.json"
+            result = path.exists() and json.loads(path.read_text())
+            return result and condition(result) and result
+
+        return wait_until(check)
+
+    def wait_for_search(self, actors=1):
+        return self.wait_for(lambda r: sum(bool(a["best_cost"]) for a in r["actors"]) >= actors)
+
+    def family(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def end(self, signal=None):
+        if signal:
+            self.process.send_signal(signal)
+        stdout, _ = self.process.communicate(timeout=90)
+        assert self.process.returncode == 0, self.stderr
+        return json.loads(stdout)
+
+
+@pytest.fixture
+def start(compiled, tmp_path):
+    runs = []
+
+    def start(*arguments, **options):
+        runs.append(Running(tmp_path / str(len(runs)), arguments, **options))
+        return runs[-1]
+
+    yield start
+    for running in runs:
+        running.process.kill()
+        running.process.wait()

@@ -1,0 +1,99 @@
+"""What is particular to the heuristics of the default portfolio."""
+
+import numpy as np
+import pytest
+
+import roadef_ray as rr
+from roadef_ray import verifiers as v
+from roadef_ray.heuristics.adaptive import Adaptive
+from roadef_ray.heuristics.annealer import Annealer
+from roadef_ray.heuristics.annealing import Annealing
+from roadef_ray.heuristics.merging import merge
+from roadef_ray.heuristics.priced_annealing import MoveTrimming, PricedAnnealing
+from roadef_ray.heuristics.schedule import Schedule
+from tests.support import alone, needs_shared, shared_cases, true_cost, write_instance
+
+
+def best_cost(heuristic, instance, iterations):
+    context = alone(instance, iterations)
+    heuristic.run(context)
+    return true_cost(instance, context.best().assignment)
+
+
+def test_priced_capacity_passes_through_full_machines():
+    """The big process fits only once both small ones have left, and they have nowhere to wait."""
+    instance = rr.Instance(
+        capacity=[[10, 9], [10, 9]],
+        safety_capacity=[[10, 0], [10, 9]],
+        requirement=[[10, 9], [5, 0], [5, 0]],
+        original=[0, 1, 1],
+    )
+    assert best_cost(Annealing(), instance, 100_000) == 9
+    assert best_cost(PricedAnnealing(), instance, 100_000) == 0
+
+
+def test_priced_dependencies_move_services_that_need_each_other():
+    instance = rr.Instance(
+        capacity=[[10], [10]],
+        safety_capacity=[[0], [10]],
+        requirement=[[4], [4]],
+        original=[0, 0],
+        neighbourhood=[0, 1],
+        dependencies=[(0, 1), (1, 0)],
+    )
+    assert best_cost(Annealing(), instance, 100_000) == 8
+    assert best_cost(PricedAnnealing(), instance, 100_000) == 0
+
+
+def test_move_trimming_reaches_the_bound_with_fewer_moves():
+    instance = rr.generate(2000, 20, 2, seed=2)
+    bound = rr.lower_bound(instance)
+    plain, trimmed = (best_cost(h, instance, 10**7) for h in (PricedAnnealing(), MoveTrimming()))
+    assert trimmed - bound < (plain - bound) / 2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_anneal_too_short_for_its_prices_is_repaired(medium, seed):
+    context = alone(medium, 10**9, seed)
+    found = Annealer(context).start_over(Schedule(price_growth=0.01), 300_000, until=1)
+    assert true_cost(medium, found.assignment) == found.cost < 0.7 * rr.evaluate(medium).cost
+
+
+def test_merging_takes_the_better_parts_and_spares_the_constraints():
+    instance = rr.Instance(
+        capacity=[[9]] * 6,
+        safety_capacity=[[0], [9], [0], [9], [0], [9]],
+        requirement=[[1], [2], [4]],
+        original=[0, 2, 4],
+        service=[0, 1, 0],
+        location=[0, 1, 2, 3, 4, 1],
+        spread_min=[2, 0],
+    )
+    state = alone(instance).state
+    v.restore(state, [1, 2, 4])
+    merge(state, np.array([1, 3, 5]))
+    assert state.kept.tolist() == [1, 3, 4]
+    merge(state, instance.original)
+    assert state.totals.kept_cost == true_cost(instance, state.kept) == 4
+
+
+def test_the_search_does_not_depend_on_the_unit_of_cost(small):
+    weights = ("load_weight", "process_move_weight", "service_move_weight", "machine_move_weight")
+    scaled = small.replace(
+        balance=small.balance * [1, 1, 1, 1000],
+        **{name: 1000 * getattr(small, name) for name in weights},
+    )
+    plain, dear = (
+        np.mean([best_cost(Adaptive(), each, 10**7 + n) for n in range(3)]) - rr.lower_bound(each)
+        for each in (small, scaled)
+    )
+    assert dear / 1000 == pytest.approx(plain, rel=0.3)
+
+
+@needs_shared
+def test_the_search_finds_the_optimum_of_every_tiny_case(tmp_path):
+    cases = shared_cases("optimum-cases.jsonl")
+    assert len(cases) == 60
+    for case in cases:
+        instance = rr.read_instance(*write_instance(tmp_path, case["model"], case["original"]))
+        assert best_cost(Adaptive(), instance, 2_000_000) == case["optimum"]

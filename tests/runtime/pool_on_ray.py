@@ -1,0 +1,52 @@
+"""Run by test_cluster.py, as a driver of the test's cluster."""
+
+import sys
+import time
+
+import numpy as np
+import ray
+
+from roadef_ray.pool import PoolSettings, Solution
+from roadef_ray.result import ActorFigures
+from roadef_ray.runtime.pool_actor import Cursor, SolutionPool
+
+
+def solution(cost, finder="other"):
+    return Solution(np.full(5, cost), cost, finder)
+
+
+def is_asleep(call):
+    return not ray.wait([call], timeout=0.5)[0]
+
+
+def wants(cost):
+    return pool.report.remote(ActorFigures("any"), [], cost)
+
+
+ray.init(sys.argv[1])
+pool = ray.remote(SolutionPool).remote(
+    "test/pool", solution(1000), PoolSettings(), time.time() + 200
+)
+
+waiting = pool.next_entry.remote("me", Cursor())
+assert not ray.get(pool.offer.remote(solution(1000)))
+assert ray.get(pool.offer.remote(solution(990, finder="me")))
+assert is_asleep(waiting), "neither a duplicate nor one's own entry wakes a subscriber"
+pool.offer.remote(solution(995))
+entry, cursor = ray.get(waiting)
+assert entry.cost == 995
+
+ray.get([pool.offer.remote(solution(cost)) for cost in range(900, 800, -1)])
+backlog = []
+while not is_asleep(waiting := pool.next_entry.remote("me", cursor)):
+    entry, cursor = ray.get(waiting)
+    backlog.append(entry.cost)
+assert backlog == list(range(808, 800, -1))
+
+replies = ray.get([wants(cost) for cost in range(700, 750)])
+assert replies[0].wants_offer and sum(reply.wants_offer for reply in replies) < 25
+assert not ray.get(wants(5000)).wants_offer
+
+pool.close.remote()
+assert ray.get(waiting)[0] is None
+print("checked")

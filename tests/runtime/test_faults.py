@@ -1,0 +1,147 @@
+import json
+import os
+import resource
+import signal
+from pathlib import Path
+
+import psutil
+import pytest
+
+import roadef_ray as rr
+from tests.support import MEDIUM, file_cost, is_gone, run, solved, wait_until
+
+UNRULY = "tests.runtime.unruly"
+
+
+def actor_process(running, title):
+    (found,) = (p for p in running.family() if not is_gone(p) and title in " ".join(p.cmdline()))
+    return found
+
+
+def by_name(result):
+    return {actor["name"]: actor for actor in result["actors"]}
+
+
+def test_a_killed_actor_restarts_from_the_pools_best(start, tmp_path):
+    diary = tmp_path / "diary"
+    running = start("--heuristic", f"{UNRULY}:Witness:diary={diary}")
+    before = running.wait_for(lambda result: result["cost"] < result["initial_cost"])
+    os.kill(int(diary.read_text().split()[0]), signal.SIGKILL)
+    running.wait_for(lambda result: result["actors"][0]["restarts"] == 1)
+    wait_until(lambda: diary.read_text().count("\n") == 2)
+    first, second = (list(map(float, line.split())) for line in diary.read_text().splitlines())
+    assert second[1] <= before["cost"] < first[1]
+    assert second[2] < first[2]
+    assert "Witness-0 died" in running.stderr
+
+
+def test_raising_and_lying_actors_are_dropped_while_the_run_goes_on(start):
+    names = ["vns", f"{UNRULY}:Raises", f"{UNRULY}:Lies", f"{UNRULY}:Lies:infeasible=true"]
+    running = start("--cpus", 4, *(f"--heuristic={name}" for name in names))
+    running.wait_for(lambda result: sum(a["state"] == "dropped" for a in result["actors"]) == 3)
+    running.wait_for_search()
+    result = running.end(signal.SIGTERM)
+    actors = by_name(result)
+    assert "out of ideas" in actors["Raises-0"]["error"] and "unruly.py" in running.stderr
+    assert "offered a cost of 1 " in actors["Lies-0"]["error"]
+    assert "infeasible" in actors["Lies-1"]["error"]
+    assert {entry["finder"] for entry in result["history"]} == {"start", "vns-0"}
+    assert file_cost(MEDIUM, running.output) == result["cost"]
+
+
+def test_the_run_fails_when_no_heuristic_is_left(start):
+    running = start("--heuristic", f"{UNRULY}:Raises")
+    stdout, _ = running.process.communicate(timeout=90)
+    assert running.process.returncode == 1
+    assert "no heuristic is left" in running.stderr
+    assert file_cost(MEDIUM, running.output) == json.loads(stdout)["cost"]
+
+
+def test_a_killed_pool_comes_back_and_wakes_its_subscribers_again(start):
+    def paths(result):
+        return by_name(result).get("path_relinking-0", {}).get("figures", {}).get("paths", 0)
+
+    running = start("--cpus", 2, "--heuristic", "vns", "--heuristic", "path_relinking")
+    running.wait_for(paths)
+    before = running.wait_for(lambda result: result["cost"] < result["initial_cost"])
+    pool = actor_process(running, "ray::SolutionPool")
+    temporary = Path(pool.environ()["RAY_AUTH_TOKEN_PATH"]).parent
+    pool.kill()
+    running.wait_for(lambda result: paths(result) > paths(before) + 8)
+
+    def restarted_pool_costs():
+        pid = actor_process(running, "ray::SolutionPool").pid
+        (log,) = temporary.glob(f"session_latest/logs/worker-*-{pid}.out")
+        words = log.read_text().split()
+        return [int(w[10:].replace(",", "")) for w in words if w.startswith("best_cost=")][1:]
+
+    assert wait_until(restarted_pool_costs)[0] <= before["cost"]
+    assert not any(actor["restarts"] for actor in running.end(signal.SIGTERM)["actors"])
+
+
+def test_a_hanging_heuristic_does_not_hold_the_run(start):
+    running = start("-t", 12, "--cpus", 2, "--heuristic", f"{UNRULY}:Hangs", "--heuristic", "vns")
+    running.wait_for(lambda result: result["actors"])
+    family = running.family()
+    result = running.end()
+    assert result["stop_reason"] == "time_limit"
+    assert file_cost(MEDIUM, running.output) == result["cost"]
+    assert all(map(is_gone, family))
+
+
+def test_ctrl_c_ends_the_run_with_its_best_solution(start):
+    running = start(start_new_session=True)
+    running.wait_for_search()
+    os.killpg(running.process.pid, signal.SIGINT)
+    result = running.end()
+    assert result["stop_reason"] == "interrupted"
+    assert file_cost(MEDIUM, running.output) == result["cost"] < result["initial_cost"]
+
+
+def test_a_killed_driver_leaves_a_whole_file_and_nothing_else(start):
+    running = start("--heuristic", "vns")
+    seen = running.wait_for(lambda result: result["cost"] < result["initial_cost"])
+    family = running.family()
+    temporary = Path(actor_process(running, "ray::SolutionPool").environ()["HOME"])
+    running.process.kill()
+    wait_until(lambda: all(map(is_gone, family)) and not temporary.exists(), seconds=20)
+
+    left = file_cost(MEDIUM, running.output)
+    assert left <= seen["cost"]
+    assert run("report", running.folder).returncode == 0
+    resumed = solved(*MEDIUM, "--start", running.output, "-o", running.output, "-t", 2)
+    assert resumed["history"][0]["cost"] == left >= file_cost(MEDIUM, running.output)
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
+def test_a_failing_write_gives_a_clear_error_and_leaves_the_last_good_file(compiled, tmp_path):
+    instance, output, written = rr.read_instance(*MEDIUM), tmp_path / "out.txt", []
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+
+    def leave_no_room(result):
+        written.append(result.cost)
+        resource.prlimit(0, resource.RLIMIT_FSIZE, (100, usual[1]))
+
+    try:
+        with pytest.raises(rr.RunError, match=r"out\.txt: cannot be written") as raised:
+            rr.solve(instance, 100, output=output, on_improvement=leave_no_room)
+    finally:
+        resource.prlimit(0, resource.RLIMIT_FSIZE, usual)
+    assert raised.value.result.cost < written[0] == file_cost(MEDIUM, output)
+    assert os.listdir(tmp_path) == ["out.txt"]
+    assert not psutil.Process().children()
+
+
+def test_a_full_disk(compiled, tmp_path):
+    """A file system of three pages has room for the output, but not for its replacement too."""
+    (disk := tmp_path / "disk").mkdir()
+    script = (
+        'mount -t tmpfs -o size=12k none "$0" || exit 99; "$@"; s=$?; cp "$0"/* "$0"/..; exit $s'
+    )
+    inside = ["unshare", "--mount", "sh", "-c", script, disk]
+    if os.uname().sysname != "Linux" or run("--version", prefix=inside).returncode:
+        pytest.skip("needs the right to mount a file system")
+    done = run("solve", *MEDIUM, "-o", disk / "out.txt", "-t", 100, prefix=inside)
+    assert done.returncode == 1
+    assert "No space left on device" in done.stderr and "Traceback" not in done.stderr
+    assert file_cost(MEDIUM, tmp_path / "out.txt") == file_cost(MEDIUM, MEDIUM[1])
