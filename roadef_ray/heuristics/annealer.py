@@ -1,25 +1,30 @@
 """Runs priced anneals, of the whole instance or of a group of machines, slice by slice."""
 
+import itertools
+
 import numpy as np
 from numpy.typing import NDArray
 
 from roadef_ray.heuristics.context import Context
-from roadef_ray.heuristics.schedule import Scales, Schedule
+from roadef_ray.heuristics.schedule import PLAIN, Scales, Schedule, mix_of
 from roadef_ray.kernels import group, proposals
+from roadef_ray.kernels.arrays import Floats
 from roadef_ray.kernels.batch import broken, send_home
 from roadef_ray.kernels.lanes import padded
 from roadef_ray.kernels.priced import Prices, anneal
 from roadef_ray.kernels.state import keep, restore, revert
 from roadef_ray.pool import Solution
 
-_PRICE_FLOOR = 2.0
+_PRICE_FLOOR = 1.5
 # A stage is long enough for its survey and repricing to take only a small part of it.
 _TRIALS_PER_PROCESS = 6
 _TRIALS_PER_MACHINE = 24
 _FEWEST_STAGES = 100
 # A dependency that is still broken at this price, in mean process sizes, has no way out nearby.
 _HOPELESS_PRICE = 300
-_MOST_REPAIRS = 5
+_REPAIR_STAGES, _REPAIR_TRIALS, _REPAIR_MARKUP = 10, 1_000, 10
+_PATIENT_ROUNDS, _LAST_ROUND = 4, 30
+_REPAIR_MIX = mix_of((0, 0, 0, 1, 1), (6, 1, 2, 0), (1, 1, 1))
 
 
 class Annealer:
@@ -55,7 +60,7 @@ class Annealer:
         restore(self.state, self.context.instance.original)
         self.choose(self.context.instance.machine_count)
         self.anneal(schedule, trials, until)
-        self._repair(schedule)
+        self._repair()
         revert(self.state)
         return self.kept()
 
@@ -82,7 +87,7 @@ class Annealer:
             before = context.progress
             effort = 1 / share_per_trial / max(1, length.processes) if share_per_trial else 0
             stages = schedule.stages(self.scales, done, end, count, effort)
-            self._run(stages, budget // count + 1, schedule)
+            self._run(stages, budget // count + 1, schedule.mix)
             if state.totals.kept_cost < offered:
                 offered = state.totals.kept_cost
                 context.offer_kept()
@@ -95,18 +100,34 @@ class Annealer:
             pace = (1 - done) * (context.progress - before) / budget / left if left > 0 else 1.0
             share_per_trial = max(1 / trials, pace)
 
-    def _repair(self, schedule: Schedule) -> None:
-        """An anneal that ends infeasible would be lost, so go on, cold, with soaring prices."""
+    def _repair(self) -> None:
+        """One stubborn violation would void a whole anneal, so work on just the offenders.
+
+        Prices soar for some rounds. After that, offenders are also sent home, which must end in
+        a feasible solution, because the original is one.
+        """
         context, state = self.context, self.state
-        stages = schedule.stages(self.scales, 0.9, 1, 20)
+        stages = PLAIN.stages(self.scales, 0.9, 1, _REPAIR_STAGES)
         stages["price_rise"], stages["gate"] = 2, 0
-        for attempt in range(_MOST_REPAIRS):
+        self._prices.capacity[:] *= _REPAIR_MARKUP
+        self._prices.link[:] = np.maximum(self._prices.link, min(self.scales.process * 100, 2**50))
+        for attempt in itertools.count():
             if not broken(state) or not context.running():
                 break
-            while attempt and state.totals.dependency:
+            if attempt >= _PATIENT_ROUNDS:
                 self._give_up_links(0)
-            self._run(stages, self._stage_trials() // 3, schedule)
+                self._evict_guests()
+            if attempt < _LAST_ROUND:
+                self._run(stages, _REPAIR_TRIALS * min(broken(state), 200), _REPAIR_MIX)
+        if not broken(state) and state.totals.cost < state.totals.kept_cost:
+            keep(state)
         context.offer_kept()
+
+    def _evict_guests(self) -> None:
+        state = self.state
+        overloaded = np.asarray((state.loads.overload > 0).any(axis=1))
+        is_guest = state.assignment != state.loads.original
+        send_home(state, np.flatnonzero(is_guest & overloaded[state.assignment]))
 
     def _give_up_links(self, price: float) -> None:
         """Send both services of each broken link that costs this much back to the original."""
@@ -122,10 +143,10 @@ class Annealer:
         length = self._group.length
         return int(_TRIALS_PER_PROCESS * length.admitted + _TRIALS_PER_MACHINE * length.machines)
 
-    def _run(self, stages: NDArray[np.void], stage_trials: int, schedule: Schedule) -> None:
+    def _run(self, stages: NDArray[np.void], stage_trials: int, mix: Floats) -> None:
         context = self.context
         tables = (self.state, self._group, self._survey, self._prices)
-        trials = anneal(*tables, context.rng, stages, stage_trials, schedule.mix)
+        trials = anneal(*tables, context.rng, stages, stage_trials, mix)
         context.record(max(trials, 1), temperature=stages["temperature"][0])
 
     def warm_up(self) -> None:

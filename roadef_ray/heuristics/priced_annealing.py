@@ -15,7 +15,7 @@ _PROBE_SHARE = 0.05
 _PROBE_EFFORT = 5_000
 _MOST_PROBE_TRIALS = 100_000_000
 # Leaves time to repair an anneal that ends infeasible.
-_LAST_PROGRESS = 0.98
+_LAST_PROGRESS = 0.95
 
 
 def probe(annealer: Annealer, schedule: Schedule) -> None:

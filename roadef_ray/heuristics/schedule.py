@@ -13,7 +13,7 @@ from roadef_ray.problem.instance import Instance
 
 # Cooling reaches its knee here, and then drops quickly to where the finest costs count.
 _KNEE = 0.85
-_FALL_PER_RISE = 0.35
+_FALL_PER_RISE = 0.2
 # Prices rise ever faster in the second half and stop falling near the end, to force feasibility.
 _FINAL_RISE = 5.0
 _LAST_FALL = 0.85
@@ -57,9 +57,9 @@ class Schedule:
     """
 
     hottest: float = 2.0
-    knee_temperature: float = 0.001
-    gate: float = 3.0
-    start_price: float = 2.0
+    knee_temperature: float = 5e-4
+    gate: float = 4.0
+    start_price: float = 1.5
     price_growth: float = 80.0
     move_temperature: float | None = None
     departure_fee: float = 0.0
@@ -93,11 +93,15 @@ class Schedule:
     def mix(self) -> Floats:
         """The share of each kind of step; the rows are those of `proposals.KINDS`."""
         is_thrifty = self.move_temperature is not None and self.move_temperature < 0.5
-        process = (3, 5, 2, 0.5) if is_thrifty else (3, 2, 1, 0.5)
+        process = (3, 5, 2, 1, 0.2) if is_thrifty else (3, 2.5, 1, 1.5, 0.2)
         machine = (2, 3, 3, 2) if is_thrifty else (6, 1.5, 0.3, 3)
-        partner = (0.7, 1, 1)
-        shares: Floats = np.einsum("p,m,x->pmx", process, machine, partner).ravel()
-        return shares / float(shares.sum())
+        return mix_of(process, machine, (0.7, 1, 1))
+
+
+def mix_of(*odds: tuple[float, ...]) -> Floats:
+    """From the odds of each choice of process, machine and partner."""
+    shares: Floats = np.einsum("p,m,x->pmx", *odds).ravel()
+    return shares / float(shares.sum())
 
 
 PLAIN = Schedule()

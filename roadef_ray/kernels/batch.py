@@ -6,6 +6,7 @@
 
 from roadef_ray.kernels import loads, services
 from roadef_ray.kernels.arrays import Integers, signed
+from roadef_ray.kernels.census import beside
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.state import SolutionInfo, relocate
 from roadef_ray.kernels.step import NOBODY, Step
@@ -51,6 +52,34 @@ def force(state: SolutionInfo, move: Step) -> None:
 
 @kernel
 def send_home(state: SolutionInfo, processes: Integers) -> None:
+    """Return processes to their original machines, with as many of their services' other
+    processes as it takes for conflict and spread to hold again."""
+    members, totals = state.services.roster.members, state.totals
     for process in processes:
-        source, home = signed(state.assignment[process]), signed(state.loads.original[process])
-        force(state, Step(process, signed(NOBODY), source, home))
+        service = state.services.service[process]
+        way_home = _way_home(state, process)
+        while way_home.source != way_home.target:
+            force(state, way_home)
+            way_home, lowest = Step(0, 0, 0, 0), 3
+            for member in members.items[members.start[service] : members.start[service + 1]]:
+                if not totals.conflict + totals.spread:
+                    break
+                way = _way_home(state, signed(member))
+                conflict, spread = _conflict_and_spread(state, way)
+                # Leaving a shared machine is progress, even if the home is shared too.
+                rank = conflict + spread - 2 * _shares_its_machine(state, way)
+                if way.source != way.target and rank < lowest:
+                    way_home, lowest = way, rank
+
+
+@kernel
+def _way_home(state: SolutionInfo, process: int) -> Step:
+    source, home = state.assignment[process], state.loads.original[process]
+    return Step(process, signed(NOBODY), signed(source), signed(home))
+
+
+@kernel
+def _shares_its_machine(state: SolutionInfo, way: Step) -> bool:
+    tables = state.services
+    service = signed(tables.service[way.process])
+    return beside(tables.on_machine, tables.roster, service, way.source) > 1

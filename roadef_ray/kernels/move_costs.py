@@ -23,6 +23,7 @@ class MoveCosts(NamedTuple):
     wide_matrix: NDArray[np.uint32]
     machine_weight: int
     service_weight: int
+    dearest: int  # no process pays more for being away
     moved: Integers  # service: how many of its processes are away
     services_with: Indices  # n: how many services have n processes away
     most: Record  # the largest of `moved`
@@ -40,6 +41,8 @@ def build(instance: Instance) -> MoveCosts:
         wide_matrix=_matrix_if(instance, np.uint32),
         machine_weight=instance.machine_move_weight,
         service_weight=instance.service_move_weight,
+        dearest=int(processes["cost"].max(initial=0))
+        + instance.machine_move_weight * int(instance.machine_move_cost.max()),
         moved=np.zeros(instance.service_count, np.int64),
         services_with=indices(services_with),
         most=record(moved=0),

@@ -88,10 +88,13 @@ def _try(
     costs, may_mend = state.move_costs, _may_mend(state, step)
     hopeless = allowance + emphasis * costs.service_weight
     change = float(loads.waste_change(state.loads, step))
+    change -= prices.charge[step.source] + prices.charge[step.target]
+    most_saved = 2 * (emphasis * costs.dearest + fee)
+    if not (((change - most_saved < hopeless) | may_mend) & (step.source != step.target)):
+        return
     change += emphasis * move_costs.travel_change(costs, step)
     change += fee * move_costs.departures(costs, step)
-    change -= prices.charge[step.source] + prices.charge[step.target]
-    if not (((change < hopeless) | may_mend) & (step.source != step.target)):
+    if not ((change < hopeless) | may_mend):
         return
     at_source, at_target = loads.charges_after(state.loads, prices.capacity, step)
     change += at_source + at_target

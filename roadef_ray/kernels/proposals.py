@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roadef_ray.kernels.arrays import Indices, Record, record, signed
+from roadef_ray.kernels.arrays import Flags, Indices, Record, record, signed
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.group import Group
 from roadef_ray.kernels.loads import is_overloaded
@@ -15,10 +15,10 @@ from roadef_ray.kernels.verifiers import exchange, move
 from roadef_ray.problem.instance import Instance
 
 # A kind of step is one choice from each of these three rows.
-ANY_PROCESS, AWAY_PROCESS, TROUBLED_PROCESS, LINKED_PROCESS = range(4)
+ANY_PROCESS, AWAY_PROCESS, TROUBLED_PROCESS, OVERLOADING_PROCESS, LINKED_PROCESS = range(5)
 ANY_MACHINE, HOME_MACHINE, NEAR_MACHINE, TROUBLED_MACHINE = range(4)
 NO_PARTNER, ANY_PARTNER, SIMILAR_PARTNER = range(3)
-KINDS = np.array(list(np.ndindex(4, 4, 3)))
+KINDS = np.array(list(np.ndindex(5, 4, 3)))
 
 _NEAREST = 32
 _MACHINES_PER_SHUFFLE = 16
@@ -29,7 +29,9 @@ class Survey(NamedTuple):
 
     nearest: Indices  # machine x rank: where its processes can go most cheaply
     away: Indices  # admitted processes that are not on their original machine
+    overloading: Indices  # processes of any size on an overloaded machine
     linked: Indices  # processes of any size whose service is part of a broken dependency
+    is_overloaded: Flags
     troubled: Indices  # machines with waste or overload
     length: Record
     residents: Indices  # admitted processes, machine by machine
@@ -42,9 +44,11 @@ def build(instance: Instance, generator: np.random.Generator) -> Survey:
     return Survey(
         nearest=_nearest(instance, generator),
         away=np.zeros(processes, np.uint32),
+        overloading=np.zeros(processes, np.uint32),
         linked=np.zeros(processes, np.uint32),
+        is_overloaded=np.zeros(machines, bool),
         troubled=np.zeros(machines, np.uint32),
-        length=record(away=0, linked=0, troubled=0),
+        length=record(away=0, overloading=0, linked=0, troubled=0),
         residents=np.zeros(processes, np.uint32),
         first_resident=np.zeros(machines, np.uint32),
         resident_count=np.zeros(machines, np.uint32),
@@ -65,22 +69,41 @@ def _nearest(instance: Instance, generator: np.random.Generator) -> Indices:
 
 @kernel
 def refresh(survey: Survey, group: Group, state: SolutionInfo) -> None:
-    machines = group.machines[: group.length.machines]
-    admitted = group.processes[: group.length.admitted]
-    away = linked = troubled = listed = 0
-    for machine in machines:
-        survey.resident_count[machine] = 0
+    _list_trouble(survey, group, state)
+    _list_residents(survey, group, state)
+
+
+@kernel
+def _list_trouble(survey: Survey, group: Group, state: SolutionInfo) -> None:
+    """Each item is written to its list's end, and stays only if it belongs: no branch to guess."""
+    away = overloading = linked = troubled = 0
+    for machine in group.machines[: group.length.machines]:
+        survey.is_overloaded[machine] = is_overloaded(state.loads, signed(machine))
         survey.troubled[troubled] = machine
-        troubled += state.loads.waste[machine] > 0 or is_overloaded(state.loads, signed(machine))
-    for process in admitted:
-        survey.resident_count[state.assignment[process]] += 1
+        troubled += state.loads.waste[machine] > 0 or survey.is_overloaded[machine]
+    for process in group.processes[: group.length.admitted]:
         survey.away[away] = process
         away += state.assignment[process] != state.loads.original[process]
+    for process in group.processes[: group.length.processes if state.totals.overloaded else 0]:
+        survey.overloading[overloading] = process
+        overloading += survey.is_overloaded[state.assignment[process]]
     for process in group.processes[: group.length.processes if state.totals.dependency else 0]:
         survey.linked[linked] = process
         linked += state.services.dependencies.involved[state.services.service[process]] > 0
-    survey.length.away, survey.length.linked, survey.length.troubled = away, linked, troubled
+    length = survey.length
+    length.away, length.overloading = away, overloading
+    length.linked, length.troubled = linked, troubled
 
+
+@kernel
+def _list_residents(survey: Survey, group: Group, state: SolutionInfo) -> None:
+    machines = group.machines[: group.length.machines]
+    admitted = group.processes[: group.length.admitted]
+    for machine in machines:
+        survey.resident_count[machine] = 0
+    for process in admitted:
+        survey.resident_count[state.assignment[process]] += 1
+    listed = 0
     for machine in machines:
         survey.first_resident[machine] = listed
         listed += survey.resident_count[machine]
@@ -102,6 +125,8 @@ def _draw_process(survey: Survey, group: Group, rng: Stream, choice: int, rank: 
     length = survey.length
     if choice == AWAY_PROCESS and length.away:
         return signed(survey.away[part(rank, length.away)])
+    if choice == OVERLOADING_PROCESS and length.overloading:
+        return signed(survey.overloading[part(rank, length.overloading)])
     if choice == LINKED_PROCESS and length.linked:
         return signed(survey.linked[part(rank, length.linked)])
     if choice == TROUBLED_PROCESS and length.troubled:

@@ -113,7 +113,7 @@ class Coordinator:
             self._pool.offer.remote(self.best)
         self._reported |= snapshot.actors
         crew.count_restarts(snapshot.starts)
-        if any(actor.state == "running" for actor in snapshot.actors.values()):
+        if snapshot.actors:
             self.actors_are_up.set()
         if snapshot.best and snapshot.best.cost < self.best.cost:
             with self._lock:

@@ -11,7 +11,16 @@ from roadef_ray.heuristics.annealing import Annealing
 from roadef_ray.heuristics.merging import merge
 from roadef_ray.heuristics.priced_annealing import MoveTrimming, PricedAnnealing
 from roadef_ray.heuristics.schedule import Schedule
-from tests.support import alone, needs_shared, shared_cases, true_cost, write_instance
+from roadef_ray.heuristics.shakes import random_shake
+from roadef_ray.kernels.batch import send_home
+from tests.support import (
+    alone,
+    needs_shared,
+    shared_cases,
+    tangled_instance,
+    true_cost,
+    write_instance,
+)
 
 
 def best_cost(heuristic, instance, iterations):
@@ -97,3 +106,20 @@ def test_the_search_finds_the_optimum_of_every_tiny_case(tmp_path):
     for case in cases:
         instance = rr.read_instance(*write_instance(tmp_path, case["model"], case["original"]))
         assert best_cost(Adaptive(), instance, 2_000_000) == case["optimum"]
+
+
+def test_an_anneal_of_thousands_of_machines_is_not_lost_to_a_few_overloads():
+    instance = rr.generate(20_000, 2_000, 12)
+    found = Annealer(alone(instance, 10**9)).start_over(Schedule(), 2_000_000, until=1)
+    assert true_cost(instance, found.assignment) < 0.5 * rr.evaluate(instance).cost
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_sending_a_process_home_keeps_conflict_and_spread(seed):
+    instance = tangled_instance(seed, processes=20, resources=1)
+    context = alone(instance.replace(capacity=np.full((6, 1), 10**6), dependencies=[]))
+    random_shake(context.state, context.rng, 100, 10_000, 0.5)
+    chosen = np.arange(0, 20, 4)
+    send_home(context.state, chosen)
+    assert (context.state.assignment[chosen] == instance.original[chosen]).all()
+    assert true_cost(context.instance, context.state.assignment) == context.state.totals.cost
