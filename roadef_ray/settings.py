@@ -66,8 +66,10 @@ class Settings(BaseModel):
         for key, value in values.items() if isinstance(values, dict) else ():
             if key not in cls.model_fields:
                 raise SettingError((key,), f"unknown key; {nearest(key, cls.valid_keys())}")
-            if isinstance(value, bool) and "bool" not in str(cls.model_fields[key].annotation):
-                raise SettingError((key,), f"expected a number or a name, found {value}")
+            # Pydantic would take YAML's `yes` and `no` as 1 and 0.
+            kinds = set(re.findall(r"\w+", str(cls.model_fields[key].annotation)))
+            if isinstance(value, bool) and kinds & {"int", "float"} and "bool" not in kinds:
+                raise SettingError((key,), f"expected a number, found {value}")
         return values
 
     @classmethod

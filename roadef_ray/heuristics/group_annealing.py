@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Annotated, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from roadef_ray.heuristics.annealer import Annealer
 from roadef_ray.heuristics.base import Heuristic
@@ -24,7 +24,11 @@ _EXPLORATION = 0.4
 # A gain, as a share of the gap, that every recipe is credited with.
 _BENEFIT_OF_DOUBT = 3e-5
 
-Counts = Annotated[tuple[Annotated[int, Field(ge=1, le=10**9)], ...], Field(min_length=1)]
+Counts = Annotated[
+    tuple[Annotated[int, Field(ge=1, le=10**9)], ...],
+    Field(min_length=1),
+    BeforeValidator(lambda value: [value] if isinstance(value, int) else value),
+]
 
 
 class GroupAnnealing(Heuristic):

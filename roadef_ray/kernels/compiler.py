@@ -59,13 +59,24 @@ def cache_folder() -> Path:
         source = path.read_bytes()
         if path.parent.name == "kernels" or b"@kernel" in source:
             digest.update(source)
-    folder = cache_root() / digest.hexdigest()[:16]
+    name = digest.hexdigest()[:16]
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        return _writable(cache_root() / name)
     except OSError:
-        return Path(tempfile.mkdtemp(prefix="roadef-ray-kernels-"))
+        return _writable(_own_temporary_folder() / name)
+
+
+def _writable(folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()
     return folder
+
+
+def _own_temporary_folder() -> Path:
+    """For a read-only home. The cache holds code, so a folder of somebody else's will not do."""
+    folder = Path(tempfile.gettempdir(), f"roadef-ray-cache-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    return folder if folder.lstat().st_uid == os.getuid() else Path(tempfile.mkdtemp())
 
 
 def compile_lock() -> AbstractContextManager[object]:

@@ -19,7 +19,7 @@ from roadef_ray.runtime.messages import STARTING_ACTORS, Job, Update
 from roadef_ray.runtime.pool_actor import SolutionPool
 
 _POLL_SECONDS = 0.4
-_RESIZE_SECONDS = 3.0
+_RESIZE_SECONDS = 2.0
 # How long actors get to send their last solution: at the deadline, and when told to stop early.
 _GRACE_SECONDS = 0.3
 _EARLY_GRACE_SECONDS = 1.0
@@ -81,16 +81,18 @@ class Coordinator:
         self.send(Update(error=error, is_last=True))
 
     def _supervise(self, crew: Crew, *, may_grow: bool) -> None:
-        resized_at, cpus = time.monotonic(), cluster_cpus()
+        resized_at = time.monotonic()
         while crew.is_searching and not self.stopping.is_set():
             if (time_left := self.job.deadline - time.time()) <= 0:
                 break
             crew.tend(min(_POLL_SECONDS, time_left))
             self._collect(crew, min(_POLL_SECONDS, time_left))
-            if may_grow and time.monotonic() > resized_at + _RESIZE_SECONDS:
-                before, cpus, resized_at = cpus, cluster_cpus(), time.monotonic()
-                if cpus > before:
-                    crew.fill(min(cpus, crew.size + cpus - before))
+            # Until every actor is placed, some CPUs that look free are already spoken for.
+            if len(self._reported) < crew.size:
+                resized_at = time.monotonic()
+            elif may_grow and time.monotonic() > resized_at + _RESIZE_SECONDS:
+                resized_at = time.monotonic()
+                crew.fill(min(cluster_cpus(), crew.size + free_cpus()))
 
     def _wind_down(self, crew: Crew) -> None:
         self._pool.close.remote()

@@ -1,5 +1,6 @@
 """Follows a run from the caller's process: checks each new best, and ends on time."""
 
+import contextlib
 import secrets
 import threading
 import time
@@ -65,21 +66,23 @@ class Driver:
     def run(self, launch: Callable[[Job], Launch], *, may_be_refused: bool) -> Result:
         """`may_be_refused` holds back all output until a cluster has accepted the run."""
         try:
-            if not may_be_refused:
+            try:
+                if not may_be_refused:
+                    self._begin()
+                self._stop_reason = self._solve_without_search() or self._reason_to_stop()
+                if not self._stop_reason:
+                    self._search(launch)
                 self._begin()
-            self._stop_reason = self._solve_without_search() or self._reason_to_stop()
-            if not self._stop_reason:
-                self._search(launch)
-            self._begin()
-            self._explain_if_no_actor_searched()
+                self._explain_if_no_actor_searched()
+            except BaseException:
+                self._stop_reason = "failed"
+                raise
+            finally:
+                self._end()
         except RunError as error:
             self._stop_reason = "failed"
             error.result = self.result()
             raise
-        finally:
-            self._stop_reason = self._stop_reason or "failed"
-            for observer in self._observers if self._has_begun else ():
-                observer.end(self.result())
         return self.result()
 
     def result(self) -> Result:
@@ -116,10 +119,16 @@ class Driver:
                 observer.begin(self.result())
             self._has_begun = True
 
+    def _end(self) -> None:
+        """Every observer gets to end, even if one cannot write."""
+        with contextlib.ExitStack() as endings:
+            for observer in self._observers if self._has_begun else ():
+                endings.callback(observer.end, self.result())
+
     def _solve_without_search(self) -> str | None:
         if nothing_can_move(self._instance):
             return "optimal"
-        if self._portfolio.head_start and self._seconds + 0.3 < self._search_seconds:
+        if self._portfolio.head_start and self._seconds + _EXIT_MARGIN < self._portfolio.time_limit:
             optimum = optimum_by_enumeration(self._instance)
             if optimum is not None:
                 self._consider(Solution(optimum, 0, "enumeration"))

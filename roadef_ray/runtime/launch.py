@@ -6,6 +6,7 @@ import queue
 import subprocess
 import sys
 import threading
+import time
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from multiprocessing import Pipe
@@ -31,12 +32,12 @@ class Launch(ABC):
         self._updates: queue.SimpleQueue[Update] = queue.SimpleQueue()
 
     def updates(self, timeout: float) -> list[Update]:
-        """All that have arrived, after waiting for the first."""
-        arrived = []
+        """All that arrive in this time, so that a burst of improvements is handled as one."""
+        arrived: list[Update] = []
+        until = time.monotonic() + timeout
         with contextlib.suppress(queue.Empty):
-            arrived.append(self._updates.get(timeout=max(0, timeout)))
-            while True:
-                arrived.append(self._updates.get_nowait())
+            while not (arrived and arrived[-1].is_last):
+                arrived.append(self._updates.get(timeout=max(0, until - time.monotonic())))
         return arrived
 
     @abstractmethod

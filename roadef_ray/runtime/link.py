@@ -34,6 +34,7 @@ class RemoteLink:
         self._lock = threading.Lock()
         self._best: Solution = ray.get(pool.best.remote())
         self._pool_cost = self._best.cost
+        self._best_offer = self._best
         self._waiting: Solution | None = None
         self._last_sent = self._best
         self._cursor = Cursor()
@@ -41,15 +42,19 @@ class RemoteLink:
         self._is_closed = False
 
     def offer(self, solution: Solution) -> None:
+        if solution.cost < self._best_offer.cost:
+            self._best_offer = solution
         with self._lock:
             is_cheapest = self._waiting is None or solution.cost < self._waiting.cost
             if is_cheapest and not solution.same_as(self._last_sent):
                 self._waiting = solution
 
     def best(self) -> Solution:
-        if self._pool_cost < self._best.cost and (fetched := self._ask(self._pool.best.remote())):
+        """Own offers count at once, or a lone actor's search would depend on the clock."""
+        known_cost = min(self._best.cost, self._best_offer.cost)
+        if self._pool_cost < known_cost and (fetched := self._ask(self._pool.best.remote())):
             self._remember(fetched)
-        return self._best
+        return min(self._best_offer, self._best, key=lambda solution: solution.cost)
 
     def sample(self, name: SetName, draw: float) -> Solution | None:
         member: Solution | None = self._ask(self._pool.sample.remote(name, draw))

@@ -8,7 +8,7 @@ import pytest
 
 import roadef_ray as rr
 from roadef_ray.reporting.report import write_report
-from tests.support import ROOT, SMALL, file_cost, solved
+from tests.support import IMPROVABLE_MODEL, ROOT, SMALL, file_cost, solved, write_instance
 
 
 @pytest.fixture(scope="module")
@@ -84,3 +84,13 @@ def test_a_folder_of_format_1_opens(tmp_path):
     assert rr.read_portfolio(folder / "portfolio.yaml").heuristics
     cost = json.loads((folder / "result.json").read_text())["cost"]
     assert f"{cost:,}" in write_report(folder).read_text()
+
+
+def test_a_folder_that_fails_at_the_last_save_still_yields_the_result(tmp_path):
+    def remove_folder(result):
+        shutil.rmtree(tmp_path / "run")
+
+    instance = rr.read_instance(*write_instance(tmp_path, IMPROVABLE_MODEL))
+    with pytest.raises(rr.RunError, match="cannot be written") as raised:
+        rr.solve(instance, run_dir=tmp_path / "run", on_improvement=remove_folder)
+    assert raised.value.result.cost < raised.value.result.initial_cost

@@ -8,6 +8,7 @@ import ray
 
 from roadef_ray.pool import PoolSettings, Solution
 from roadef_ray.result import ActorFigures
+from roadef_ray.runtime.link import RemoteLink
 from roadef_ray.runtime.pool_actor import Cursor, SolutionPool
 
 
@@ -46,6 +47,10 @@ assert backlog == list(range(808, 800, -1))
 replies = ray.get([wants(cost) for cost in range(700, 750)])
 assert replies[0].wants_offer and sum(reply.wants_offer for reply in replies) < 25
 assert not ray.get(wants(5000)).wants_offer
+
+link = RemoteLink("me", None, pool)
+link.offer(solution(7))
+assert link.best().cost == 7, "an actor's own offer counts before it is sent"
 
 pool.close.remote()
 assert ray.get(waiting)[0] is None
