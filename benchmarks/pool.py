@@ -21,47 +21,54 @@ from roadef_ray.runtime import private_ray
 PROCESSES, SECONDS = 50_000, 10
 
 
-async def client(pool: Any, name: str, until: float, waits: list[float], sent: list[int]) -> None:
+async def client(
+    pool: Any, name: str, best: Any, pause: float, until: float, waits: list[float], sent: list[int]
+) -> None:
     from roadef_ray.pool import Solution
     from roadef_ray.result import ActorFigures
-    from roadef_ray.runtime.heuristic_actor import SYNC_SECONDS
     from roadef_ray.runtime.messages import Sample
 
-    best = await pool.best.remote()
-    await asyncio.sleep(random.random() * SYNC_SECONDS)
+    await asyncio.sleep(random.random() * pause)
     while (began := time.monotonic()) < until:
         assignment = best.assignment.copy()
         assignment[np.random.randint(PROCESSES, size=50)] = random.randrange(5_000)
         best = Solution(assignment, best.cost - random.randint(1, 1_000), name)
-        samples = [Sample(0.0, name, best.cost, {"temperature": 1.0}) for _ in range(8)]
+        samples = [
+            Sample(0.0, name, best.cost, {"temperature": 1.0}) for _ in range(int(20 * pause))
+        ]
         reply = await pool.report.remote(ActorFigures(name, "running"), samples, best.cost)
         waits.append(time.monotonic() - began)
         if reply.wants_offer:
             sent.append(await pool.offer.remote(best))
         if reply.best_cost < best.cost:
             best = await pool.best.remote()
-        await asyncio.sleep(SYNC_SECONDS)
+        await asyncio.sleep(reply.pause)
 
 
 async def measure(clients: int) -> str:
     import ray
 
     from roadef_ray.pool import PoolSettings, Solution
+    from roadef_ray.result import ActorFigures
     from roadef_ray.runtime.coordinator import start_pool
 
-    start = Solution(np.zeros(PROCESSES, np.uint32), 10**12)
+    start = Solution(np.zeros(PROCESSES, np.uint16), 10**12)
     pool = start_pool(f"bench-{clients}", start, PoolSettings(), time.time() + 999, log=False)
     process = psutil.Process(await pool.__ray_call__.remote(lambda _: os.getpid()))
+    await asyncio.gather(*(pool.enlist.remote(str(n)) for n in range(clients)))
+    pause = (await pool.report.remote(ActorFigures("0"), [], None)).pause
     waits: list[float] = []
     sent: list[int] = []
     process.cpu_percent()
     until = time.monotonic() + SECONDS
-    await asyncio.gather(*(client(pool, str(n), until, waits, sent) for n in range(clients)))
+    await asyncio.gather(
+        *(client(pool, str(n), start, pause, until, waits, sent) for n in range(clients))
+    )
     busy, memory = process.cpu_percent(), process.memory_info().rss
     ray.kill(pool)
     median, slow = 1000 * np.percentile(waits, [50, 99])
     return (
-        f"{clients:5} clients {len(waits) / SECONDS:6.0f} offers/s"
+        f"{clients:5} clients, every {pause:.1f} s {len(waits) / SECONDS:6.0f} offers/s"
         f" {len(sent) / SECONDS:4.0f} sent/s"
         f"  reply {median:.1f} ms (99 %: {slow:.0f} ms)  pool {busy:.0f} % CPU, {memory >> 20} MB"
     )

@@ -23,6 +23,10 @@ class Solution:
     def distance(self, other: "Solution") -> int:
         return int(np.count_nonzero(self.assignment != other.assignment))
 
+    def compact(self) -> "Solution":
+        """In 16 bits, 50,000 processes fit in a message and need not pass the object store."""
+        return Solution(self.assignment.astype(np.uint16), self.cost, self.finder)
+
     def same_as(self, other: "Solution") -> bool:
         return self.cost == other.cost and not self.distance(other)
 

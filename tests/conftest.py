@@ -36,12 +36,16 @@ def compiled():
 class Running:
     """A `solve` command in the background, followed through its run folder."""
 
-    def __init__(self, folder, arguments, **options):
+    def __init__(self, folder, arguments, files=MEDIUM, **options):
         self.folder, self.output = folder / "run", folder / "out.txt"
         folder.mkdir()
         self._stderr = folder / "stderr"
-        files = ["-o", self.output, "--run-dir", self.folder]
-        command = [*COMMAND, "solve", *map(str, [*MEDIUM, "-t", 200, "--json", *files, *arguments])]
+        outputs = ["-o", self.output, "--run-dir", self.folder]
+        command = [
+            *COMMAND,
+            "solve",
+            *map(str, [*files, "-t", 200, "--json", *outputs, *arguments]),
+        ]
         with self._stderr.open("w") as stderr:
             self.process = subprocess.Popen(
                 command, stdout=subprocess.PIPE, stderr=stderr, text=True, cwd=ROOT, **options

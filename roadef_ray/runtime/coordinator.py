@@ -52,7 +52,7 @@ class Coordinator:
                 self.best = solution
                 self.send(Update(best=solution))
                 if self._pool is not None:
-                    self._pool.offer.remote(solution)
+                    self._pool.offer.remote(solution.compact())
 
     def run(self, *, is_private: bool) -> None:
         """Search until the deadline or `stopping`, and remove this run's actors."""
@@ -112,7 +112,7 @@ class Coordinator:
         except RayError:
             return
         if snapshot.best_cost > self.best.cost:
-            self._pool.offer.remote(self.best)
+            self._pool.seed.remote(self.best)
         self._reported |= snapshot.actors
         crew.count_restarts(snapshot.starts)
         if snapshot.actors:
@@ -128,7 +128,7 @@ def start_pool(run: str, best: Solution, settings: PoolSettings, deadline: float
     name = f"{run}/pool"
     here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
     pool_class: Any = ray.remote(SolutionPool)
-    return pool_class.options(
+    pool = pool_class.options(
         name=name,
         num_cpus=0,
         max_restarts=-1,
@@ -136,4 +136,6 @@ def start_pool(run: str, best: Solution, settings: PoolSettings, deadline: float
         max_concurrency=_MOST_CALLS_AT_ONCE,
         scheduling_strategy=here,
         enable_task_events=False,
-    ).remote(name, best, settings, deadline, log)
+    ).remote(name, settings, deadline, log)
+    pool.seed.remote(best)
+    return pool

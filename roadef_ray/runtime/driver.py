@@ -136,7 +136,7 @@ class Driver:
         return None
 
     def _search(self, launch: Callable[[Job], Launch]) -> None:
-        start = Solution(self._best.astype("uint32"), self._evaluation.cost)
+        start = Solution(self._best, self._evaluation.cost).compact()
         deadline = self._wall_start + self._search_seconds
         name = f"roadef-{secrets.token_hex(3)}"
         coordinator = launch(Job(name, self._instance, self._portfolio, start, deadline))

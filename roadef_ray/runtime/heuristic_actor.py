@@ -18,7 +18,6 @@ from roadef_ray.runtime.parcel import Parcel
 from roadef_ray.runtime.private_ray import USER_HOME_VARIABLE
 
 _SAMPLE_SECONDS = 0.05
-SYNC_SECONDS = 0.4
 # A sync evaluates a solution from scratch, so on a huge instance syncs become rarer.
 _MOST_SYNC_SHARE = 0.03
 _LONGEST_SYNC_GAP = 2.0
@@ -82,7 +81,7 @@ class _Reporter(threading.Thread):
                     spent = time.thread_time()
                     self._sync()
                     gap = (time.thread_time() - spent) / _MOST_SYNC_SHARE
-                    due = time.monotonic() + min(max(SYNC_SECONDS, gap), _LONGEST_SYNC_GAP)
+                    due = time.monotonic() + max(self._link.pause, min(gap, _LONGEST_SYNC_GAP))
         except Exception as error:
             self._error = error
             self._link.close()

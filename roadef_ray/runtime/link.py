@@ -28,6 +28,7 @@ class RemoteLink:
 
     def __init__(self, name: str, instance: Instance, pool: Any) -> None:
         self.verified_cost: int | None = None
+        self.pause = 0.0
         self._name = name
         self._instance = instance
         self._pool = pool
@@ -94,12 +95,12 @@ class RemoteLink:
         reply = self._ask(self._pool.report.remote(figures, samples, offer and offer.cost))
         if reply is None:
             return
-        self._pool_cost = reply.best_cost
+        self._pool_cost, self.pause = reply.best_cost, reply.pause
         self._is_closed = self._is_closed or reply.is_closed
         if offer and reply.wants_offer:
             if not is_own_best:
                 self._verify(offer)
-            if self._ask(self._pool.offer.remote(offer)) is not None:
+            if self._ask(self._pool.offer.remote(offer.compact())) is not None:
                 self._last_sent, self._pool_cost = offer, min(self._pool_cost, offer.cost)
 
     def _verify(self, offer: Solution) -> None:

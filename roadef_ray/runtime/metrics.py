@@ -1,6 +1,7 @@
 """An actor's figures, for its log in the dashboard and for Prometheus."""
 
 import re
+import sys
 import time
 from typing import Any
 
@@ -32,7 +33,8 @@ class Board:
 
     def _print(self, *words: str) -> None:
         if self._log:
-            print(*words, flush=True)
+            # The dashboard opens an actor's stderr first.
+            print(*words, file=sys.stderr, flush=True)
 
 
 def _short(value: float) -> str:

@@ -8,6 +8,8 @@ import time
 from collections import Counter, deque
 from typing import NamedTuple
 
+import numpy as np
+
 from roadef_ray.pool import Pool, PoolSettings, SetName, Solution
 from roadef_ray.result import ActorFigures
 from roadef_ray.runtime.messages import Sample
@@ -18,6 +20,10 @@ _INVITATION_GAP = 0.05
 # For this long, an announced best stops others from sending anything dearer as a best.
 _PROMISE_SECONDS = 0.3
 _BACKLOG = 8
+_NOTHING = Solution(np.zeros(0, np.uint16), 2**63)
+# Actors report this often, or more rarely if together they would pass the second figure.
+_SHORTEST_PAUSE = 0.4
+_REPORTS_PER_SECOND = 160
 _MOST_SAMPLES = 20_000
 
 
@@ -32,6 +38,7 @@ class Reply(NamedTuple):
     best_cost: int
     wants_offer: bool
     is_closed: bool
+    pause: float
 
 
 class Snapshot(NamedTuple):
@@ -50,16 +57,17 @@ class SolutionPool:
     """
 
     def __init__(
-        self, name: str, start: Solution, settings: PoolSettings, deadline: float, log: bool = True
+        self, name: str, settings: PoolSettings, deadline: float, log: bool = True
     ) -> None:
         self._name = name
-        self._pool = Pool(start, settings)
+        self._pool = Pool(_NOTHING, settings)
+        self._is_seeded = asyncio.Event()
         self._deadline = deadline
         self._is_closed = False
         self._cursor = Cursor(secrets.token_hex(4))
         self._entries: deque[tuple[int, Solution]] = deque(maxlen=_BACKLOG)
         self._changed = asyncio.Event()
-        self._promised_cost, self._promised_at, self._invited_at = start.cost, 0.0, 0.0
+        self._promised_cost, self._promised_at, self._invited_at = _NOTHING.cost, 0.0, 0.0
         self._actors: dict[str, ActorFigures] = {}
         self._starts: Counter[str] = Counter()
         self._samples: deque[Sample] = deque(maxlen=_MOST_SAMPLES)
@@ -83,9 +91,22 @@ class SolutionPool:
         self._actors[actor.name] = actor
         now = time.time()
         self._samples.extend(sample._replace(time=now + sample.time) for sample in samples)
-        return Reply(self._pool.best.cost, cost is not None and self._wants(cost), self._is_closed)
+        pause = max(_SHORTEST_PAUSE, len(self._actors) / _REPORTS_PER_SECOND)
+        wants_offer = cost is not None and self._wants(cost)
+        return Reply(self._pool.best.cost, wants_offer, self._is_closed, pause)
+
+    async def seed(self, best: Solution) -> None:
+        """Take the run's best solution, at the start and after each restart.
+
+        It is no argument of the constructor, because Ray may lose a large one before a restart.
+        """
+        if not self._is_seeded.is_set():
+            self._pool = Pool(best, self._pool.settings)
+            self._is_seeded.set()
+        await self.offer(best)
 
     async def offer(self, solution: Solution) -> bool:
+        await self._is_seeded.wait()
         # A copy, so that the pool holds nothing in the object store of a node that may die.
         solution = dataclasses.replace(solution, assignment=solution.assignment.copy())
         if has_entered := self._pool.offer(solution):
@@ -95,6 +116,7 @@ class SolutionPool:
         return has_entered
 
     async def best(self) -> Solution:
+        await self._is_seeded.wait()
         return self._pool.best
 
     async def sample(self, name: SetName, draw: float) -> Solution | None:

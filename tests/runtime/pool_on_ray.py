@@ -25,9 +25,11 @@ def wants(cost):
 
 
 ray.init(sys.argv[1])
-pool = ray.remote(SolutionPool).remote(
-    "test/pool", solution(1000), PoolSettings(), time.time() + 200
-)
+pool = ray.remote(SolutionPool).remote("test/pool", PoolSettings(), time.time() + 200)
+
+assert is_asleep(first := pool.best.remote()), "a pool serves nothing until it has the run's best"
+pool.seed.remote(solution(1000))
+assert ray.get(first).cost == 1000
 
 waiting = pool.next_entry.remote("me", Cursor())
 assert not ray.get(pool.offer.remote(solution(1000)))
@@ -47,6 +49,9 @@ assert backlog == list(range(808, 800, -1))
 replies = ray.get([wants(cost) for cost in range(700, 750)])
 assert replies[0].wants_offer and sum(reply.wants_offer for reply in replies) < 25
 assert not ray.get(wants(5000)).wants_offer
+
+ray.get([pool.enlist.remote(str(n)) for n in range(320)])
+assert ray.get(wants(None)).pause > 2 > replies[0].pause, "a crowd reports more rarely"
 
 link = RemoteLink("me", None, pool)
 link.offer(solution(7))

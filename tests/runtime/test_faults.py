@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import roadef_ray as rr
-from tests.support import MEDIUM, file_cost, is_gone, run, solved, wait_until
+from tests.support import MEDIUM, file_cost, invoke, is_gone, run, solved, wait_until
 
 UNRULY = "tests.runtime.unruly"
 
@@ -71,12 +71,22 @@ def test_a_killed_pool_comes_back_and_wakes_its_subscribers_again(start):
 
     def restarted_pool_costs():
         pid = actor_process(running, "ray::SolutionPool").pid
-        (log,) = temporary.glob(f"session_latest/logs/worker-*-{pid}.out")
+        (log,) = temporary.glob(f"session_latest/logs/worker-*-{pid}.err")
         words = log.read_text().split()
         return [int(w[10:].replace(",", "")) for w in words if w.startswith("best_cost=")][1:]
 
     assert wait_until(restarted_pool_costs)[0] <= before["cost"]
     assert not any(actor["restarts"] for actor in running.end(signal.SIGTERM)["actors"])
+
+
+def test_a_pool_whose_solutions_are_too_large_for_a_message_restarts_too(start, tmp_path):
+    files = [tmp_path / "model", tmp_path / "original"]
+    invoke("generate", *files, "--processes", 60_000, "--machines", 100)
+    running = start("--heuristic", "vns", files=files)
+    running.wait_for_search()
+    actor_process(running, "ray::SolutionPool").kill()
+    killed_at = running.wait_for_search()["seconds"]
+    running.wait_for(lambda result: result["history"][-1]["seconds"] > killed_at + 4)
 
 
 def test_a_hanging_heuristic_does_not_hold_the_run(start):

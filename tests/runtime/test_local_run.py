@@ -90,7 +90,7 @@ def test_the_dashboard_wants_its_token_and_shows_the_actors(start):
         "vns-0": ["k_max=100", "best_cost=", "trials_per_second=", " k="],
         "annealing-0": ["cooling=0.97", " temperature="],
     }.items():
-        (log,) = session.glob(f"logs/worker-*-{pids[name]}.out")
+        (log,) = session.glob(f"logs/worker-*-{pids[name]}.err")
         wait_until(lambda log=log, words=words: all(word in log.read_text() for word in words))
 
     discovery = Path(token).parent / "prom_metrics_service_discovery.json"
