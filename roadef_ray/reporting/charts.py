@@ -13,6 +13,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 
 from roadef_ray.problem.evaluation import usage
+from roadef_ray.problem.instance import Instance, Integers
 from roadef_ray.reporting.saved_run import SavedRun
 
 _STYLE: Any = {
@@ -53,7 +54,7 @@ def gap_over_time(axes: Axes, run: SavedRun) -> None:
         points = _thinned(np.column_stack([trace[:, 0], np.maximum(trace[:, 1] - bound, 1)]))
         axes.step(*points.T, where="post", linewidth=1.2, label=actor, color=_colour(run, actor))
     axes.set(xlabel="seconds", ylabel="cost above the lower bound")
-    _logarithmic(axes.yaxis)
+    _fit_scale(axes)
     axes.legend()
 
 
@@ -83,7 +84,7 @@ def temperature(axes: Axes, run: SavedRun) -> None:
         points = _thinned(trace[:, [0, 2]])
         axes.plot(*points.T, linewidth=0.9, label=actor, color=_colour(run, actor))
     axes.set(xlabel="seconds", ylabel="temperature")
-    _logarithmic(axes.yaxis)
+    _fit_scale(axes)
     axes.legend()
     return None
 
@@ -113,15 +114,20 @@ def machine_load(axes: Axes, run: SavedRun) -> None:
         (instance.original, "before", _BEFORE),
         (run.assignment, "after", _AFTER),
     ):
-        load = usage(instance, assignment) / np.maximum(instance.safety_capacity, 1)
-        fullest = np.sort(load.max(axis=1, initial=0))[::-1]
+        fullest = np.sort(fullness(instance, assignment))[::-1]
         points = _thinned(np.column_stack([np.arange(len(fullest)) + 1, fullest]))
         axes.step(*points.T, where="mid", color=colour, linewidth=1.8, label=label)
-    axes.axhline(1, color="#c0392b", linewidth=0.8, linestyle="--", label="safety capacity")
-    axes.set(xlabel="machines, fullest first", ylabel="fullest resource / safety capacity")
+    axes.axhline(0, color="#c0392b", linewidth=0.8, linestyle="--", label="safety capacity")
+    axes.set(xlabel="machines, fullest first", ylabel="usage above safety, as share of capacity")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend()
+
+
+def fullness(instance: Instance, assignment: Integers) -> NDArray[np.float64]:
+    """Of each machine's fullest resource. Safety capacities can be 0, so they divide nothing."""
+    above = usage(instance, assignment) - instance.safety_capacity
+    return np.asarray((above / np.maximum(instance.capacity, 1)).max(axis=1, initial=-1))
 
 
 def _traces_with(run: SavedRun, column: int) -> dict[str, NDArray[np.float64]]:
@@ -146,11 +152,11 @@ def _thinned(points: NDArray[np.float64]) -> NDArray[np.float64]:
     return points[sorted(kept)]
 
 
-def _logarithmic(axis: Any) -> None:
-    axis.axes.set_yscale("log")
-    axis.set_major_formatter(EngFormatter())
-    low, high = axis.axes.get_ylim()
-    axis.set_minor_formatter(EngFormatter() if high < 10 * low else "")
+def _fit_scale(axes: Axes) -> None:
+    """Logarithmic, unless the values span too little for that to have labels."""
+    if axes.dataLim.ymax > 30 * axes.dataLim.ymin:
+        axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(EngFormatter())
 
 
 def _say(axes: Axes, text: str) -> None:

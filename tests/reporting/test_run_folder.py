@@ -7,6 +7,7 @@ import shutil
 import pytest
 
 import roadef_ray as rr
+from roadef_ray.reporting.charts import fullness
 from roadef_ray.reporting.report import write_report
 from tests.support import IMPROVABLE_MODEL, ROOT, SMALL, file_cost, solved, write_instance
 
@@ -94,3 +95,13 @@ def test_a_folder_that_fails_at_the_last_save_still_yields_the_result(tmp_path):
     with pytest.raises(rr.RunError, match="cannot be written") as raised:
         rr.solve(instance, run_dir=tmp_path / "run", on_improvement=remove_folder)
     assert raised.value.result.cost < raised.value.result.initial_cost
+
+
+def test_a_safety_capacity_of_zero_does_not_dwarf_the_load_chart():
+    instance = rr.Instance(
+        capacity=[[10**6], [10**6]],
+        safety_capacity=[[0], [10**5]],
+        requirement=[[10**5]],
+        original=[0],
+    )
+    assert fullness(instance, instance.original).tolist() == [0.1, -0.1]
