@@ -28,7 +28,8 @@ def start_private(where: Where, instance_bytes: int) -> str | None:
         object_store_memory=2 * instance_bytes + _OBJECT_STORE_MARGIN,
         logging_level=logging.ERROR,
         log_to_driver=False,
-        _temp_dir=where.folder,
+        # A subfolder, because Ray opens its folder to all users.
+        _temp_dir=os.path.join(where.folder, "ray"),
     )
     if not where.dashboard:
         return None

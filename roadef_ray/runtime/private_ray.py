@@ -18,7 +18,7 @@ from roadef_ray.kernels.compiler import CACHE_VARIABLE, cache_root
 USER_HOME_VARIABLE = "ROADEF_RAY_USER_HOME"
 
 # Ray puts sockets about 70 characters deep into its folder, and a socket's path may have 103.
-_LONGEST_PARENT = 14
+_LONGEST_PARENT = 10
 
 
 def make_folder() -> str:

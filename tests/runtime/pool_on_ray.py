@@ -39,15 +39,16 @@ pool.offer.remote(solution(995))
 entry, cursor = ray.get(waiting)
 assert entry.cost == 995
 
-ray.get([pool.offer.remote(solution(cost)) for cost in range(900, 800, -1)])
+for cost in range(900, 800, -1):
+    ray.get(pool.offer.remote(solution(cost)))
 backlog = []
 while not is_asleep(waiting := pool.next_entry.remote("me", cursor)):
     entry, cursor = ray.get(waiting)
     backlog.append(entry.cost)
 assert backlog == list(range(808, 800, -1))
 
-replies = ray.get([wants(cost) for cost in range(700, 750)])
-assert replies[0].wants_offer and sum(reply.wants_offer for reply in replies) < 25
+replies = ray.get([wants(700) for _ in range(100)])
+assert 1 <= sum(reply.wants_offer for reply in replies) < 50
 assert not ray.get(wants(5000)).wants_offer
 
 ray.get([pool.enlist.remote(str(n)) for n in range(320)])

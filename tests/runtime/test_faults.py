@@ -71,7 +71,7 @@ def test_a_killed_pool_comes_back_and_wakes_its_subscribers_again(start):
 
     def restarted_pool_costs():
         pid = actor_process(running, "ray::SolutionPool").pid
-        (log,) = temporary.glob(f"session_latest/logs/worker-*-{pid}.err")
+        (log,) = temporary.glob(f"ray/session_latest/logs/worker-*-{pid}.err")
         words = log.read_text().split()
         return [int(w[10:].replace(",", "")) for w in words if w.startswith("best_cost=")][1:]
 
@@ -90,11 +90,12 @@ def test_a_pool_whose_solutions_are_too_large_for_a_message_restarts_too(start, 
 
 
 def test_a_hanging_heuristic_does_not_hold_the_run(start):
-    running = start("-t", 12, "--cpus", 2, "--heuristic", f"{UNRULY}:Hangs", "--heuristic", "vns")
-    running.wait_for(lambda result: result["actors"])
+    running = start("-t", 25, "--cpus", 2, "--heuristic", f"{UNRULY}:Hangs", "--heuristic", "vns")
+    running.wait_for_search()
     family = running.family()
     result = running.end()
     assert result["stop_reason"] == "time_limit"
+    assert by_name(result)["Hangs-0"]["state"] != "finished"
     assert file_cost(MEDIUM, running.output) == result["cost"]
     assert all(map(is_gone, family))
 

@@ -27,6 +27,7 @@ def test_two_runs_at_once_listen_on_loopback_and_clean_up(start):
     for running in runs:
         running.wait_for_search()
         folders.add(Path(running.family()[0].environ()["HOME"]))
+        assert all(folder.stat().st_mode & 0o077 == 0 for folder in folders)
         sockets = [c for p in running.family() if not is_gone(p) for c in p.net_connections()]
         listening = {c.laddr.ip for c in sockets if c.status == psutil.CONN_LISTEN}
         assert listening and all(map(is_loopback, listening))
@@ -84,7 +85,7 @@ def test_the_dashboard_wants_its_token_and_shows_the_actors(start):
     pids = {name.partition("/")[2]: pid for name, pid in actors.items()}
     assert set(pids) == {"pool", "vns-0", "annealing-0"}
 
-    session = Path(token).parent / "session_latest"
+    session = Path(token).parent / "ray/session_latest"
     for name, words in {
         "pool": ["best_cost=", "quality_size=", "diverse_size="],
         "vns-0": ["k_max=100", "best_cost=", "trials_per_second=", " k="],
@@ -93,7 +94,7 @@ def test_the_dashboard_wants_its_token_and_shows_the_actors(start):
         (log,) = session.glob(f"logs/worker-*-{pids[name]}.err")
         wait_until(lambda log=log, words=words: all(word in log.read_text() for word in words))
 
-    discovery = Path(token).parent / "prom_metrics_service_discovery.json"
+    discovery = Path(token).parent / "ray/prom_metrics_service_discovery.json"
     targets = wait_until(
         lambda: discovery.exists() and json.loads(discovery.read_text())[0]["targets"]
     )
