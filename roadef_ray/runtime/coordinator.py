@@ -46,7 +46,7 @@ class Coordinator:
         self.send(Update(note=text))
 
     def found(self, solution: Solution) -> None:
-        """Take a feasible solution, from the pool or the head start."""
+        """Take a solution from the head start."""
         with self._lock:
             if solution.cost < self.best.cost:
                 self.best = solution
@@ -96,6 +96,10 @@ class Coordinator:
 
     def _wind_down(self, crew: Crew) -> None:
         self._pool.close.remote()
+        # An answer that is still owed predates the actors' last offers.
+        if self._asked:
+            self._collect(crew, 0)
+            self._asked = None
         until = min(time.time() + _EARLY_GRACE_SECONDS, self.job.deadline + _GRACE_SECONDS)
         while crew.tasks and time.time() < until:
             crew.tend(max(0, until - time.time()), restart=False)
