@@ -5,8 +5,10 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
+from roadef_ray.heuristics import mixes
 from roadef_ray.heuristics.context import Context
-from roadef_ray.heuristics.schedule import PLAIN, Scales, Schedule, mix_of
+from roadef_ray.heuristics.pace import Pace
+from roadef_ray.heuristics.schedule import PLAIN, Scales, Schedule
 from roadef_ray.kernels import group, proposals
 from roadef_ray.kernels.arrays import Floats
 from roadef_ray.kernels.batch import broken, send_home
@@ -22,9 +24,11 @@ _TRIALS_PER_MACHINE = 24
 _FEWEST_STAGES = 100
 # A dependency that is still broken at this price, in mean process sizes, has no way out nearby.
 _HOPELESS_PRICE = 300
+
+# A round of repair: its stages, their trials for each violation, and the jump in prices before it.
 _REPAIR_STAGES, _REPAIR_TRIALS, _REPAIR_MARKUP = 10, 1_000, 10
+# Offenders are sent home from the first of these rounds on, and only that from the second.
 _PATIENT_ROUNDS, _LAST_ROUND = 4, 30
-_REPAIR_MIX = mix_of((0, 0, 0, 1, 1), (6, 1, 2, 0), (1, 1, 1))
 
 
 class Annealer:
@@ -76,29 +80,20 @@ class Annealer:
         )
         self._prices.link[:] = 0
 
-        offered = state.totals.kept_cost
-        done, share_per_trial = 0.0, 1 / trials
-        while done < 1 and context.running():
-            budget = context.slice_trials if share_per_trial else context.slice_trials // 10 + 1
-            if share_per_trial:
-                budget = min(budget, int((1 - done) / share_per_trial) + 1)
-            end = min(1.0, done + budget * share_per_trial)
-            count = max(budget // self._stage_trials(), int(_FEWEST_STAGES * (end - done)), 1)
-            before = context.progress
-            effort = 1 / share_per_trial / max(1, length.processes) if share_per_trial else 0
-            stages = schedule.stages(self.scales, done, end, count, effort)
+        pace, offered = Pace(context, trials, until), state.totals.kept_cost
+        while pace.done < 1 and context.running():
+            began_at = context.progress
+            budget, end = pace.next_slice()
+            count = max(budget // self._stage_trials(), int(_FEWEST_STAGES * (end - pace.done)), 1)
+            effort = pace.whole_trials / max(1, length.processes)
+            stages = schedule.stages(self.scales, pace.done, end, count, effort)
             self._run(stages, budget // count + 1, schedule.mix)
             if state.totals.kept_cost < offered:
                 offered = state.totals.kept_cost
                 context.offer_kept()
-
             if state.totals.dependency and len(members) == context.instance.machine_count:
                 self._give_up_links(_HOPELESS_PRICE * self.scales.process)
-
-            # The pace that ends at `until`, if the next trials take as long as these did.
-            done, left = end, until - context.progress
-            pace = (1 - done) * (context.progress - before) / budget / left if left > 0 else 1.0
-            share_per_trial = max(1 / trials, pace)
+            pace.advance(budget, end, began_at)
 
     def _repair(self) -> None:
         """One stubborn violation would void a whole anneal, so work on just the offenders.
@@ -118,7 +113,7 @@ class Annealer:
                 self._give_up_links(0)
                 self._evict_guests()
             if attempt < _LAST_ROUND:
-                self._run(stages, _REPAIR_TRIALS * min(broken(state), 200), _REPAIR_MIX)
+                self._run(stages, _REPAIR_TRIALS * min(broken(state), 200), mixes.OFFENDERS)
         if not broken(state) and state.totals.cost < state.totals.kept_cost:
             keep(state)
         context.offer_kept()

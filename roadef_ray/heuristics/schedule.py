@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from roadef_ray.heuristics import mixes
 from roadef_ray.kernels.arrays import Floats
 from roadef_ray.kernels.priced import STAGE
 from roadef_ray.problem.instance import Instance
@@ -19,6 +19,7 @@ _FINAL_RISE = 5.0
 _LAST_FALL = 0.85
 # With more trials per process than this, prices can move further without outrunning the search.
 _USUAL_EFFORT = 50_000
+# The end of an anneal sees the true cost.
 _LAST_FEE = 0.97
 
 
@@ -89,19 +90,10 @@ class Schedule:
         stages["price_fall"] = np.exp(-growth * _FALL_PER_RISE * (fractions < _LAST_FALL))
         return stages
 
-    @cached_property
+    @property
     def mix(self) -> Floats:
-        """The share of each kind of step; the rows are those of `proposals.KINDS`."""
         is_thrifty = self.move_temperature is not None and self.move_temperature < 0.5
-        process = (3, 5, 2, 1, 0.2) if is_thrifty else (3, 2.5, 1, 1.5, 0.2)
-        machine = (2, 3, 3, 2) if is_thrifty else (6, 1.5, 0.3, 3)
-        return mix_of(process, machine, (0.7, 1, 1))
-
-
-def mix_of(*odds: tuple[float, ...]) -> Floats:
-    """From the odds of each choice of process, machine and partner."""
-    shares: Floats = np.einsum("p,m,x->pmx", *odds).ravel()
-    return shares / float(shares.sum())
+        return mixes.HOMEWARD if is_thrifty else mixes.BROAD
 
 
 PLAIN = Schedule()
