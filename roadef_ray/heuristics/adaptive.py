@@ -40,11 +40,11 @@ class Adaptive(Heuristic):
         regrouper = Regrouper(annealer, GroupAnnealing())
         probe(annealer, MILD)
         ratio = _waste_ratio(context, context.best())
-        schedule = THRIFTY if ratio <= _BOUND_MET else _next_schedule(MILD, ratio)
+        schedule = THRIFTY if ratio <= _BOUND_MET else next_schedule(MILD, ratio)
         solutions = []
         for until in self._deadlines(context):
             solutions.append(annealer.start_over(schedule, math.inf, until))
-            schedule = _next_schedule(schedule, _waste_ratio(context, solutions[-1]))
+            schedule = next_schedule(schedule, _waste_ratio(context, solutions[-1]))
         winner = self._race(context, regrouper, solutions)
         regrouper.improve(winner, until=1.0, cooperate=True)
 
@@ -84,9 +84,13 @@ def _waste_ratio(context: Context, solution: Solution) -> float:
     return waste / max(1, solution.cost - state.loads.bound - waste)
 
 
-def _next_schedule(last: Schedule, waste_ratio: float) -> Schedule:
-    """Be more sparing with moves after an anneal that met the bound, and less after a miss."""
-    rung = _LADDER.index(last)
+def next_schedule(last: Schedule, waste_ratio: float) -> Schedule:
+    """Be more sparing with moves after an anneal that met the bound, and careless far from it.
+
+    Near it the two middle rungs take turns, because the more sparing one may also pack better.
+    """
     if waste_ratio <= _BOUND_MET:
-        return _LADDER[min(rung + 1, len(_LADDER) - 1)]
-    return PLAIN if waste_ratio > _BOUND_FAR else MILD
+        return _LADDER[min(_LADDER.index(last) + 1, len(_LADDER) - 1)]
+    if waste_ratio > _BOUND_FAR:
+        return PLAIN
+    return LEAN if last in (MILD, THRIFTY) else MILD

@@ -5,12 +5,12 @@ import pytest
 
 import roadef_ray as rr
 from roadef_ray import verifiers as v
-from roadef_ray.heuristics.adaptive import Adaptive
+from roadef_ray.heuristics.adaptive import Adaptive, next_schedule
 from roadef_ray.heuristics.annealer import Annealer
 from roadef_ray.heuristics.annealing import Annealing
 from roadef_ray.heuristics.merging import merge
 from roadef_ray.heuristics.priced_annealing import MoveTrimming, PricedAnnealing
-from roadef_ray.heuristics.schedule import Schedule
+from roadef_ray.heuristics.schedule import LEAN, MILD, PLAIN, THRIFTY, Schedule
 from roadef_ray.heuristics.shakes import random_shake
 from roadef_ray.kernels.batch import send_home
 from tests.support import (
@@ -66,6 +66,12 @@ def test_an_anneal_too_short_for_its_prices_is_repaired(medium, seed):
     context = alone(medium, 10**9, seed)
     found = Annealer(context).start_over(Schedule(price_growth=0.01), 300_000, until=1)
     assert true_cost(medium, found.assignment) == found.cost < 0.7 * rr.evaluate(medium).cost
+
+
+@pytest.mark.parametrize("first", [PLAIN, MILD, LEAN, THRIFTY])
+def test_anneals_that_end_near_the_bound_try_both_middle_schedules(first):
+    second = next_schedule(first, waste_ratio=20)
+    assert {second, next_schedule(second, waste_ratio=20)} == {MILD, LEAN}
 
 
 def test_merging_takes_the_better_parts_and_spares_the_constraints():
