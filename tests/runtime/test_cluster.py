@@ -95,8 +95,10 @@ def worker(cluster):
 
 
 def test_a_job_can_be_submitted(cluster, tmp_path):
-    solve = [*COMMAND, "solve", *SMALL, "-o", tmp_path / "out", "--iterations", "3000000"]
-    submit = [RAY, "job", "submit", f"--address=http://127.0.0.1:{cluster.dashboard_port}", "--"]
+    names = [path.name for path in SMALL]
+    solve = [*COMMAND, "solve", *names, "-o", tmp_path / "out", "--iterations", "3000000"]
+    submit = [RAY, "job", "submit", f"--address=http://127.0.0.1:{cluster.dashboard_port}"]
+    submit += ["--working-dir", SMALL[0].parent, "--"]
     done = subprocess.run(
         [*submit, *solve], env=cluster.env, capture_output=True, text=True, timeout=200
     )
