@@ -70,12 +70,13 @@ def solve(
     launch, is_private = _choose_ray(settings, address, cpus, dashboard)
 
     original = instance.sources.get("original", {}).get("path")
-    require_feasible(
+    initial = require_feasible(
         instance, instance.original, f"{original}: the original" if original else "the original"
     )
+    first = instance.original
     if start is not None:
-        require_feasible(instance, instance.checked_assignment(start, "start"), "start")
-    first = instance.original if start is None else instance.checked_assignment(start)
+        first = instance.checked_assignment(start, "start")
+        require_feasible(instance, first, "start")
 
     observers: list[Observer] = []
     inputs = [source["path"] for source in instance.sources.values()]
@@ -93,7 +94,8 @@ def solve(
     if on_improvement:
         observers.append(Callback(on_improvement))
 
-    driver = Driver(instance, settings, first, observers, started_at, stop or threading.Event())
+    stop = stop or threading.Event()
+    driver = Driver(instance, settings, initial.cost, first, observers, started_at, stop)
     return driver.run(launch, may_be_refused=not is_private)
 
 

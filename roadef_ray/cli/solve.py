@@ -77,6 +77,7 @@ def run(
     from roadef_ray.files import require_writable
     from roadef_ray.portfolio_files import parse_heuristic, portfolio_path
     from roadef_ray.problem.evaluation import require_feasible
+    from roadef_ray.reporting.saved_run import SOLUTION
 
     members = [parse_heuristic(text) for text in heuristics]
     if members and not config:
@@ -94,7 +95,7 @@ def run(
         options["start"] = read_solution(start, instance)
         require_feasible(instance, options["start"], f"{start}: the start")
 
-    written_to = output or os.path.join(options["run_dir"], "solution.txt")
+    written_to = output or os.path.join(options["run_dir"], SOLUTION)
     try:
         result = solve(
             instance,

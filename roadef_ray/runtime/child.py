@@ -37,15 +37,11 @@ def main(driver: Connection) -> NoReturn:
 
     threading.Thread(target=watch_driver, daemon=True).start()
     threading.Thread(target=head_start, args=[coordinator], daemon=True).start()
-    try:
+    with coordinator.finishing():
         _connect(coordinator, where)
         coordinator.run(is_private=where.address is None)
-    except Exception as error:
-        coordinator.finish(error)
-    else:
         if where.address:
             ray.shutdown()
-        coordinator.finish()
     while True:
         time.sleep(60)
 

@@ -3,6 +3,7 @@
 import contextlib
 import threading
 import time
+from collections.abc import Iterator
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -74,6 +75,16 @@ class Coordinator:
             ray.kill(self._pool)
         if crew.failure:
             raise RunError(f"no heuristic is left. {crew.failure}")
+
+    @contextlib.contextmanager
+    def finishing(self) -> Iterator[None]:
+        """Send the last update when the block ends, with its error if it raises one."""
+        try:
+            yield
+        except Exception as error:
+            self.finish(error)
+        else:
+            self.finish()
 
     def finish(self, error: Exception | None = None) -> None:
         if error and not isinstance(error, InputError | RunError):

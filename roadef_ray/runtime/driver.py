@@ -40,6 +40,7 @@ class Driver:
         self,
         instance: Instance,
         portfolio: Portfolio,
+        initial_cost: int,
         start: Integers,
         observers: Sequence[Observer],
         started_at: float,
@@ -48,8 +49,7 @@ class Driver:
         self._instance, self._portfolio, self._observers = instance, portfolio, observers
         self._started_at, self._stop = started_at, stop
         self._wall_start = time.time() - self._seconds
-        self._bound = lower_bound(instance)
-        self._initial_cost = evaluate(instance).cost
+        self._bound, self._initial_cost = lower_bound(instance), initial_cost
 
         before = time.monotonic()
         self._best, self._evaluation = start, evaluate(instance, start)
@@ -113,6 +113,10 @@ class Driver:
     def _phase(self) -> str:
         return next(reversed(self._phases))
 
+    @property
+    def _begun_observers(self) -> Sequence[Observer]:
+        return self._observers if self._has_begun else ()
+
     def _begin(self) -> None:
         if not self._has_begun:
             for observer in self._observers:
@@ -122,7 +126,7 @@ class Driver:
     def _end(self) -> None:
         """Every observer gets to end, even if one cannot write."""
         with contextlib.ExitStack() as endings:
-            for observer in self._observers if self._has_begun else ():
+            for observer in self._begun_observers:
                 endings.callback(observer.end, self.result())
 
     def _solve_without_search(self) -> str | None:
@@ -165,7 +169,7 @@ class Driver:
             self._consider(min(news, key=lambda solution: solution.cost))
         for update in updates:
             self._take(update)
-        for observer in self._observers if self._has_begun else ():
+        for observer in self._begun_observers:
             observer.tick(self.result(), self._phase)
 
     def _take(self, update: Update) -> None:
@@ -201,7 +205,7 @@ class Driver:
             self._history.append(
                 Improvement(round(self._seconds, 3), evaluation.cost, solution.finder)
             )
-            for observer in self._observers if self._has_begun else ():
+            for observer in self._begun_observers:
                 observer.improve(self.result())
 
     def _note(self, text: str) -> None:

@@ -132,10 +132,5 @@ class OnCallersRay(Launch):
         self._thread.join(0.2)
 
     def _coordinate(self, driver: Connection) -> None:
-        with driver:
-            try:
-                self._coordinator.run(is_private=False)
-            except Exception as error:
-                self._coordinator.finish(error)
-            else:
-                self._coordinator.finish()
+        with driver, self._coordinator.finishing():
+            self._coordinator.run(is_private=False)
