@@ -66,20 +66,9 @@ class Driver:
     def run(self, launch: Callable[[Job], Launch], *, may_be_refused: bool) -> Result:
         """`may_be_refused` holds back all output until a cluster has accepted the run."""
         try:
-            try:
-                if not may_be_refused:
-                    self._begin()
-                self._stop_reason = self._solve_without_search() or self._reason_to_stop()
-                if not self._stop_reason:
-                    self._search(launch)
-                self._begin()
-                self._explain_if_no_actor_searched()
-            except BaseException:
-                self._stop_reason = "failed"
-                raise
-            finally:
-                self._end()
+            self._solve(launch, may_be_refused)
         except RunError as error:
+            # Also when the search went well, and only the last save failed.
             self._stop_reason = "failed"
             error.result = self.result()
             raise
@@ -116,6 +105,21 @@ class Driver:
     @property
     def _begun_observers(self) -> Sequence[Observer]:
         return self._observers if self._has_begun else ()
+
+    def _solve(self, launch: Callable[[Job], Launch], may_be_refused: bool) -> None:
+        try:
+            if not may_be_refused:
+                self._begin()
+            self._stop_reason = self._solve_without_search() or self._reason_to_stop()
+            if not self._stop_reason:
+                self._search(launch)
+            self._begin()
+            self._explain_if_no_actor_searched()
+        except BaseException:
+            self._stop_reason = "failed"
+            raise
+        finally:
+            self._end()
 
     def _begin(self) -> None:
         if not self._has_begun:
