@@ -19,11 +19,11 @@ from roadef_ray.reporting.output import Callback, SolutionFile
 from roadef_ray.reporting.progress import show_progress
 from roadef_ray.reporting.run_folder import RunFolder
 from roadef_ray.result import Result
+from roadef_ray.runtime.actors.parcel import pack
 from roadef_ray.runtime.driver import Driver, Observer
-from roadef_ray.runtime.launch import InChildProcess, Launch, OnCallersRay, caller_has_ray
+from roadef_ray.runtime.hosting.launch import InChildProcess, Launch, OnCallersRay, caller_has_ray
+from roadef_ray.runtime.hosting.private_ray import local_cpus
 from roadef_ray.runtime.messages import Job
-from roadef_ray.runtime.parcel import pack
-from roadef_ray.runtime.private_ray import local_cpus
 
 
 def solve(

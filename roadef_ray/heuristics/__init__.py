@@ -1,1 +1,1 @@
-"""Search methods, one to a module: its parameters, then its loop."""
+"""What every heuristic sees: its base class, its context, and the registry of names."""

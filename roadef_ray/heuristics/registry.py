@@ -5,14 +5,14 @@ import inspect
 import os
 import sys
 
-from roadef_ray.heuristics.adaptive import Adaptive
-from roadef_ray.heuristics.annealing import Annealing
 from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.heuristics.group_annealing import GroupAnnealing
-from roadef_ray.heuristics.path_relinking import PathRelinking
-from roadef_ray.heuristics.priced_annealing import MoveTrimming, PricedAnnealing
-from roadef_ray.heuristics.tabu import Tabu
-from roadef_ray.heuristics.vns import Vns
+from roadef_ray.heuristics.j33.annealing import Annealing
+from roadef_ray.heuristics.j33.path_relinking import PathRelinking
+from roadef_ray.heuristics.j33.tabu import Tabu
+from roadef_ray.heuristics.j33.vns import Vns
+from roadef_ray.heuristics.priced.adaptive import Adaptive
+from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing
+from roadef_ray.heuristics.priced.priced_annealing import MoveTrimming, PricedAnnealing
 from roadef_ray.settings import SettingError, nearest
 
 BUILT_IN: dict[str, type[Heuristic]] = {

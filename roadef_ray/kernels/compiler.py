@@ -55,7 +55,7 @@ def cache_folder() -> Path:
     """A folder named after all kernel sources, as Numba misses changes in inlined functions."""
     package = Path(__file__).parent.parent
     digest = hashlib.sha256(f"{numba.__version__} {package}".encode())
-    for path in sorted([*package.glob("kernels/*.py"), *package.glob("heuristics/*.py")]):
+    for path in sorted([*package.glob("kernels/*.py"), *package.glob("heuristics/**/*.py")]):
         source = path.read_bytes()
         if path.parent.name == "kernels" or b"@kernel" in source:
             digest.update(source)

@@ -14,10 +14,10 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from roadef_ray.errors import InputError, RunError
 from roadef_ray.pool import PoolSettings, Solution
 from roadef_ray.result import ActorFigures
-from roadef_ray.runtime.cluster import can_grow, cluster_cpus, free_cpus
-from roadef_ray.runtime.crew import Crew
+from roadef_ray.runtime.actors.crew import Crew
+from roadef_ray.runtime.actors.pool_actor import SolutionPool
+from roadef_ray.runtime.hosting.ray_cluster import can_grow, cluster_cpus, free_cpus
 from roadef_ray.runtime.messages import STARTING_ACTORS, Job, Update
-from roadef_ray.runtime.pool_actor import SolutionPool
 
 _POLL_SECONDS = 0.4
 _RESIZE_SECONDS = 2.0

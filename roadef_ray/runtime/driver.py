@@ -14,7 +14,7 @@ from roadef_ray.problem.evaluation import evaluate
 from roadef_ray.problem.instance import Instance, Integers
 from roadef_ray.problem.trivial import nothing_can_move, optimum_by_enumeration
 from roadef_ray.result import ActorFigures, Improvement, Result
-from roadef_ray.runtime.launch import Launch
+from roadef_ray.runtime.hosting.launch import Launch
 from roadef_ray.runtime.messages import STARTING_ACTORS, Job, Sample, Update
 
 _TICK_SECONDS = 0.1

@@ -2,8 +2,8 @@
 
 import time
 
-from roadef_ray.heuristics.adaptive import Adaptive
 from roadef_ray.heuristics.context import Context, LocalLink
+from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.warmup import warm_up
 from roadef_ray.pool import Pool
 from roadef_ray.runtime.coordinator import Coordinator

@@ -6,12 +6,12 @@ import pytest
 import roadef_ray as rr
 from roadef_ray import verifiers as v
 from roadef_ray.heuristics import path_relinking, tabu
-from roadef_ray.heuristics.annealing import Annealing, Thermostat
 from roadef_ray.heuristics.context import LocalLink
-from roadef_ray.heuristics.local_search import best_step, sample_size
-from roadef_ray.heuristics.path_relinking import PathRelinking
-from roadef_ray.heuristics.shakes import deep_shake, random_shake
-from roadef_ray.heuristics.vns import Vns
+from roadef_ray.heuristics.j33.annealing import Annealing, Thermostat
+from roadef_ray.heuristics.j33.local_search import best_step, sample_size
+from roadef_ray.heuristics.j33.path_relinking import PathRelinking
+from roadef_ray.heuristics.j33.shakes import deep_shake, random_shake
+from roadef_ray.heuristics.j33.vns import Vns
 from roadef_ray.pool import Pool, Solution
 from tests.support import alone, true_cost
 

@@ -5,13 +5,13 @@ import pytest
 
 import roadef_ray as rr
 from roadef_ray import verifiers as v
-from roadef_ray.heuristics.adaptive import Adaptive, next_schedule
-from roadef_ray.heuristics.annealer import Annealer
-from roadef_ray.heuristics.annealing import Annealing
-from roadef_ray.heuristics.merging import merge
-from roadef_ray.heuristics.priced_annealing import MoveTrimming, PricedAnnealing
-from roadef_ray.heuristics.schedule import LEAN, MILD, PLAIN, THRIFTY, Schedule
-from roadef_ray.heuristics.shakes import random_shake
+from roadef_ray.heuristics.j33.annealing import Annealing
+from roadef_ray.heuristics.j33.shakes import random_shake
+from roadef_ray.heuristics.priced.adaptive import Adaptive, next_schedule
+from roadef_ray.heuristics.priced.annealer import Annealer
+from roadef_ray.heuristics.priced.merging import merge
+from roadef_ray.heuristics.priced.priced_annealing import MoveTrimming, PricedAnnealing
+from roadef_ray.heuristics.priced.schedule import LEAN, MILD, PLAIN, THRIFTY, Schedule
 from roadef_ray.kernels.batch import send_home
 from tests.support import (
     alone,

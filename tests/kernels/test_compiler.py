@@ -15,7 +15,7 @@ def test_a_change_to_any_kernel_gets_a_new_cache(folder_of, tmp_path, monkeypatc
     package = shutil.copytree(compiler.Path(compiler.__file__).parent.parent, tmp_path / "copy")
     monkeypatch.setattr(compiler, "__file__", str(package / "kernels/compiler.py"))
     folders = [folder_of(), folder_of()]
-    for name in ("kernels/lanes.py", "heuristics/tabu.py"):
+    for name in ("kernels/lanes.py", "heuristics/j33/tabu.py"):
         with (package / name).open("a") as source:
             source.write("# changed")
         folders.append(folder_of())

@@ -1,4 +1,4 @@
-"""Run by test_cluster.py, as a driver of the test's cluster."""
+"""Run by test_ray_cluster.py, as a driver of the test's cluster."""
 
 import sys
 import time
@@ -8,8 +8,8 @@ import ray
 
 from roadef_ray.pool import PoolSettings, Solution
 from roadef_ray.result import ActorFigures
-from roadef_ray.runtime.link import RemoteLink
-from roadef_ray.runtime.pool_actor import Cursor, SolutionPool
+from roadef_ray.runtime.actors.link import RemoteLink
+from roadef_ray.runtime.actors.pool_actor import Cursor, SolutionPool
 
 
 def solution(cost, finder="other"):

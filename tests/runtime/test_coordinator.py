@@ -6,8 +6,8 @@ import numpy as np
 
 from roadef_ray.pool import Solution
 from roadef_ray.runtime import coordinator
+from roadef_ray.runtime.actors.pool_actor import Snapshot
 from roadef_ray.runtime.messages import Job
-from roadef_ray.runtime.pool_actor import Snapshot
 
 
 def snapshot(cost):

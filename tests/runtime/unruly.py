@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import roadef_ray as rr
-from roadef_ray.heuristics.vns import Vns
+from roadef_ray.heuristics.j33.vns import Vns
 
 
 class Raises(rr.Heuristic):

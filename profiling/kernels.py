@@ -1,6 +1,6 @@
 """Trials a second of each heuristic on one core, and the share of its time spent in kernels.
 
-Usage: python benchmarks/kernels.py MODEL ORIGINAL [SECONDS [HEURISTIC ...]]
+Usage: python profiling/kernels.py MODEL ORIGINAL [SECONDS [HEURISTIC ...]]
 """
 
 import cProfile

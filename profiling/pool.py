@@ -1,4 +1,4 @@
-"""How many actors one pool holds. Usage: python benchmarks/pool.py [CLIENTS ...]
+"""How many actors one pool holds. Usage: python profiling/pool.py [CLIENTS ...]
 
 Each simulated client does what a heuristic actor's link does, at the same rate: it reports with
 the cost of a new 50,000-process solution, sends the solution if the pool wants it, and fetches the
@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from roadef_ray.runtime import private_ray
+from roadef_ray.runtime.hosting import private_ray
 
 PROCESSES, SECONDS = 50_000, 10
 
@@ -80,7 +80,7 @@ def main() -> None:
     # Only now, because Ray reads its environment when it is imported.
     import ray
 
-    from roadef_ray.runtime.cluster import start_private
+    from roadef_ray.runtime.hosting.ray_cluster import start_private
     from roadef_ray.runtime.messages import Where
 
     start_private(Where(address=None, cpus=1, dashboard=False, folder=folder), 2**28)

@@ -12,8 +12,8 @@ import numpy as np
 
 from roadef_ray.pool import Pool, PoolSettings, SetName, Solution
 from roadef_ray.result import ActorFigures
+from roadef_ray.runtime.actors.metrics import Board
 from roadef_ray.runtime.messages import Sample
-from roadef_ray.runtime.metrics import Board
 
 # Solutions that are not a new best are asked for at most this often, however many actors offer.
 _INVITATION_GAP = 0.05

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import Context
-from roadef_ray.heuristics.local_search import sample_size
+from roadef_ray.heuristics.j33.local_search import sample_size
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.rng import Stream, exponential, uniform
 from roadef_ray.kernels.state import SolutionInfo, keep

@@ -5,8 +5,8 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from roadef_ray.heuristics.context import Context
-from roadef_ray.heuristics.local_search import Descending
-from roadef_ray.heuristics.shakes import deep_shake, random_shake
+from roadef_ray.heuristics.j33.local_search import Descending
+from roadef_ray.heuristics.j33.shakes import deep_shake, random_shake
 from roadef_ray.kernels.state import revert
 from roadef_ray.settings import SettingError
 

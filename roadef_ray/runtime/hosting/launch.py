@@ -14,9 +14,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from roadef_ray.errors import RunError
-from roadef_ray.runtime import private_ray
+from roadef_ray.runtime.actors.parcel import pack
+from roadef_ray.runtime.hosting import private_ray
 from roadef_ray.runtime.messages import STOP, Job, Update, Where
-from roadef_ray.runtime.parcel import pack
 
 
 def caller_has_ray() -> bool:
@@ -77,7 +77,12 @@ class InChildProcess(Launch):
             environment["RAY_ADDRESS"] = address
         with self._log.open("w") as log, self._far_end:
             self._process = subprocess.Popen(
-                [sys.executable, "-Pm", "roadef_ray.runtime.child", str(self._far_end.fileno())],
+                [
+                    sys.executable,
+                    "-Pm",
+                    "roadef_ray.runtime.hosting.child",
+                    str(self._far_end.fileno()),
+                ],
                 env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=log,

@@ -8,11 +8,11 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from roadef_ray.heuristics.annealer import Annealer
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import Context
-from roadef_ray.heuristics.merging import merge
-from roadef_ray.heuristics.schedule import THRIFTY, Schedule
+from roadef_ray.heuristics.priced.annealer import Annealer
+from roadef_ray.heuristics.priced.merging import merge
+from roadef_ray.heuristics.priced.schedule import THRIFTY, Schedule
 from roadef_ray.kernels.batch import broken
 from roadef_ray.kernels.state import keep, restore, revert
 from roadef_ray.pool import Solution

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from roadef_ray.heuristics import mixes
+from roadef_ray.heuristics.priced import mixes
 from roadef_ray.kernels.arrays import Floats
 from roadef_ray.kernels.priced import STAGE
 from roadef_ray.problem.instance import Instance

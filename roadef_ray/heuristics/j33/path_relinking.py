@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from roadef_ray.heuristics.context import Context
-from roadef_ray.heuristics.local_search import Descending
+from roadef_ray.heuristics.j33.local_search import Descending
 from roadef_ray.kernels import batch
 from roadef_ray.kernels.arrays import Integers, Record, record
 from roadef_ray.kernels.compiler import kernel

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from roadef_ray.heuristics import mixes
 from roadef_ray.heuristics.context import Context
-from roadef_ray.heuristics.pace import Pace
-from roadef_ray.heuristics.schedule import PLAIN, Scales, Schedule
+from roadef_ray.heuristics.priced import mixes
+from roadef_ray.heuristics.priced.pace import Pace
+from roadef_ray.heuristics.priced.schedule import PLAIN, Scales, Schedule
 from roadef_ray.kernels import group, proposals
 from roadef_ray.kernels.arrays import Floats
 from roadef_ray.kernels.batch import broken, send_home

@@ -4,12 +4,12 @@ import math
 
 from pydantic import Field
 
-from roadef_ray.heuristics.annealer import Annealer
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import Context
-from roadef_ray.heuristics.group_annealing import GroupAnnealing, Regrouper
-from roadef_ray.heuristics.priced_annealing import probe
-from roadef_ray.heuristics.schedule import LEAN, MILD, PLAIN, THRIFTY, Schedule
+from roadef_ray.heuristics.priced.annealer import Annealer
+from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing, Regrouper
+from roadef_ray.heuristics.priced.priced_annealing import probe
+from roadef_ray.heuristics.priced.schedule import LEAN, MILD, PLAIN, THRIFTY, Schedule
 from roadef_ray.kernels.state import restore
 from roadef_ray.pool import Solution
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from roadef_ray.runtime import private_ray
+from roadef_ray.runtime.hosting import private_ray
 from tests.support import COMMAND, MEDIUM, ROOT, SMALL, file_cost, run, wait_until
 
 RAY = str(Path(sys.executable).with_name("ray"))

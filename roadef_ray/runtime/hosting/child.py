@@ -11,9 +11,9 @@ from typing import NoReturn
 
 import ray
 
-from roadef_ray.runtime import cluster, private_ray
 from roadef_ray.runtime.coordinator import Coordinator
 from roadef_ray.runtime.head_start import head_start
+from roadef_ray.runtime.hosting import private_ray, ray_cluster
 from roadef_ray.runtime.messages import Update, Where
 
 
@@ -49,10 +49,10 @@ def main(driver: Connection) -> NoReturn:
 def _connect(coordinator: Coordinator, where: Where) -> None:
     if where.address:
         coordinator.send(Update(phase="joining the cluster"))
-        cluster.join(where.address, coordinator.finish)
+        ray_cluster.join(where.address, coordinator.finish)
         return
     size = sum(getattr(value, "nbytes", 0) for value in coordinator.job.instance.arrays().values())
-    if dashboard := cluster.start_private(where, size):
+    if dashboard := ray_cluster.start_private(where, size):
         coordinator.note(dashboard)
 
 

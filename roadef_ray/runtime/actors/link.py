@@ -12,8 +12,8 @@ from roadef_ray.pool import SetName, Solution
 from roadef_ray.problem.evaluation import evaluate
 from roadef_ray.problem.instance import Instance
 from roadef_ray.result import ActorFigures
+from roadef_ray.runtime.actors.pool_actor import Cursor
 from roadef_ray.runtime.messages import Sample
-from roadef_ray.runtime.pool_actor import Cursor
 
 _CALL_SECONDS = 5.0
 _RETRY_SECONDS = 0.2

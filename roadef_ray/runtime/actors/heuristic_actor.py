@@ -11,11 +11,11 @@ from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.warmup import warm_up
 from roadef_ray.problem.instance import Instance
 from roadef_ray.result import ActorFigures
-from roadef_ray.runtime.link import RemoteLink
+from roadef_ray.runtime.actors.link import RemoteLink
+from roadef_ray.runtime.actors.metrics import Board
+from roadef_ray.runtime.actors.parcel import Parcel
+from roadef_ray.runtime.hosting.private_ray import USER_HOME_VARIABLE
 from roadef_ray.runtime.messages import Sample
-from roadef_ray.runtime.metrics import Board
-from roadef_ray.runtime.parcel import Parcel
-from roadef_ray.runtime.private_ray import USER_HOME_VARIABLE
 
 _SAMPLE_SECONDS = 0.05
 # A sync evaluates a solution from scratch, so on a huge instance syncs become rarer.

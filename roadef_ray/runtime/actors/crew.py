@@ -10,9 +10,9 @@ from ray.exceptions import RayError, RayTaskError
 
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.result import ActorFigures
-from roadef_ray.runtime.heuristic_actor import HeuristicActor
+from roadef_ray.runtime.actors.heuristic_actor import HeuristicActor
+from roadef_ray.runtime.actors.parcel import Parcel
 from roadef_ray.runtime.messages import Job
-from roadef_ray.runtime.parcel import Parcel
 
 _MOST_ERRORS = 3
 _MOST_RESTARTS = 10

@@ -6,10 +6,10 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from roadef_ray.heuristics.annealer import Annealer
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import Context
-from roadef_ray.heuristics.schedule import PLAIN, THRIFTY, Schedule
+from roadef_ray.heuristics.priced.annealer import Annealer
+from roadef_ray.heuristics.priced.schedule import PLAIN, THRIFTY, Schedule
 
 _PROBE_SHARE = 0.05
 _PROBE_EFFORT = 5_000

@@ -1,0 +1,1 @@
+"""The methods of Team J33's report, one to a module: its parameters, then its loop."""

@@ -1,0 +1,1 @@
+"""The default search: annealing in which constraints may be broken at a price."""

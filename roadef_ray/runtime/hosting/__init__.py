@@ -1,0 +1,1 @@
+"""Where a run lives: the child process, and starting or joining Ray."""
