@@ -12,7 +12,6 @@ install: .venv/installed
 	touch $@
 
 run: install
-	$(BIN)/roadef-ray warmup
 	$(BIN)/roadef-ray solve instances/model_medium.txt instances/assignment_medium.txt \
 		-t 30 --run-dir runs/example --overwrite
 	$(BIN)/roadef-ray report runs/example

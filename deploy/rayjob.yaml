@@ -7,9 +7,10 @@ kind: RayJob
 metadata:
   name: roadef-ray
 spec:
+  # A folder for each job, since a run refuses one that is in use. The head's name is unique.
   entrypoint: >-
     roadef-ray solve /data/model.txt /data/assignment.txt
-    --time-limit 10m --run-dir /data/run
+    --time-limit 10m --run-dir /data/runs/$(hostname)
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: "2.61.0"
@@ -18,6 +19,8 @@ spec:
         num-cpus: "0"  # leaves the head's cores to the driver and the pool
       template:
         spec:
+          securityContext:
+            fsGroup: 100  # the group of the user in Ray's images, who must write to the volume
           containers:
             - name: head
               image: roadef-ray:latest

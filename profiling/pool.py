@@ -83,7 +83,7 @@ def main() -> None:
     from roadef_ray.runtime.hosting.ray_cluster import start_private
     from roadef_ray.runtime.messages import Where
 
-    start_private(Where(address=None, cpus=1, dashboard=False, folder=folder), 2**28)
+    start_private(Where(address=None, dashboard=False, folder=folder), 1, 2**28)
     try:
         for clients in map(int, sys.argv[1:] or (64, 256, 1024)):
             print(asyncio.run(measure(clients)), flush=True)

@@ -4,7 +4,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -21,8 +21,8 @@ from roadef_ray.reporting.run_folder import RunFolder
 from roadef_ray.result import Result
 from roadef_ray.runtime.actors.parcel import pack
 from roadef_ray.runtime.driver import Driver, Observer
+from roadef_ray.runtime.hosting.cpus import local_cpus
 from roadef_ray.runtime.hosting.launch import InChildProcess, Launch, OnCallersRay, caller_has_ray
-from roadef_ray.runtime.hosting.private_ray import local_cpus
 from roadef_ray.runtime.messages import Job
 
 
@@ -113,16 +113,23 @@ def _choose_ray(
     """How to start the coordinator, and whether it gets a Ray of its own."""
     uses_callers_ray = address is None and caller_has_ray()
     address = address or os.environ.get("RAY_ADDRESS") or "local"
-    if uses_callers_ray or address != "local":
-        if cpus is not None or dashboard:
-            raise InputError(
-                "cpus and dashboard apply only to a local run, not to a Ray that is already "
-                "running; use the address 'local' for one"
-            )
-        joining = partial(InChildProcess, address=address, cpus=0, dashboard=False)
-        return OnCallersRay if uses_callers_ray else joining, False
+    is_private = not uses_callers_ray and address == "local"
+    if dashboard and not is_private:
+        raise InputError(
+            "dashboard applies only to a local run, not to a Ray that is already running; "
+            "use the address 'local' for one"
+        )
     if cpus is not None and (not isinstance(cpus, int) or cpus < 1):
         raise InputError(f"cpus: expected a whole number from 1 up, found {cpus!r}")
-    cpus = cpus or local_cpus()
-    portfolio.require_cpus(cpus, "use fewer replicas, or share the CPUs with --cpus N")
-    return partial(InChildProcess, address=None, cpus=cpus, dashboard=dashboard), True
+    if is_private:
+        cpus = cpus or local_cpus()
+    if cpus:
+        portfolio.require_cpus(cpus, "use fewer replicas, or share the CPUs with --cpus N")
+
+    def launch(job: Job) -> Launch:
+        job = replace(job, cpus=cpus)
+        if uses_callers_ray:
+            return OnCallersRay(job)
+        return InChildProcess(job, None if is_private else address, dashboard)
+
+    return launch, is_private

@@ -25,7 +25,10 @@ class Improvement:
 
 @dataclass(frozen=True)
 class ActorFigures:
-    """One actor's state: pending, compiling, running, finished or dropped."""
+    """One actor's state: pending, compiling, running, finished or dropped.
+
+    `unpaid_seconds` is how long it has been in an anneal that has yet to give its result.
+    """
 
     name: str
     state: str = "pending"
@@ -36,6 +39,7 @@ class ActorFigures:
     node: str | None = None
     restarts: int = 0
     error: str | None = None
+    unpaid_seconds: float = 0.0
 
     @property
     def trials_per_second(self) -> float:

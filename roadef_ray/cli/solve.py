@@ -48,7 +48,7 @@ _REASONS = {
 @click.option("--iterations", type=int, help="Stop each actor after so many trials.")
 @click.option("--run-dir", metavar="DIR", help="Keep the run's solution, trace and settings here.")
 @click.option("--overwrite", is_flag=True, help="Replace a run that is already in --run-dir.")
-@click.option("--cpus", type=int, help="CPUs of a local run.  [default: all]")
+@click.option("--cpus", type=int, help="CPUs to use, or to ask of an autoscaler.  [default: all]")
 @click.option("--address", metavar="auto|HOST:PORT", help="Join a running Ray cluster.")
 @click.option("--dashboard", is_flag=True, help="Start Ray's dashboard with a local run.")
 @click.option("-q", "--quiet", is_flag=True, help="Show no progress.")

@@ -8,7 +8,7 @@ def command() -> None:
     """Compile every kernel into the cache, so that no run has to."""
     from roadef_ray.heuristics.registry import BUILT_IN
     from roadef_ray.heuristics.warmup import warm_up, warm_up_verifiers
-    from roadef_ray.kernels.compiler import cache_folder
+    from roadef_ray.kernels.cache import cache_folder, warm_mark
 
     began = time.monotonic()
     for name, kind in BUILT_IN.items():
@@ -16,4 +16,5 @@ def command() -> None:
         warm_up(kind())
     click.echo("compiling the verifiers", err=True)
     warm_up_verifiers()
+    warm_mark().touch()
     click.echo(f"kernels ready in {cache_folder()} after {time.monotonic() - began:.1f} s")

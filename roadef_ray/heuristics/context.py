@@ -1,9 +1,11 @@
 """All that a heuristic sees of the world. Nothing here knows of Ray."""
 
+import contextlib
 import math
+import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Protocol
 
@@ -31,11 +33,17 @@ class PoolLink(Protocol):
 class LocalLink:
     """A link to a pool in this process, for a heuristic that runs alone."""
 
-    def __init__(self, pool: Pool, on_best: Callable[[Solution], None] = lambda _: None) -> None:
+    def __init__(
+        self,
+        pool: Pool,
+        on_best: Callable[[Solution], None] = lambda _: None,
+        closing: threading.Event | None = None,
+    ) -> None:
         self.pool = pool
         self.entries: deque[Solution] = deque(maxlen=1)
         self.closed = False
         self._on_best = on_best
+        self._closing = closing or threading.Event()
 
     def offer(self, solution: Solution) -> None:
         if self.pool.offer(solution):
@@ -55,7 +63,7 @@ class LocalLink:
         return self.entries.popleft() if self.entries else None
 
     def is_closed(self) -> bool:
-        return self.closed
+        return self.closed or self._closing.is_set()
 
 
 class Context:
@@ -81,6 +89,7 @@ class Context:
         self._iterations = iterations
         self._seconds = seconds
         self._deadline = time.monotonic() + seconds
+        self._time_left_when_invested: float | None = None
 
     @cached_property
     def state(self) -> SolutionInfo:
@@ -108,6 +117,20 @@ class Context:
 
     def running(self) -> bool:
         return self.progress < 1 and self.time_left > 0 and not self._link.is_closed()
+
+    @contextlib.contextmanager
+    def investing(self) -> Iterator[None]:
+        """Mark work that pays only when it ends, so that `stall_time` waits for it."""
+        self._time_left_when_invested = self.time_left
+        try:
+            yield
+        finally:
+            self._time_left_when_invested = None
+
+    @property
+    def unpaid_seconds(self) -> float:
+        then = self._time_left_when_invested
+        return 0.0 if then is None else then - self.time_left
 
     def record(self, trials: int = 0, **figures: float) -> None:
         """Count trials just made, and show figures such as the temperature."""

@@ -1,9 +1,13 @@
 """Compiling kernels ahead of their use."""
 
+from contextlib import nullcontext
+
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import Context, LocalLink
+from roadef_ray.heuristics.priced.annealer import Annealer
+from roadef_ray.heuristics.priced.schedule import PLAIN
 from roadef_ray.kernels import batch, verifiers
-from roadef_ray.kernels.compiler import compile_lock
+from roadef_ray.kernels.cache import first_alone
 from roadef_ray.kernels.state import revert
 from roadef_ray.pool import Pool, Solution
 from roadef_ray.problem.evaluation import evaluate
@@ -12,10 +16,19 @@ from roadef_ray.problem.generator import generate
 
 def warm_up(heuristic: Heuristic) -> None:
     """Compile a heuristic's kernels, or load them if this node has done that before."""
-    context = _tiny_context()
-    with compile_lock():
-        revert(context.state)
+    context, kind = _tiny_context(), type(heuristic)
+    revert(context.state)
+    # Our kernels each take a lock to compile. A user's know of none.
+    is_ours = kind.warm_up.__module__.startswith("roadef_ray.")
+    with nullcontext() if is_ours else first_alone(f"{kind.__module__}.{kind.__name__}"):
         heuristic.warm_up(context)
+
+
+def warm_up_first_search() -> None:
+    """Only what the default search needs for its first improvement."""
+    annealer = Annealer(_tiny_context())
+    annealer.choose(2)
+    annealer.anneal(PLAIN, 100, until=1.0)
 
 
 def warm_up_verifiers() -> None:

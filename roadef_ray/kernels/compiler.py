@@ -1,84 +1,102 @@
-"""How kernels are compiled, and where the machine code is kept."""
+"""How kernels are compiled. This is the one module that reaches into Numba's compiler."""
 
 import functools
-import hashlib
-import os
-import tempfile
 from collections.abc import Callable
-from contextlib import AbstractContextManager
-from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import numba
-import platformdirs
-from filelock import FileLock
-from numba.extending import overload
+from numba import types
+from numba.core import caching, codegen, compiler
+from numba.core.registry import cpu_target
+from numba.core.typing import templates
+from numba.extending import lower_builtin
+
+from roadef_ray.kernels.cache import cache_folder, compile_lock
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
-CACHE_VARIABLE = "ROADEF_RAY_CACHE"
-
-# Without Numba's runtime a kernel cannot allocate or count references: trying fails to compile.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
-
 
 def kernel(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """Compile a function: cached when Python calls it, inlined when another kernel does."""
-
-    @functools.cache
-    def dispatcher() -> Callable[Arguments, Returned]:
-        # Numba reads the setting once, here; the user's own functions keep their cache.
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
-        try:
-            return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)  # type: ignore[no-any-return]
-        finally:
-            numba.config.CACHE_DIR = usual
+    dispatcher = functools.cache(lambda: _cached_dispatcher(function))
 
     @functools.wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-        return dispatcher()(*args, **kwargs)
+        return dispatcher()(*args, **kwargs)  # type: ignore[no-any-return]
 
-    def implementation(*_types: Any) -> Callable[Arguments, Returned]:
-        return function
-
-    overload(call, strict=False, jit_options={"forceinline": True, **_OPTIONS})(implementation)
+    _make_inlinable(call, function)
     return call
 
 
-def cache_root() -> Path:
-    return Path(os.environ.get(CACHE_VARIABLE) or platformdirs.user_cache_dir("roadef-ray"))
+def _cached_dispatcher(function: Any) -> Any:
+    # Without Numba's runtime a kernel cannot allocate or count references: trying fails to compile.
+    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(nogil=True, **options)(function)
+    dispatcher._cache = cache = _Cache(function)
+    load_or_compile = dispatcher.compile
+
+    def compile_alone(signature: Any) -> Any:
+        if cache.holds(signature):
+            return load_or_compile(signature)
+        with compile_lock(f"{function.__module__}.{function.__name__}"):
+            return load_or_compile(signature)
+
+    dispatcher.compile = compile_alone
+    return dispatcher
 
 
-@functools.cache
-def cache_folder() -> Path:
-    """A folder named after all kernel sources, as Numba misses changes in inlined functions."""
-    package = Path(__file__).parent.parent
-    digest = hashlib.sha256(f"{numba.__version__} {package}".encode())
-    for path in sorted([*package.glob("kernels/*.py"), *package.glob("heuristics/**/*.py")]):
-        source = path.read_bytes()
-        if path.parent.name == "kernels" or b"@kernel" in source:
-            digest.update(source)
-    name = digest.hexdigest()[:16]
-    try:
-        return _writable(cache_root() / name)
-    except OSError:
-        return _writable(_own_temporary_folder() / name)
+class _Locator(caching.UserProvidedCacheLocator):  # type: ignore[misc]
+    """Numba's own would put the path of the installation into the folder's name."""
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder())
+
+    @classmethod
+    def from_function(cls, function: Any, file: str) -> "_Locator":
+        return cls(function, file)
 
 
-def _writable(folder: Path) -> Path:
-    folder.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=folder).close()
-    return folder
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    class _impl_class(caching.CompileResultCacheImpl):  # type: ignore[misc]
+        _locator_classes = (_Locator,)
+
+    def holds(self, signature: Any) -> bool:
+        key = self._index_key(signature, cpu_target.target_context.codegen())
+        name = self._cache_file._load_index().get(key)
+        return bool(name) and (cache_folder() / name).exists()
 
 
-def _own_temporary_folder() -> Path:
-    """For a read-only home. The cache holds code, so a folder of somebody else's will not do."""
-    folder = Path(tempfile.gettempdir(), f"roadef-ray-cache-{os.getuid()}")
-    folder.mkdir(mode=0o700, exist_ok=True)
-    return folder if folder.lstat().st_uid == os.getuid() else Path(tempfile.mkdtemp())
+class _InlineOnly(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Numba would make machine code of each inlined function too, which doubles the wait."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
-def compile_lock() -> AbstractContextManager[object]:
-    """Lets one process of a node compile, while the others wait and then load its work."""
-    return FileLock(cache_folder() / "compile.lock")
+def _make_inlinable(call: Any, function: Any) -> None:
+    @functools.cache
+    def compiled(arguments: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.forceinline, flags.nrt, flags.error_model = True, False, "numpy"
+        typing, target = cpu_target.typing_context, cpu_target.target_context
+        library = _InlineOnly(target.codegen(), function.__name__)
+        return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)
+
+    class Typing(templates.AbstractTemplate):  # type: ignore[misc]
+        key = call
+
+        def generic(self, arguments: tuple[Any, ...], keywords: Any) -> Any:
+            return None if keywords else compiled(tuple(map(types.unliteral, arguments))).signature
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = compiled(signature.args)
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, arguments)
+
+    templates.infer_global(call, types.Function(Typing))
+    lower_builtin(call, types.VarArg(types.Any))(lower)

@@ -1,23 +1,21 @@
 """Runs a job on the Ray that this process is connected to, and keeps the driver informed."""
 
-import contextlib
-import threading
 import time
-from collections.abc import Iterator
-from multiprocessing.connection import Connection
 from typing import Any
 
 import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from roadef_ray.errors import InputError, RunError
+from roadef_ray.errors import RunError
 from roadef_ray.pool import PoolSettings, Solution
 from roadef_ray.result import ActorFigures
 from roadef_ray.runtime.actors.crew import Crew
 from roadef_ray.runtime.actors.pool_actor import SolutionPool
+from roadef_ray.runtime.hosting.private_ray import FULL_PRIORITY
 from roadef_ray.runtime.hosting.ray_cluster import can_grow, cluster_cpus, free_cpus
-from roadef_ray.runtime.messages import STARTING_ACTORS, Job, Update
+from roadef_ray.runtime.messages import STARTING_ACTORS, Update
+from roadef_ray.runtime.news import News
 
 _POLL_SECONDS = 0.4
 _RESIZE_SECONDS = 2.0
@@ -28,47 +26,27 @@ _MOST_CALLS_AT_ONCE = 10_000
 
 
 class Coordinator:
-    def __init__(self, job: Job, driver: Connection) -> None:
-        self.job = job
-        self.best = job.start
-        self.stopping = threading.Event()
-        self.actors_are_up = threading.Event()
-        self._driver = driver
-        self._lock = threading.RLock()
+    def __init__(self, news: News, *, is_private: bool, lent_cpus: int = 0) -> None:
+        self._news, self._job = news, news.job
+        self._is_private, self._lent_cpus = is_private, lent_cpus
         self._reported: dict[str, ActorFigures] = {}
         self._pool: Any = None
         self._asked: Any = None
 
-    def send(self, update: Update) -> None:
-        with self._lock, contextlib.suppress(OSError):
-            self._driver.send(update)
-
-    def note(self, text: str) -> None:
-        self.send(Update(note=text))
-
-    def found(self, solution: Solution) -> None:
-        """Take a solution from the head start."""
-        with self._lock:
-            if solution.cost < self.best.cost:
-                self.best = solution
-                self.send(Update(best=solution))
-                if self._pool is not None:
-                    self._pool.offer.remote(solution.compact())
-
-    def run(self, *, is_private: bool) -> None:
-        """Search until the deadline or `stopping`, and remove this run's actors."""
-        job, portfolio = self.job, self.job.portfolio
-        if not is_private and portfolio.cpus_needed > cluster_cpus() and not can_grow():
-            portfolio.require_cpus(cluster_cpus(), "use fewer replicas or add nodes")
-        self.send(Update(phase=STARTING_ACTORS))
-        with self._lock:
-            self._pool = start_pool(
-                job.name, self.best, portfolio.pool, job.deadline, job.actors_log
-            )
-        crew = Crew(job, self._pool, self.note)
+    def run(self) -> None:
+        """Search until the deadline or a stop, and remove this run's actors."""
+        job, news = self._job, self._news
+        cpus = self._cpus_to_ask_for()
+        news.send(Update(phase=STARTING_ACTORS))
+        # A private Ray has this setting throughout, and is faster without an environment.
+        options = {} if self._is_private else {"runtime_env": {"env_vars": FULL_PRIORITY}}
+        self._pool = start_pool(
+            job.name, news.best, job.portfolio.pool, job.deadline, job.actors_log, **options
+        )
+        crew = Crew(job, self._pool, news.note, self._lent_cpus, options)
         try:
-            crew.fill(cluster_cpus() if is_private else free_cpus())
-            self._supervise(crew, may_grow=not is_private)
+            crew.fill(cpus)
+            self._supervise(crew)
             self._wind_down(crew)
         finally:
             crew.dismiss()
@@ -76,34 +54,31 @@ class Coordinator:
         if crew.failure:
             raise RunError(f"no heuristic is left. {crew.failure}")
 
-    @contextlib.contextmanager
-    def finishing(self) -> Iterator[None]:
-        """Send the last update when the block ends, with its error if it raises one."""
-        try:
-            yield
-        except Exception as error:
-            self.finish(error)
-        else:
-            self.finish()
+    def _cpus_to_ask_for(self) -> int:
+        """An actor that has no CPU yet is what makes an autoscaler add a node."""
+        portfolio = self._job.portfolio
+        wanted = self._job.cpus or portfolio.cpus_needed
+        if self._is_private or (wanted > cluster_cpus() and can_grow()):
+            return wanted
+        portfolio.require_cpus(cluster_cpus(), "use fewer replicas or add nodes")
+        return self._within_limit(free_cpus() + self._lent_cpus)
 
-    def finish(self, error: Exception | None = None) -> None:
-        if error and not isinstance(error, InputError | RunError):
-            error = RunError(f"{type(error).__name__}: {error}")
-        self.send(Update(error=error, is_last=True))
+    def _within_limit(self, cpus: int) -> int:
+        return min(cpus, self._job.cpus or cpus, cluster_cpus())
 
-    def _supervise(self, crew: Crew, *, may_grow: bool) -> None:
+    def _supervise(self, crew: Crew) -> None:
         resized_at = time.monotonic()
-        while crew.is_searching and not self.stopping.is_set():
-            if (time_left := self.job.deadline - time.time()) <= 0:
+        while crew.is_searching and not self._news.stopping.is_set():
+            if (time_left := self._job.deadline - time.time()) <= 0:
                 break
             crew.tend(min(_POLL_SECONDS, time_left))
             self._collect(crew, min(_POLL_SECONDS, time_left))
             # Until every actor is placed, some CPUs that look free are already spoken for.
-            if len(self._reported) < crew.size:
+            if crew.awaits_placing(self._reported):
                 resized_at = time.monotonic()
-            elif may_grow and time.monotonic() > resized_at + _RESIZE_SECONDS:
+            elif not self._is_private and time.monotonic() > resized_at + _RESIZE_SECONDS:
                 resized_at = time.monotonic()
-                crew.fill(min(cluster_cpus(), crew.size + free_cpus()))
+                crew.fill(self._within_limit(crew.size + free_cpus()))
 
     def _wind_down(self, crew: Crew) -> None:
         self._pool.close.remote()
@@ -111,7 +86,7 @@ class Coordinator:
         if self._asked:
             self._collect(crew, 0)
             self._asked = None
-        until = min(time.time() + _EARLY_GRACE_SECONDS, self.job.deadline + _GRACE_SECONDS)
+        until = min(time.time() + _EARLY_GRACE_SECONDS, self._job.deadline + _GRACE_SECONDS)
         while crew.tasks and time.time() < until:
             crew.tend(max(0, until - time.time()), restart=False)
         self._collect(crew, _GRACE_SECONDS)
@@ -119,26 +94,29 @@ class Coordinator:
     def _collect(self, crew: Crew, timeout: float) -> None:
         try:
             # Waiting without cancelling: an answer that comes late still holds its samples.
-            self._asked = self._asked or self._pool.snapshot.remote(self.best.cost)
+            self._asked = self._asked or self._pool.snapshot.remote(self._news.best.cost)
             if not ray.wait([self._asked], timeout=timeout)[0]:
                 return
             asked, self._asked = self._asked, None
             snapshot = ray.get(asked)
         except RayError:
             return
-        if snapshot.best_cost > self.best.cost:
-            self._pool.seed.remote(self.best)
+        news = self._news
+        # The head start has found something, or the pool has restarted.
+        if snapshot.best_cost > news.best.cost:
+            self._pool.seed.remote(news.best)
         self._reported |= snapshot.actors
         crew.count_restarts(snapshot.starts)
-        if snapshot.actors:
-            self.actors_are_up.set()
-        if snapshot.best and snapshot.best.cost < self.best.cost:
-            with self._lock:
-                self.best = snapshot.best
-        self.send(Update(snapshot.best, crew.figures(self._reported), snapshot.samples))
+        if any(actor.state == "running" for actor in snapshot.actors.values()):
+            news.actors_search.set()
+        if snapshot.best:
+            news.found(snapshot.best)
+        news.send(Update(actors=crew.figures(self._reported), samples=snapshot.samples))
 
 
-def start_pool(run: str, best: Solution, settings: PoolSettings, deadline: float, log: bool) -> Any:
+def start_pool(
+    run: str, best: Solution, settings: PoolSettings, deadline: float, log: bool, **options: Any
+) -> Any:
     """The pool stays on the driver's node: they share a clock, and fail only together."""
     name = f"{run}/pool"
     here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
@@ -151,6 +129,7 @@ def start_pool(run: str, best: Solution, settings: PoolSettings, deadline: float
         max_concurrency=_MOST_CALLS_AT_ONCE,
         scheduling_strategy=here,
         enable_task_events=False,
+        **options,
     ).remote(name, settings, deadline, log)
     pool.seed.remote(best)
     return pool

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from roadef_ray.errors import InputError, RunError
+from roadef_ray.kernels.cache import warm_mark
 from roadef_ray.pool import Solution
 from roadef_ray.portfolio import Portfolio
 from roadef_ray.problem.bounds import gap, lower_bound
@@ -22,6 +23,10 @@ _TICK_SECONDS = 0.1
 _SEARCH_MARGIN = 0.9
 _EXIT_MARGIN = 0.45
 _STOP_SECONDS = 1.7
+# A signal to the whole process tree may reach Ray a moment before it reaches the driver.
+_SIGNAL_SECONDS = 0.3
+# From an actor's offer to the driver's check of it.
+_NEWS_SECONDS = 1.5
 
 
 class Observer:
@@ -61,6 +66,7 @@ class Driver:
         self._notes: list[str] = []
         self._phases = {"loading and reading": 0.0}
         self._stop_reason: str | None = None
+        self._paid_at = 0.0
         self._has_begun = self._is_over = False
 
     def run(self, launch: Callable[[Job], Launch], *, may_be_refused: bool) -> Result:
@@ -156,7 +162,8 @@ class Driver:
                     self._stop_reason = self._reason_to_stop()
             except KeyboardInterrupt:
                 self._stop_reason = "interrupted"
-            self._await_last_solutions(coordinator)
+            if self._stop_reason != "optimal":
+                self._await_last_solutions(coordinator)
         finally:
             coordinator.close()
 
@@ -193,6 +200,8 @@ class Driver:
             for observer in self._observers:
                 observer.trace(samples)
         self._is_over = self._is_over or update.is_last
+        if update.error and self._stop.wait(_SIGNAL_SECONDS):
+            return
         if isinstance(update.error, InputError) and self._has_begun:
             raise RunError(str(update.error))
         if update.error:
@@ -219,20 +228,29 @@ class Driver:
 
     def _reason_to_stop(self) -> str | None:
         limits, cost = self._portfolio, self._evaluation.cost
-        # Waiting for Ray or the compiler is no stall of the search.
-        quiet_since = max(self._history[-1].seconds, self._phases.get("searching", self._seconds))
         reasons = {
             "optimal": cost <= self._bound,
             "target_cost": limits.target_cost is not None and cost <= limits.target_cost,
             "target_gap": limits.target_gap is not None
             and gap(cost, self._bound) <= limits.target_gap,
             "interrupted": self._stop.is_set(),
-            "stall_time": limits.stall_time and self._seconds - quiet_since >= limits.stall_time,
+            "stall_time": limits.stall_time and self._has_stalled(limits.stall_time),
             "time_limit": self._seconds >= self._search_seconds - self._is_over * _TICK_SECONDS,
             "iterations": self._is_over and limits.iterations,
             "finished": self._is_over,
         }
         return next((reason for reason, holds in reasons.items() if holds), None)
+
+    def _has_stalled(self, stall_time: float) -> bool:
+        """Waiting for Ray or the compiler is no stall, and an anneal under way may end first."""
+        quiet_since = max(self._history[-1].seconds, self._phases.get("searching", self._seconds))
+        overdue = self._seconds - quiet_since - stall_time
+        if any(
+            a.state == "running" and a.unpaid_seconds > max(0, overdue - _NEWS_SECONDS)
+            for a in self._actors
+        ):
+            self._paid_at = self._seconds + _NEWS_SECONDS
+        return overdue >= 0 and self._seconds >= self._paid_at
 
     def _explain_if_no_actor_searched(self) -> None:
         if self._stop_reason != "time_limit" or "searching" in self._phases:
@@ -242,7 +260,11 @@ class Driver:
             f"{end - begin:.1f} s {phase}"
             for (phase, begin), end in zip(self._phases.items(), ends, strict=True)
         )
-        advice = "allow more time, and run 'roadef-ray warmup' once to compile the kernels"
+        advice = "allow more time"
         if self._phase == STARTING_ACTORS:
             advice = "no actor was placed yet, so allow more time or free some CPUs"
+        elif len(self._history) > 1:
+            advice = "the result is the head start's"
+        elif not warm_mark().exists():
+            advice += ", or run 'roadef-ray warmup' once to compile the kernels"
         self._note(f"the time ran out before an actor could search ({spent}); {advice}")

@@ -4,25 +4,33 @@ import time
 
 from roadef_ray.heuristics.context import Context, LocalLink
 from roadef_ray.heuristics.priced.adaptive import Adaptive
-from roadef_ray.heuristics.warmup import warm_up
+from roadef_ray.heuristics.warmup import warm_up, warm_up_first_search
 from roadef_ray.pool import Pool
-from roadef_ray.runtime.coordinator import Coordinator
+from roadef_ray.runtime.news import News
 
-_SECONDS = 4.0
+_FIRST_SECONDS = 3.0
+# The driver must have the last solution before the deadline, even on a busy machine.
+_MARGIN_SECONDS = 0.15
 
 
-def head_start(coordinator: Coordinator) -> None:
-    job = coordinator.job
+def head_start(news: News) -> None:
+    job = news.job
     # What a timed search finds differs from run to run, and an iteration budget must not.
     if job.portfolio.head_start and not job.portfolio.iterations:
-        warm_up(Adaptive())
-        seconds = min(_SECONDS, job.deadline - time.time())
-        if not coordinator.actors_are_up.is_set():
-            link = LocalLink(Pool(job.start), on_best=coordinator.found)
-            seed = job.portfolio.seed
-            Adaptive().run(
-                Context(job.instance, link, seconds=seconds, seed=seed, name="head start")
-            )
+        warm_up_first_search()
+        _search_until_actors_do(news)
     for member in job.portfolio.heuristics:
-        if not coordinator.actors_are_up.is_set():
+        if not news.actors_search.is_set():
             warm_up(member.heuristic)
+
+
+def _search_until_actors_do(news: News) -> None:
+    """Nobody knows how long Ray will take, so each search is longer than the last."""
+    job, seconds, turn = news.job, _FIRST_SECONDS, 0
+    while not news.actors_search.is_set():
+        if (left := job.deadline - _MARGIN_SECONDS - time.time()) <= 0:
+            return
+        link = LocalLink(Pool(news.best), on_best=news.found, closing=news.actors_search)
+        length, seed = left if left < 2 * seconds else seconds, (job.portfolio.seed, turn)
+        Adaptive().run(Context(job.instance, link, seconds=length, seed=seed, name="head start"))
+        seconds, turn = 1.5 * seconds, turn + 1

@@ -14,13 +14,17 @@ STARTING_ACTORS = "starting the actors"
 
 @dataclass(frozen=True)
 class Job:
-    """`deadline` is when the search ends, by this machine's wall clock."""
+    """`deadline` is when the search ends, by this machine's wall clock.
+
+    Without `cpus`, a run takes those of the cluster that are free.
+    """
 
     name: str
     instance: Instance
     portfolio: Portfolio
     start: Solution
     deadline: float
+    cpus: int | None = None
     actors_log: bool = True
 
 
@@ -29,7 +33,6 @@ class Where:
     """A cluster's address or, without one, the settings of a private Ray."""
 
     address: str | None
-    cpus: int
     dashboard: bool
     folder: str
 

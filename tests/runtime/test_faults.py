@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import resource
@@ -107,6 +108,18 @@ def test_ctrl_c_ends_the_run_with_its_best_solution(start):
     result = running.end()
     assert result["stop_reason"] == "interrupted"
     assert file_cost(MEDIUM, running.output) == result["cost"] < result["initial_cost"]
+
+
+def test_sigterm_to_the_whole_tree_is_a_stop(start):
+    running = start("--heuristic", "vns")
+    running.wait_for(lambda result: result["cost"] < result["initial_cost"])
+    assert actor_process(running, "ray::HeuristicActor").nice() == os.nice(0)
+    for process in running.family():
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.terminate()
+    result = running.end(signal.SIGTERM)
+    assert result["stop_reason"] == "interrupted"
+    assert file_cost(MEDIUM, running.output) == result["cost"]
 
 
 def test_a_killed_driver_leaves_a_whole_file_and_nothing_else(start):

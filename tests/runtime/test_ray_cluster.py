@@ -2,89 +2,22 @@
 
 import json
 import os
+import shutil
 import signal
-import socket
 import subprocess
-import sys
-from pathlib import Path
 
+import psutil
 import pytest
 
-from roadef_ray.runtime.hosting import private_ray
-from tests.support import COMMAND, MEDIUM, ROOT, SMALL, file_cost, run, wait_until
-
-RAY = str(Path(sys.executable).with_name("ray"))
-MAY_JOIN = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1"}
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-class Cluster:
-    def __init__(self):
-        self.folder = private_ray.make_folder()
-        self.env = private_ray.local_environment(self.folder)
-        port, self.dashboard_port = free_port(), free_port()
-        self.address = f"127.0.0.1:{port}"
-        self.nodes = []
-        self.add_node(
-            "--head",
-            f"--port={port}",
-            f"--dashboard-port={self.dashboard_port}",
-            f"--ray-client-server-port={free_port()}",
-            f"--temp-dir={self.folder}",
-        )
-
-    def add_node(self, *options):
-        log = Path(self.folder, f"node-{len(self.nodes)}.log")
-        command = [RAY, "start", "--block", "--num-cpus=1", "--object-store-memory=100000000"]
-        command += ["--min-worker-port=0", "--max-worker-port=0"]
-        command += [f"--dashboard-agent-listen-port={free_port()}"]
-        with log.open("w") as output:
-            node = subprocess.Popen(
-                [
-                    *command,
-                    *(options or [f"--address={self.address}", "--node-ip-address=127.0.0.2"]),
-                ],
-                env=self.env | {"PYTHONUNBUFFERED": "1"} | ({} if options else MAY_JOIN),
-                cwd=self.folder,
-                stdout=output,
-                stderr=output,
-                start_new_session=True,
-            )
-        self.nodes.append(node)
-        wait_until(lambda: node.poll() is not None or "Ray runtime started" in log.read_text())
-        assert node.poll() is None, log.read_text()
-        return node
-
-    def kill(self, node):
-        private_ray.kill_session(node.pid)
-        node.wait()
-
-    def python(self, script, *arguments):
-        command = [sys.executable, "-c", script, self.address, *map(str, arguments)]
-        done = subprocess.run(command, env=self.env, capture_output=True, text=True, timeout=200)
-        assert done.returncode == 0, done.stderr
-        return done.stdout.splitlines()[-1]
-
-    def living_actors(self):
-        listing = f"s.list_actors('http://127.0.0.1:{self.dashboard_port}', limit=1000)"
-        names = f"[a.name for a in {listing} if a.state != 'DEAD' and a.name[:1] != '_']"
-        return json.loads(
-            self.python(f"import json, ray.util.state as s; print(json.dumps({names}))")
-        )
+from tests.runtime.clusters import RAY, Cluster, free_port
+from tests.support import COMMAND, MEDIUM, ROOT, SMALL, file_cost, is_gone, run, wait_until
 
 
 @pytest.fixture(scope="module")
 def cluster(compiled):
     cluster = Cluster()
     yield cluster
-    for node in cluster.nodes:
-        cluster.kill(node)
-    private_ray.remove(cluster.nodes[0].pid, cluster.folder)
+    cluster.remove()
 
 
 @pytest.fixture
@@ -94,16 +27,57 @@ def worker(cluster):
     cluster.kill(node)
 
 
-def test_a_job_can_be_submitted(cluster, tmp_path):
-    names = [path.name for path in SMALL]
-    solve = [*COMMAND, "solve", *names, "-o", tmp_path / "out", "--iterations", "3000000"]
-    submit = [RAY, "job", "submit", f"--address=http://127.0.0.1:{cluster.dashboard_port}"]
-    submit += ["--working-dir", SMALL[0].parent, "--"]
-    done = subprocess.run(
-        [*submit, *solve], env=cluster.env, capture_output=True, text=True, timeout=200
-    )
+def job(cluster, verb, *arguments):
+    command = [RAY, "job", verb, f"--address=http://127.0.0.1:{cluster.dashboard_port}", *arguments]
+    done = subprocess.run(command, env=cluster.env, capture_output=True, text=True, timeout=200)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert file_cost(SMALL, tmp_path / "out") < file_cost(SMALL, SMALL[1])
+    return done.stdout
+
+
+@pytest.mark.parametrize("where", [[], ["--address", "local", "--cpus", "1"]])
+def test_a_job_with_a_working_directory_runs_and_can_be_stopped(cluster, tmp_path, where):
+    name, result = tmp_path.name, tmp_path / "result.json"
+    solve = [*COMMAND, "solve", *(path.name for path in SMALL), "--heuristic", "vns", *where]
+    options = ["--no-wait", "--submission-id", name, "--working-dir", SMALL[0].parent]
+    job(cluster, "submit", *options, "--", *solve, "--run-dir", tmp_path)
+    wait_until(
+        lambda: result.exists() and "vns-0" in str(json.loads(result.read_text())["history"])
+    )
+    job(cluster, "stop", name)
+    ended = json.loads(result.read_text())
+    assert ended["stop_reason"] == "interrupted"
+    assert file_cost(SMALL, tmp_path / "solution.txt") == ended["cost"] < ended["initial_cost"]
+    assert "solution in" in job(cluster, "logs", name)
+
+
+def test_a_machine_that_is_no_node_is_told_the_way_out(cluster, tmp_path):
+    token = shutil.copy(cluster.env["RAY_AUTH_TOKEN_PATH"], tmp_path)
+    script = 'mount -t tmpfs none "$0" && exec "$@"'
+    elsewhere = ["unshare", "--mount", "sh", "-c", script, cluster.folder]
+    if run("--version", prefix=elsewhere).returncode:
+        pytest.skip("needs the right to mount a file system")
+    options = ["-o", tmp_path / "out", "--address", cluster.address]
+    env = cluster.env | {"RAY_AUTH_TOKEN_PATH": token}
+    done = run("solve", *SMALL, *options, prefix=elsewhere, env=env)
+    assert done.returncode == 2
+    assert "not one of its nodes" in done.stderr and "ray job submit" in done.stderr
+
+
+def test_a_caller_in_a_task_or_an_actor_lends_its_cpu(cluster, worker):
+    script = """
+import sys, threading, ray, roadef_ray as rr
+ray.init(sys.argv[1])
+def searchers(files):
+    result = rr.solve(rr.read_instance(*files), 60, portfolio="j33", iterations=10**6)
+    return [result.stop_reason, *(actor.name for actor in result.actors if actor.trials)]
+class Caller:
+    def call(self, files):
+        return searchers(files)
+in_task = ray.get(ray.remote(searchers).remote(sys.argv[2:]))
+caller = ray.remote(num_cpus=1)(Caller).remote()
+print(*in_task, *ray.get(caller.call.remote(sys.argv[2:])))
+"""
+    assert cluster.python(script, *SMALL).split() == 2 * ["iterations", "vns-0", "annealing-0"]
 
 
 def test_a_wrong_address_token_or_size_is_explained_and_leaves_the_output(cluster, tmp_path):
@@ -162,12 +136,20 @@ print(result.actors[0].figures)
     assert cluster.python(script, tmp_path, *SMALL) == "{'x': 7.0}"
 
 
-def test_a_run_fills_new_nodes_and_survives_their_loss(cluster, start):
+def test_a_run_fills_new_nodes_shuns_another_release_and_survives_a_loss(cluster, start, tmp_path):
     running = start("--address", cluster.address, env=cluster.env)
     assert len(running.wait_for_search()["actors"]) == 1
+    family = psutil.Process(cluster.nodes[0].pid).children(recursive=True)
+    actors = [p for p in family if not is_gone(p) and "HeuristicActor" in " ".join(p.cmdline())]
+    assert {actor.nice() for actor in actors} == {os.nice(0)}
+
+    (tmp_path / "sitecustomize.py").write_text("import roadef_ray\nroadef_ray.__version__ = '9'")
+    other = cluster.add_node(PYTHONPATH=str(tmp_path))
+    running.wait_for(lambda r: "has roadef-ray 9 " in str(r["actors"][-1]["error"]))
     worker = cluster.add_node()
     both = running.wait_for_search(actors=2)
-    assert len({actor["node"] for actor in both["actors"]}) == 2
+    assert len({actor["node"] for actor in both["actors"]} - {None}) == 2
+    cluster.kill(other)
     cluster.kill(worker)
     trials = both["actors"][0]["trials"]
     running.wait_for(

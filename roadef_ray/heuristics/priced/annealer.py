@@ -63,8 +63,9 @@ class Annealer:
         """Anneal everything from the original, and return the best feasible solution met."""
         restore(self.state, self.context.instance.original)
         self.choose(self.context.instance.machine_count)
-        self.anneal(schedule, trials, until)
-        self._repair()
+        with self.context.investing():
+            self.anneal(schedule, trials, until)
+            self._repair()
         revert(self.state)
         return self.kept()
 

@@ -1,17 +1,19 @@
 """The heuristic actors of a run: starting them, restarting them and giving up on them."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 from typing import Any
 
 import ray
 from ray.exceptions import RayError, RayTaskError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.result import ActorFigures
 from roadef_ray.runtime.actors.heuristic_actor import HeuristicActor
 from roadef_ray.runtime.actors.parcel import Parcel
+from roadef_ray.runtime.actors.release import find_complaint, release
 from roadef_ray.runtime.messages import Job
 
 _MOST_ERRORS = 3
@@ -32,7 +34,16 @@ class _Seat:
 
 
 class Crew:
-    def __init__(self, job: Job, pool: Any, note: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        job: Job,
+        pool: Any,
+        note: Callable[[str], None],
+        lent_cpus: int,
+        options: dict[str, Any],
+    ) -> None:
+        self._lent_cpus, self._options = lent_cpus, options
+        self._unfit_nodes: set[str] = set()
         self._job, self._pool, self._note = job, pool, note
         self._instance = ray.put(job.instance)
         self._seats: list[_Seat] = []
@@ -61,6 +72,9 @@ class Crew:
         if all(seat.outcome == "dropped" for seat in searchers):
             return "; ".join(f"{seat.name}: {seat.last_error}" for seat in searchers)
         return None
+
+    def awaits_placing(self, reported: Container[str]) -> bool:
+        return any(not seat.outcome and seat.name not in reported for seat in self._seats)
 
     def fill(self, cpus: int) -> None:
         """Add the actors that the portfolio calls for on this many CPUs."""
@@ -107,10 +121,23 @@ class Crew:
         actor_class: Any = ray.remote(HeuristicActor)
         # Ray restarts an actor whose process or node died, and calls `run` on it again.
         actor = actor_class.options(
-            name=full_name, num_cpus=1, max_restarts=_MOST_RESTARTS, max_task_retries=-1
-        ).remote(full_name, self._job.actors_log)
+            name=full_name,
+            max_restarts=_MOST_RESTARTS,
+            max_task_retries=-1,
+            **self._place(),
+            **self._options,
+        ).remote(full_name, self._job.actors_log, release())
         self._seats.append(_Seat(name, heuristic, seed, actor))
         self._launch(self._seats[-1])
+
+    def _place(self) -> dict[str, Any]:
+        """The first actors run on the CPUs that the caller holds, which Ray would not hand out."""
+        if self.size < self._lent_cpus:
+            here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), True)
+            return {"num_cpus": 0, "scheduling_strategy": here}
+        unfit = ",".join(self._unfit_nodes)
+        elsewhere = {"label_selector": {"ray.io/node-id": f"!in({unfit})"}} if unfit else {}
+        return {"num_cpus": 1} | elsewhere
 
     def _launch(self, seat: _Seat) -> None:
         parcel, iterations = Parcel.of(seat.heuristic), self._job.portfolio.iterations
@@ -131,7 +158,8 @@ class Crew:
             else:
                 self._drop(seat, str(error))
         except RayError as error:
-            seat.last_error = "its process could not start, or keeps dying"
+            seat.last_error, node = find_complaint(error)
+            self._unfit_nodes |= {node} if node else set()
             self._drop(seat, str(error))
 
     def _drop(self, seat: _Seat, details: str) -> None:

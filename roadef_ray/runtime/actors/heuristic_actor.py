@@ -14,6 +14,7 @@ from roadef_ray.result import ActorFigures
 from roadef_ray.runtime.actors.link import RemoteLink
 from roadef_ray.runtime.actors.metrics import Board
 from roadef_ray.runtime.actors.parcel import Parcel
+from roadef_ray.runtime.actors.release import require_release
 from roadef_ray.runtime.hosting.private_ray import USER_HOME_VARIABLE
 from roadef_ray.runtime.messages import Sample
 
@@ -24,7 +25,8 @@ _LONGEST_SYNC_GAP = 2.0
 
 
 class HeuristicActor:
-    def __init__(self, name: str, log: bool) -> None:
+    def __init__(self, name: str, log: bool, release: str) -> None:
+        require_release(release)
         self._name, self._log = name, log
         if USER_HOME_VARIABLE in os.environ:
             os.environ["HOME"] = os.environ[USER_HOME_VARIABLE]
@@ -107,6 +109,7 @@ class _Reporter(threading.Thread):
             search_seconds=now - self._began,
             figures=context.figures,
             node=self._node,
+            unpaid_seconds=context.unpaid_seconds,
         )
         # Times go out relative to now, and the pool puts them on its own clock.
         samples = [sample._replace(time=sample.time - now) for sample in self._samples]

@@ -17,6 +17,7 @@ from roadef_ray.errors import RunError
 from roadef_ray.runtime.actors.parcel import pack
 from roadef_ray.runtime.hosting import private_ray
 from roadef_ray.runtime.messages import STOP, Job, Update, Where
+from roadef_ray.runtime.news import News
 
 
 def caller_has_ray() -> bool:
@@ -64,14 +65,14 @@ class Launch(ABC):
 class InChildProcess(Launch):
     """Ray's environment, signal handlers, output and slow start all stay out of the caller."""
 
-    def __init__(self, job: Job, address: str | None, cpus: int, dashboard: bool) -> None:
+    def __init__(self, job: Job, address: str | None, dashboard: bool) -> None:
         super().__init__()
         packed = pack(job)
         self._folder = private_ray.make_folder()
         self._log = Path(self._folder, "coordinator.log")
         self._has_job = threading.Event()
         environment = dict(os.environ) if address else private_ray.local_environment(self._folder)
-        environment |= {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0", "RAY_COLOR_PREFIX": "0"}
+        environment |= {"RAY_COLOR_PREFIX": "0"}
         environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, [*sys.path, ""]))
         if address:
             environment["RAY_ADDRESS"] = address
@@ -90,7 +91,7 @@ class InChildProcess(Launch):
                 pass_fds=[self._far_end.fileno()],
                 start_new_session=True,
             )
-        where = Where(address, cpus, dashboard, self._folder)
+        where = Where(address, dashboard, self._folder)
         self._thread = threading.Thread(target=self._talk, args=[where, packed], daemon=True)
         self._thread.start()
 
@@ -121,21 +122,23 @@ class InChildProcess(Launch):
 class OnCallersRay(Launch):
     def __init__(self, job: Job) -> None:
         from roadef_ray.runtime.coordinator import Coordinator
+        from roadef_ray.runtime.hosting.ray_cluster import callers_cpus
 
         super().__init__()
         # Ray would copy the actors' logs to the caller's terminal.
-        self._coordinator = Coordinator(replace(job, actors_log=False), self._far_end)
+        self._news = News(replace(job, actors_log=False), self._far_end)
+        self._coordinator = Coordinator(self._news, is_private=False, lent_cpus=callers_cpus())
         self._thread = threading.Thread(target=self._coordinate, args=[self._far_end], daemon=True)
         self._thread.start()
         threading.Thread(target=self._listen, daemon=True).start()
 
     def ask_to_stop(self) -> None:
-        self._coordinator.stopping.set()
+        self._news.stopping.set()
 
     def close(self) -> None:
         self.ask_to_stop()
         self._thread.join(0.2)
 
     def _coordinate(self, driver: Connection) -> None:
-        with driver, self._coordinator.finishing():
-            self._coordinator.run(is_private=False)
+        with driver, self._news.finishing():
+            self._coordinator.run()

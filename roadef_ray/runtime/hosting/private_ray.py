@@ -13,12 +13,27 @@ from pathlib import Path
 
 import psutil
 
-from roadef_ray.kernels.compiler import CACHE_VARIABLE, cache_root
+from roadef_ray.kernels.cache import CACHE_VARIABLE, cache_root
 
 USER_HOME_VARIABLE = "ROADEF_RAY_USER_HOME"
 
 # Ray puts sockets about 70 characters deep into its folder, and a socket's path may have 103.
 _LONGEST_PARENT = 10
+# Inside a job or on a node, these describe that cluster and not ours.
+_OF_ANOTHER_RAY = (
+    "RAY_ADDRESS",
+    "RAY_API_SERVER_ADDRESS",
+    "RAY_AUTH_",
+    "RAY_CLOUD_INSTANCE_",
+    "RAY_JOB_",
+    "RAY_NODE_",
+    "RAY_OVERRIDE_",
+    "RAY_RAYLET_",
+    "RAY_REDIS_",
+    "RAY_RUNTIME_ENV_HOOK",
+)
+# Ray's default of 15 lets any other process starve an actor.
+FULL_PRIORITY = {"RAY_worker_niceness": "0"}
 
 
 def make_folder() -> str:
@@ -36,22 +51,26 @@ def local_environment(folder: str) -> dict[str, str]:
     token.touch(mode=0o600)
     token.write_text(secrets.token_hex(32))
     inherited = {
-        name: value
-        for name, value in os.environ.items()
-        if name not in ("RAY_ADDRESS", "RAY_AUTH_TOKEN", "RAY_REDIS_ADDRESS")
+        name: value for name, value in os.environ.items() if not name.startswith(_OF_ANOTHER_RAY)
     }
-    return inherited | {
-        "HOME": folder,
-        USER_HOME_VARIABLE: str(Path.home()),
-        CACHE_VARIABLE: str(cache_root().absolute()),
-        "PYTHONUSERBASE": site.getuserbase(),
-        "RAY_AUTH_MODE": "token",
-        "RAY_AUTH_TOKEN_PATH": str(token),
-        "RAY_USAGE_STATS_ENABLED": "0",
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-        # Idle threads of these libraries would spin on the actors' CPUs while Ray starts.
-        "OPENBLAS_NUM_THREADS": "1",
-    }
+    return (
+        inherited
+        | FULL_PRIORITY
+        | {
+            "HOME": folder,
+            USER_HOME_VARIABLE: str(Path.home()),
+            CACHE_VARIABLE: str(cache_root().absolute()),
+            "PYTHONUSERBASE": site.getuserbase(),
+            "RAY_AUTH_MODE": "token",
+            "RAY_AUTH_TOKEN_PATH": str(token),
+            "RAY_USAGE_STATS_ENABLED": "0",
+            # The workers share this interpreter, so nothing needs to be uploaded and installed.
+            "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+            # Idle threads of these libraries would spin on the actors' CPUs while Ray starts.
+            "OPENBLAS_NUM_THREADS": "1",
+        }
+    )
 
 
 def remove(session: int, folder: str) -> None:
@@ -80,15 +99,6 @@ def _living_members(session: int) -> list[int]:
             if is_member and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE:
                 members.append(pid)
     return members
-
-
-def local_cpus() -> int:
-    """The CPUs that this process may use, within its affinity and its container's quota."""
-    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cpus = min(cpus, max(1, int(quota) // int(period)))
-    return cpus
 
 
 if __name__ == "__main__":

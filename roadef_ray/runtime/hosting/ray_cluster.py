@@ -4,10 +4,12 @@ import logging
 import os
 import socket
 import threading
+import time
 from collections.abc import Callable
 
+import psutil
 import ray
-from ray.exceptions import AuthenticationError
+from ray.exceptions import AuthenticationError, RayError
 
 from roadef_ray.errors import InputError
 from roadef_ray.runtime.messages import Where
@@ -17,11 +19,11 @@ _JOIN_SECONDS = 10.0
 _OBJECT_STORE_MARGIN = 200 * 2**20
 
 
-def start_private(where: Where, instance_bytes: int) -> str | None:
+def start_private(where: Where, cpus: int | None, instance_bytes: int) -> str | None:
     """Start a Ray for this run alone. Return a note on its dashboard, if it has one."""
     context = ray.init(
         address="local",
-        num_cpus=where.cpus,
+        num_cpus=cpus,
         num_gpus=0,
         include_dashboard=where.dashboard,
         dashboard_host="127.0.0.1",
@@ -46,6 +48,8 @@ def join(address: str, give_up: Callable[[Exception], None]) -> None:
     timer = threading.Timer(_JOIN_SECONDS, give_up, [silence])
     timer.start()
     try:
+        if address != "auto":
+            _require_node(address)
         ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
     except AuthenticationError:
         raise InputError(
@@ -68,6 +72,22 @@ def _probe(address: str, problem: str) -> None:
         raise InputError(f"{problem}: {error.strerror or error}") from None
 
 
+def _require_node(address: str) -> None:
+    """A driver reaches Ray through the socket of a node on its own machine."""
+    head = ray._raylet.GcsClient(address=address)  # type: ignore[attr-defined]
+    give_up = time.monotonic() + _PROBE_SECONDS
+    while not any(
+        node.state == node.ALIVE and os.path.exists(node.raylet_socket_name)
+        for node in head.get_all_node_info().values()
+    ):
+        if time.monotonic() > give_up:
+            raise RuntimeError(
+                "its head answers, but this machine is not one of its nodes; send the command "
+                f"with 'ray job submit', or first run 'ray start --address={address} --num-cpus=0'"
+            )
+        time.sleep(0.5)
+
+
 def cluster_cpus() -> int:
     return int(ray.cluster_resources().get("CPU", 0))
 
@@ -76,12 +96,28 @@ def free_cpus() -> int:
     return int(ray.available_resources().get("CPU", 0))
 
 
-def can_grow() -> bool:
-    """Whether an autoscaler may add nodes. Ray has no public way to ask, so doubt means yes."""
-    try:
-        from ray._private.state import state
+def callers_cpus() -> int:
+    """The CPUs that the calling task or actor holds, and leaves idle while it waits for a run."""
+    context = ray.get_runtime_context()
+    if context.worker.mode != ray.WORKER_MODE:
+        return 0
+    return int(context.get_assigned_resources().get("CPU", 0))
 
-        config = state.get_cluster_config()
-        return bool(config and any(group.max_count for group in config.node_group_configs))
-    except Exception:
+
+def can_grow() -> bool:
+    """Whether an autoscaler may add nodes. Ray has no way to ask, so doubt means yes."""
+    look = ray.remote(num_cpus=0, resources={"node:__internal_head__": 0.001})(_is_fixed)
+    try:
+        session = ray.get_runtime_context().get_session_name()
+        return not ray.get(look.remote(session), timeout=_JOIN_SECONDS)
+    except RayError:
         return True
+
+
+def _is_fixed(session: str) -> bool:
+    """The head of a fixed cluster runs a monitor with no configuration. KubeRay's runs none."""
+    for process in psutil.process_iter(["cmdline"]):
+        command = " ".join(process.info["cmdline"] or ())
+        if "/autoscaler/" in command and "/monitor.py" in command and session in command:
+            return "--autoscaling-config" not in command
+    return False

@@ -1,0 +1,35 @@
+"""A head with no CPU and no workers, under Ray's fake multi-node provider."""
+
+import signal
+
+import pytest
+
+from tests.runtime.clusters import Cluster
+
+SWITCHES = ("use_node_id_as_ip", "disable_node_updaters", "disable_launch_config_check")
+WORKER = {"CPU": 1, "object_store_memory": 100_000_000}
+
+
+@pytest.fixture
+def cluster(compiled):
+    cluster = Cluster(
+        {
+            "cluster_name": "test",
+            "max_workers": 3,
+            "provider": {"type": "fake_multinode"} | dict.fromkeys(SWITCHES, True),
+            "head_node_type": "ray.head.default",
+            "available_node_types": {
+                "ray.head.default": {"resources": {"CPU": 0}, "node_config": {}, "max_workers": 0},
+                "worker": {"resources": WORKER, "node_config": {}, "max_workers": 3},
+            },
+        }
+    )
+    yield cluster
+    cluster.remove()
+
+
+def test_an_empty_cluster_grows_for_a_portfolio_and_for_the_cpus_asked(cluster, start):
+    for options, actors in ((["-c", "j33"], 2), (["--cpus", 3], 3)):
+        running = start(*options, "--address", cluster.address, env=cluster.env)
+        running.wait_for(lambda r, n=actors: sum(bool(a["trials"]) for a in r["actors"]) == n)
+        assert len({actor["node"] for actor in running.end(signal.SIGTERM)["actors"]}) == actors

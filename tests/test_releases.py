@@ -1,0 +1,11 @@
+import subprocess
+import sys
+
+from tests.support import ROOT
+
+
+def test_a_program_and_a_portfolio_of_the_first_release_still_run(compiled, tmp_path):
+    folder = ROOT / "tests/release_296b725"
+    command = [sys.executable, folder / "program.py", folder / "portfolio.yaml"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
+    assert done.stdout.split() == ["iterations", "Descent-0", "adaptive-0"], done.stderr
