@@ -8,15 +8,13 @@ pool's best whenever that beats its own. Every client keeps improving, which is 
 import asyncio
 import os
 import random
-import shutil
 import sys
 import time
 from typing import Any
 
 import numpy as np
 import psutil
-
-from roadef_ray.runtime.hosting import private_ray
+from private import private_ray
 
 PROCESSES, SECONDS = 50_000, 10
 
@@ -53,7 +51,8 @@ async def measure(clients: int) -> str:
     from roadef_ray.runtime.coordinator import start_pool
 
     start = Solution(np.zeros(PROCESSES, np.uint16), 10**12)
-    pool = start_pool(f"bench-{clients}", start, PoolSettings(), time.time() + 999, log=False)
+    pool = start_pool(f"bench-{clients}", PoolSettings(), time.time() + 999, log=False)
+    pool.seed.remote(start, start, [])
     process = psutil.Process(await pool.__ray_call__.remote(lambda _: os.getpid()))
     await asyncio.gather(*(pool.enlist.remote(str(n)) for n in range(clients)))
     pause = (await pool.report.remote(ActorFigures("0"), [], None)).pause
@@ -74,23 +73,7 @@ async def measure(clients: int) -> str:
     )
 
 
-def main() -> None:
-    folder = private_ray.make_folder()
-    os.environ.update(private_ray.local_environment(folder))
-    # Only now, because Ray reads its environment when it is imported.
-    import ray
-
-    from roadef_ray.runtime.hosting.ray_cluster import start_private
-    from roadef_ray.runtime.messages import Where
-
-    start_private(Where(address=None, dashboard=False, folder=folder), 1, 2**28)
-    try:
+if __name__ == "__main__":
+    with private_ray():
         for clients in map(int, sys.argv[1:] or (64, 256, 1024)):
             print(asyncio.run(measure(clients)), flush=True)
-    finally:
-        ray.shutdown()
-        shutil.rmtree(folder)
-
-
-if __name__ == "__main__":
-    main()

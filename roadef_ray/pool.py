@@ -1,12 +1,14 @@
 """The rules of the solution pool (the report's section I)."""
 
+from collections import Counter
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from roadef_ray.problem.instance import Assignment
+from roadef_ray.problem.instance import Assignment, Instance
 from roadef_ray.settings import Settings
 
 SetName = Literal["quality", "diverse"]
@@ -25,7 +27,8 @@ class Solution:
 
     def compact(self) -> "Solution":
         """In 16 bits, 50,000 processes fit in a message and need not pass the object store."""
-        return Solution(self.assignment.astype(np.uint16), self.cost, self.finder)
+        dtype = np.uint16 if self.assignment.max(initial=0) < 2**16 else np.uint32
+        return Solution(self.assignment.astype(dtype), self.cost, self.finder)
 
     def same_as(self, other: "Solution") -> bool:
         return self.cost == other.cost and not self.distance(other)
@@ -47,10 +50,18 @@ class Pool:
 
     def __init__(self, start: Solution, settings: PoolSettings | None = None) -> None:
         self.settings = settings or PoolSettings()
-        self.best = start
+        self.start = self.best = start
         self.quality: list[Solution] = []
         self.diverse: list[Solution] = []
+        self.saved: Counter[str] = Counter()  # actor: by how much it has lowered the best cost
         self._distance: dict[Solution, int] = {}
+        self._desks: dict[object, Any] = {}
+
+    def desk(self, kind: Callable[[Instance, "Pool"], Any], instance: Instance) -> Any:
+        """What the actors of one method share beyond solutions. There is one of each kind."""
+        if kind not in self._desks:
+            self._desks[kind] = kind(instance, self)
+        return self._desks[kind]
 
     def could_take(self, cost: int) -> bool:
         """Whether a solution of this cost may enter, so that it is worth sending."""
@@ -58,11 +69,14 @@ class Pool:
         beats_a_member = cost < (self.quality[-1] if self.quality else self.best).cost
         return has_room or beats_a_member or self._is_good_enough(cost)
 
-    def offer(self, solution: Solution) -> bool:
-        """Return whether the solution entered."""
+    def offer(self, solution: Solution, shares: Mapping[str, int] | None = None) -> bool:
+        """Return whether the solution entered. With `shares`, several actors made it."""
         if any(solution.same_as(member) for member in (self.best, *self._distance)):
             return False
         if solution.cost < self.best.cost:
+            gain, shares = self.best.cost - solution.cost, shares or {solution.finder: 1}
+            whole = max(1, sum(shares.values()))
+            self.saved.update({name: gain * share // whole for name, share in shares.items()})
             members, self.best = (self.best, *self._distance), solution
             self._distance = {member: member.distance(solution) for member in members}
         else:

@@ -27,6 +27,7 @@ class Improvement:
 class ActorFigures:
     """One actor's state: pending, compiling, running, finished or dropped.
 
+    `saved` is by how much it has lowered the run's best cost.
     `unpaid_seconds` is how long it has been in an anneal that has yet to give its result.
     """
 
@@ -40,6 +41,7 @@ class ActorFigures:
     restarts: int = 0
     error: str | None = None
     unpaid_seconds: float = 0.0
+    saved: int = 0
 
     @property
     def trials_per_second(self) -> float:

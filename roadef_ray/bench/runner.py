@@ -14,6 +14,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from roadef_ray.bench.emulation import emulate
 from roadef_ray.bench.results import Row, read_rows, write_rows
 from roadef_ray.bench.solvers import MODEL, ORIGINAL, OUTPUT, Solver
 from roadef_ray.errors import InputError
@@ -60,10 +61,29 @@ def run_all(
     rows = {(r.instance, r.solver, r.seed, r.time_limit): r for r in read_rows(results)}
     for case, seed, solver in itertools.product(cases, seeds, solvers):
         key = (case.name, solver.name, seed, time_limit)
-        row = rows.get(key) or _run(case, solver, seed, time_limit)
+        row = rows.get(key) or (_emulate if solver.emulated else _run)(
+            case, solver, seed, time_limit
+        )
         rows[key] = row.scored(reference.get(case.name))
         write_rows(results, list(rows.values()))
         yield rows[key]
+
+
+def _emulate(case: Case, solver: Solver, seed: int, time_limit: int) -> Row:
+    instance = read_instance(case.model, case.original)
+    initial = require_feasible(instance, instance.original, f"{case.original}: the original")
+    outcome = emulate(instance, solver.emulated, time_limit, seed)
+    return Row(
+        instance=case.name,
+        solver=solver.name,
+        seed=seed,
+        time_limit=time_limit,
+        cost=outcome.cost,
+        initial_cost=initial.cost,
+        gap=gap(outcome.cost, lower_bound(instance)),
+        seconds=time_limit,
+        trials_per_second=outcome.trials_per_second,
+    )
 
 
 def _run(case: Case, solver: Solver, seed: int, time_limit: int) -> Row:

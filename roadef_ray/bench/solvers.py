@@ -7,6 +7,7 @@ import sys
 from dataclasses import dataclass
 
 from roadef_ray.errors import InputError
+from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.portfolio_files import portfolio_path, read_portfolio
 
 MODEL, ORIGINAL, OUTPUT = "model.txt", "original.txt", "solution.txt"
@@ -17,6 +18,8 @@ class Solver:
     name: str
     program: tuple[str, ...]
     is_peer: bool
+    # With these, one for each actor, the run is emulated in this process.
+    emulated: tuple[Heuristic, ...] = ()
 
     def command(self, time_limit: int, seed: int) -> list[str]:
         files = ["-p", MODEL, "-i", ORIGINAL] if self.is_peer else [MODEL, ORIGINAL]
@@ -30,6 +33,16 @@ def ours(config: str, cpus: int | None) -> Solver:
     if cpus:
         return Solver(f"{config} --cpus {cpus}", (*program, "--cpus", str(cpus)), is_peer=False)
     return Solver(config, program, is_peer=False)
+
+
+def emulated(config: str, actors: int) -> Solver:
+    portfolio = read_portfolio(config)
+    portfolio.require_cpus(actors, "emulate more actors")
+    counts = zip(portfolio.heuristics, portfolio.replica_counts(actors), strict=True)
+    crew = tuple(member.heuristic for member, count in counts for _ in range(count))
+    if any(heuristic.waits_for_entries for heuristic in crew):
+        raise InputError(f"{config}: a heuristic that waits for entries cannot be emulated")
+    return Solver(f"{config}, {len(crew)} emulated", (), is_peer=False, emulated=crew)
 
 
 def peer(command: str) -> Solver:

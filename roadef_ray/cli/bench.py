@@ -1,5 +1,5 @@
 from pathlib import Path
-from statistics import mean
+from statistics import mean, median_high
 from typing import TYPE_CHECKING
 
 import click
@@ -24,7 +24,19 @@ if TYPE_CHECKING:
 )
 @click.option("-c", "--config", "configs", multiple=True, default=["default"], help="Repeatable.")
 @click.option("--only", multiple=True, metavar="PATTERN", help="Instances, as 'b_*'. Repeatable.")
-@click.option("--cpus", type=click.IntRange(min=1), help="CPUs for our runs.  [default: all]")
+@click.option(
+    "--cpus",
+    multiple=True,
+    type=click.IntRange(min=1),
+    help="CPUs for our runs. Repeatable.  [default: all]",
+)
+@click.option(
+    "--emulate",
+    "actors",
+    multiple=True,
+    type=click.IntRange(1, 1024),
+    help="Run so many actors on a virtual clock. Repeatable.",
+)
 @click.option(
     "--peer", "peers", multiple=True, metavar="COMMAND", help="Another solver. Repeatable."
 )
@@ -37,7 +49,8 @@ def command(
     seeds: tuple[int, ...],
     configs: tuple[str, ...],
     only: tuple[str, ...],
-    cpus: int | None,
+    cpus: tuple[int, ...],
+    actors: tuple[int, ...],
     peers: tuple[str, ...],
     reference: str | None,
     column: str,
@@ -46,9 +59,14 @@ def command(
     """Run portfolios and peers on each model_NAME.txt and assignment_NAME.txt in FOLDER."""
     from roadef_ray.bench.results import read_reference
     from roadef_ray.bench.runner import find_cases, run_all
-    from roadef_ray.bench.solvers import Solver, ours, peer
+    from roadef_ray.bench.solvers import Solver, emulated, ours, peer
 
-    solvers: list[Solver] = [*(ours(config, cpus) for config in configs), *map(peer, peers)]
+    real = cpus or ([] if actors else [0])
+    solvers: list[Solver] = [
+        *(ours(config, count) for config in configs for count in real),
+        *(emulated(config, count) for config in configs for count in actors),
+        *map(peer, peers),
+    ]
     costs = read_reference(reference, column) if reference else {}
     rows = []
     for row in run_all(find_cases(folder, only), seeds, solvers, time_limit, costs, Path(results)):
@@ -56,6 +74,8 @@ def command(
         rows.append(row)
     header = ["instance", "solver", "seed", "cost", "gap", "score", "seconds", "M trials/s", ""]
     echo_table([header, *map(_cells, rows)], left=2)
+    if len(seeds) > 1:
+        _echo_summary(rows)
     for solver in solvers if costs else ():
         _echo_total(solver.name, [row for row in rows if row.solver == solver.name])
 
@@ -72,6 +92,19 @@ def _cells(row: "Row") -> list[object]:
         "-" if row.trials_per_second is None else f"{row.trials_per_second / 1e6:.1f}",
         row.problem or "",
     ]
+
+
+def _echo_summary(rows: list["Row"]) -> None:
+    """A run without a solution counts with the original's cost."""
+    costs: dict[tuple[str, str], list[int]] = {}
+    for row in rows:
+        cost = row.initial_cost if row.cost is None else row.cost
+        costs.setdefault((row.instance, row.solver), []).append(cost)
+    lines = [
+        [*key, len(each), median_high(each), min(each), max(each)] for key, each in costs.items()
+    ]
+    click.echo()
+    echo_table([["instance", "solver", "seeds", "median", "best", "worst"], *lines], left=2)
 
 
 def _echo_total(solver: str, rows: list["Row"]) -> None:

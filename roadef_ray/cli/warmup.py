@@ -6,6 +6,7 @@ import click
 @click.command("warmup")
 def command() -> None:
     """Compile every kernel into the cache, so that no run has to."""
+    from roadef_ray.heuristics.priced.divided import warm_up_parts
     from roadef_ray.heuristics.registry import BUILT_IN
     from roadef_ray.heuristics.warmup import warm_up, warm_up_verifiers
     from roadef_ray.kernels.cache import cache_folder, warm_mark
@@ -14,6 +15,7 @@ def command() -> None:
     for name, kind in BUILT_IN.items():
         click.echo(f"compiling {name}", err=True)
         warm_up(kind())
+    warm_up_parts()
     click.echo("compiling the verifiers", err=True)
     warm_up_verifiers()
     warm_mark().touch()

@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,22 +15,38 @@ from numpy.typing import ArrayLike
 from roadef_ray.kernels.rng import stream
 from roadef_ray.kernels.state import SolutionInfo, restore, solution_info
 from roadef_ray.pool import Pool, SetName, Solution
+from roadef_ray.problem.evaluation import evaluate
+from roadef_ray.problem.generator import generate
 from roadef_ray.problem.instance import Instance
 
 SLICE_TRIALS = 500_000
+_USUAL_RATE = 10_000_000
+
+Desk = TypeVar("Desk")
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
 
 
 class PoolLink(Protocol):
-    """A heuristic's way to the pool."""
+    """A heuristic's way to the pool, and its clock, which an emulation replaces."""
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
 
     def offer(self, solution: Solution) -> None: ...
     def best(self) -> Solution: ...
     def sample(self, name: SetName, draw: float) -> Solution | None: ...
     def wait_for_entry(self, timeout: float) -> Solution | None: ...
     def is_closed(self) -> bool: ...
+    def consult(
+        self, instance: Instance, kind: Any, method: Callable[..., Any], *args: Any
+    ) -> Any: ...
 
 
-class LocalLink:
+class LocalLink(PoolLink):
     """A link to a pool in this process, for a heuristic that runs alone."""
 
     def __init__(
@@ -62,6 +78,13 @@ class LocalLink:
         self.closed = self.closed or not self.entries
         return self.entries.popleft() if self.entries else None
 
+    def consult(self, instance: Instance, kind: Any, method: Callable[..., Any], *args: Any) -> Any:
+        best = self.pool.best
+        answer = method(self.pool.desk(kind, instance), *args)
+        if self.pool.best is not best:
+            self._on_best(self.pool.best)
+        return answer
+
     def is_closed(self) -> bool:
         return self.closed or self._closing.is_set()
 
@@ -88,7 +111,7 @@ class Context:
         self._link = link
         self._iterations = iterations
         self._seconds = seconds
-        self._deadline = time.monotonic() + seconds
+        self._deadline = link.now() + seconds
         self._time_left_when_invested: float | None = None
 
     @cached_property
@@ -100,7 +123,7 @@ class Context:
 
     @property
     def time_left(self) -> float:
-        return max(0.0, self._deadline - time.monotonic())
+        return max(0.0, self._deadline - self._link.now())
 
     @property
     def progress(self) -> float:
@@ -110,10 +133,20 @@ class Context:
         return 1 - self.time_left / self._seconds if self._seconds > 0 else 1.0
 
     @property
+    def budget(self) -> float:
+        """What is left of it, in seconds or trials. Unlike progress, actors agree on it."""
+        return max(0, self._iterations - self.trials) if self._iterations else self.time_left
+
+    @property
     def slice_trials(self) -> int:
         """How many trials a kernel should make before it returns to Python."""
         left = self._iterations - self.trials if self._iterations else math.inf
         return int(max(1, min(SLICE_TRIALS, left)))
+
+    def affordable(self, share: float) -> int:
+        """About how many trials fit into this share of the run."""
+        rate = self.trials / self.progress if self.trials and self.progress else 0
+        return int(share * (self._iterations or rate or _USUAL_RATE * self._seconds)) + 1
 
     def running(self) -> bool:
         return self.progress < 1 and self.time_left > 0 and not self._link.is_closed()
@@ -159,9 +192,32 @@ class Context:
         """A random member of the `quality` or the `diverse` set, unless that is empty."""
         return self._link.sample(name, self.generator.random())
 
+    def consult(
+        self,
+        kind: Callable[[Instance, Pool], Desk],
+        method: Callable[Concatenate[Desk, Arguments], Answer],
+        *args: Arguments.args,
+        **_: Arguments.kwargs,
+    ) -> Answer | None:
+        """Call the run's one `kind`, which lives with the pool. `None` while the pool is away."""
+        answer: Answer | None = self._link.consult(self.instance, kind, method, *args)
+        return answer
+
+    def idle(self, seconds: float) -> None:
+        """Wait for others. A budget of trials runs down meanwhile, as time does."""
+        self._link.sleep(seconds)
+        self.record(self.slice_trials if self._iterations else 0)
+
     def wait_for_entry(self) -> Solution | None:
         """Sleep until a solution enters the pool and return it; `None` once the run is over."""
         while self.running():
             if entry := self._link.wait_for_entry(self.time_left):
                 return entry
         return None
+
+
+def tiny_context(iterations: int | None = None) -> Context:
+    """For calling kernels once, so that they are compiled."""
+    instance = generate(processes=20, machines=4)
+    pool = Pool(Solution(instance.original, evaluate(instance).cost))
+    return Context(instance, LocalLink(pool), seconds=1e9, iterations=iterations)

@@ -3,20 +3,17 @@
 from contextlib import nullcontext
 
 from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.heuristics.context import Context, LocalLink
+from roadef_ray.heuristics.context import tiny_context
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.schedule import PLAIN
 from roadef_ray.kernels import batch, verifiers
 from roadef_ray.kernels.cache import first_alone
 from roadef_ray.kernels.state import revert
-from roadef_ray.pool import Pool, Solution
-from roadef_ray.problem.evaluation import evaluate
-from roadef_ray.problem.generator import generate
 
 
 def warm_up(heuristic: Heuristic) -> None:
     """Compile a heuristic's kernels, or load them if this node has done that before."""
-    context, kind = _tiny_context(), type(heuristic)
+    context, kind = tiny_context(), type(heuristic)
     revert(context.state)
     # Our kernels each take a lock to compile. A user's know of none.
     is_ours = kind.warm_up.__module__.startswith("roadef_ray.")
@@ -26,14 +23,14 @@ def warm_up(heuristic: Heuristic) -> None:
 
 def warm_up_first_search() -> None:
     """Only what the default search needs for its first improvement."""
-    annealer = Annealer(_tiny_context())
+    annealer = Annealer(tiny_context())
     annealer.choose(2)
     annealer.anneal(PLAIN, 100, until=1.0)
 
 
 def warm_up_verifiers() -> None:
     """Compile the verifiers for users who call them from Python."""
-    context = _tiny_context()
+    context = tiny_context()
     state = context.state
     verifiers.exchange(state, 0, 1)
     verifiers.random_step(state, context.rng, True)
@@ -43,9 +40,3 @@ def warm_up_verifiers() -> None:
         verifier(state, step)
         revert(state)
     batch.broken(state)
-
-
-def _tiny_context() -> Context:
-    instance = generate(processes=20, machines=4)
-    pool = Pool(Solution(instance.original, evaluate(instance).cost))
-    return Context(instance, LocalLink(pool), seconds=1e9)

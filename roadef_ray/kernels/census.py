@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from roadef_ray.kernels.arrays import Flags, Indices, Integers, indices, signed
 from roadef_ray.kernels.compiler import kernel
-from roadef_ray.problem.instance import Instance
 
 _CELLS_PER_PROCESS = 64
 
@@ -41,18 +40,23 @@ class Census(NamedTuple):
     place: Indices  # machine
     row: Indices  # service; 0 if it is not counted
     counts: NDArray[np.uint16]
-    shared: bool
+    places: int
 
 
-def build(instance: Instance, labels: Integers, counted: Flags) -> Census:
+def build(labels: Integers, counted: Flags, service: Integers, assignment: Indices) -> Census:
     places, place = np.unique(labels, return_inverse=True)
     row = counted.cumsum() * counted
     rows = int(counted.sum()) + 1
-    affordable = max(1, _CELLS_PER_PROCESS * instance.process_count // rows)
+    affordable = max(1, _CELLS_PER_PROCESS * len(service) // rows)
     columns = 1 << (min(len(places), affordable) - 1).bit_length()
     counts = np.zeros((rows, columns), np.uint16)
-    np.add.at(counts, (row[instance.service], place[instance.original] % columns), 1)
-    return Census(indices(place), indices(row), counts, shared=columns < len(places))
+    np.add.at(counts.ravel(), row[service] * columns + place[assignment] % columns, np.uint16(1))
+    return Census(indices(place), indices(row), counts, len(places))
+
+
+def by_machine(service: Integers, services: int, assignment: Indices, machines: int) -> Census:
+    several = np.bincount(service, minlength=services) > 1
+    return build(np.arange(machines), several, service, assignment)
 
 
 @kernel
@@ -60,7 +64,7 @@ def beside(census: Census, roster: Roster, service: int, machine: int) -> int:
     """How many processes of the service are in the machine's place."""
     place = census.place[machine]
     count = signed(census.counts[census.row[service], place & (census.counts.shape[1] - 1)])
-    if count and census.shared:
+    if count and census.places > census.counts.shape[1]:
         members, count = roster.members, 0
         for member in range(members.start[service], members.start[service + 1]):
             count += census.place[roster.assignment[members.items[member]]] == place

@@ -26,14 +26,20 @@ class Dependencies(NamedTuple):
     involved: Integers  # service: violations of its links
 
 
-def build(instance: Instance) -> Dependencies:
-    count = instance.service_count
+def build(instance: Instance, assignment: Indices) -> Dependencies:
     pairs = np.unique(instance.dependencies, axis=0)
-    dependent, needed = pairs[pairs[:, 0] != pairs[:, 1]].T
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    linked = np.bincount(pairs.ravel(), minlength=instance.service_count) > 0
+    presence = census.build(instance.neighbourhood, linked, instance.service, assignment)
+    return between(pairs, instance.service_count, presence)
+
+
+def between(pairs: Integers | Indices, count: int, in_neighbourhood: Census) -> Dependencies:
+    """Links that all hold, among this many services."""
+    dependent, needed = pairs.astype(np.int64).T
     ends = np.concatenate([dependent, needed])
-    linked = np.bincount(ends, minlength=count) > 0
     return Dependencies(
-        in_neighbourhood=census.build(instance, instance.neighbourhood, linked),
+        in_neighbourhood=in_neighbourhood,
         links=lists(ends, np.tile(np.arange(len(needed)), 2), count),
         dependent=indices(dependent),
         needed=indices(needed),

@@ -7,7 +7,7 @@ import numpy as np
 from roadef_ray.kernels.arrays import Flags, Floats, Indices, Record, indices, record, signed
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.rng import Stream, below, uniform
-from roadef_ray.kernels.state import SolutionInfo
+from roadef_ray.kernels.state import SolutionInfo, places
 
 _LINK_TRIES = 2_000
 
@@ -23,12 +23,13 @@ class Group(NamedTuple):
     length: Record
 
 
-def build(size: Floats, machines: int) -> Group:
+def build(size: Floats, state: SolutionInfo) -> Group:
+    machines = len(state.loads.waste)
     return Group(
         size=size,
         by_size=indices(np.argsort(-size, kind="stable")),
         machines=np.arange(machines, dtype=np.uint32),
-        is_member=np.zeros(machines, bool),
+        is_member=np.zeros(places(state), bool),
         processes=np.zeros(len(size), np.uint32),
         length=record(machines=0, processes=0, admitted=0),
     )
@@ -40,7 +41,7 @@ def choose(
 ) -> None:
     """Pick machines one by one: linked to the group by a moved process, by waste, or at random."""
     everything = machines >= len(group.machines)
-    group.is_member[:] = everything
+    group.is_member[: len(group.machines)] = everything
     group.length.machines = min(machines, len(group.machines))
     moved = group.processes[: _list_moved(state, group.processes)]
     for position in range(group.length.machines):
@@ -74,7 +75,7 @@ def _linked_machine(group: Group, state: SolutionInfo, rng: Stream, moved: Indic
     for _ in range(min(_LINK_TRIES, 2 * len(moved))):
         process = moved[below(rng, len(moved))]
         here, home = state.assignment[process], state.loads.original[process]
-        if group.is_member[here] != group.is_member[home]:
+        if group.is_member[here] != group.is_member[home] and home < len(group.machines):
             return signed(home if group.is_member[here] else here)
     return -1
 

@@ -30,36 +30,58 @@ class Loads(NamedTuple):
     bound: int
 
 
+class Lanes(NamedTuple):
+    """What an instance's lanes mean, whichever of its machines and processes are looked at."""
+
+    balance: Integers
+    sign: Integers
+    weight: Integers
+    claim: Integers
+    bound: int
+
+    @classmethod
+    def of(cls, instance: Instance) -> "Lanes":
+        required = _demand(instance.balance, instance.requirement.sum(axis=0, keepdims=True))
+        unavoidable = np.maximum(_idle_level(instance).sum(axis=0) + required[0], 0)
+        weight = np.concatenate([instance.load_weight, instance.balance[:, 3]])
+        sign = np.where(unavoidable > 0, -1, 1)
+
+        # A process holds its transient resources at home for good, so coming and going is free.
+        resources = instance.resource_count
+        claim = np.zeros((2, len(weight)), np.int64)
+        claim[:, :resources] = sign[:resources]
+        claim[1, :resources] *= ~instance.transient
+        bound = int(unavoidable @ weight)
+        return cls(instance.balance, sign, padded(weight[None]), padded(claim), bound)
+
+    def loads(
+        self, requirement: Integers, original: Indices, level: Integers, overload: Integers
+    ) -> Loads:
+        demand = padded(_demand(self.balance, requirement) * self.sign)
+        waste = np.maximum(level, 0) @ self.weight[0]
+        return Loads(demand, self.weight, self.claim, original, level, overload, waste, bound=0)
+
+
+def _demand(balance: Integers, required: Integers) -> Integers:
+    first, second, target, _ = balance.T
+    return np.hstack([required, required[:, second] - target * required[:, first]])
+
+
+def _idle_level(instance: Instance) -> Integers:
+    first, second, target, _ = instance.balance.T
+    capacity = instance.capacity
+    return np.hstack([-instance.safety_capacity, target * capacity[:, first] - capacity[:, second]])
+
+
 def build(instance: Instance) -> Loads:
-    first, second, target, balance_weight = instance.balance.T
-    required, capacity = instance.requirement, instance.capacity
-    demand = np.hstack([required, required[:, second] - target * required[:, first]])
-    level = np.hstack(
-        [-instance.safety_capacity, target * capacity[:, first] - capacity[:, second]]
-    )
-    np.add.at(level, instance.original, demand)
-    overload = np.zeros_like(level)
-    resources = instance.resource_count
-    overload[:, :resources] = level[:, :resources] + instance.safety_capacity - capacity
-
-    weight = np.concatenate([instance.load_weight, balance_weight])
-    unavoidable = np.maximum(level.sum(axis=0), 0)
-    sign = np.where(unavoidable > 0, -1, 1)
-
-    # A process holds its transient resources at home for good, so coming and going there is free.
-    claim = np.zeros((2, len(weight)), np.int64)
-    claim[:, :resources] = sign[:resources]
-    claim[1, :resources] *= ~instance.transient
-    return Loads(
-        demand=padded(demand * sign),
-        weight=padded(weight[None]),
-        claim=padded(claim),
-        original=indices(instance.original),
-        level=padded(level * sign),
-        overload=padded(overload),
-        waste=np.maximum(level * sign, 0) @ weight,
-        bound=int(unavoidable @ weight),
-    )
+    lanes, used = Lanes.of(instance), np.zeros_like(instance.capacity)
+    for resource in range(instance.resource_count):
+        np.add.at(used[:, resource], instance.original, instance.requirement[:, resource])
+    level = (_idle_level(instance) + _demand(instance.balance, used)) * lanes.sign
+    overload = np.pad(used - instance.capacity, ((0, 0), (0, len(instance.balance))))
+    original = indices(instance.original)
+    loads = lanes.loads(instance.requirement, original, padded(level), padded(overload))
+    return loads._replace(bound=lanes.bound)
 
 
 @kernel

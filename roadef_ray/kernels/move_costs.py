@@ -1,14 +1,14 @@
 """The three costs of moving: by process, by pair of machines, and by service."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from roadef_ray.kernels.arrays import Indices, Integers, Record, indices, record, signed
+from roadef_ray.kernels.arrays import Indices, Integers, Record, record, signed
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.step import NOBODY, Step
-from roadef_ray.problem.instance import Instance
+from roadef_ray.problem.instance import Assignment, Instance
 
 # Side by side, so that a trial finds them in one cache line.
 _PROCESS = np.dtype(
@@ -30,27 +30,52 @@ class MoveCosts(NamedTuple):
 
 
 def build(instance: Instance) -> MoveCosts:
-    processes = np.zeros(instance.process_count, _PROCESS)
-    processes["original"], processes["service"] = instance.original, instance.service
-    processes["cost"] = instance.process_move_cost * instance.process_move_weight
-    services_with = np.zeros(np.bincount(instance.service).max(initial=0) + 1)
+    services_with = np.zeros(np.bincount(instance.service).max(initial=0) + 1, np.uint32)
     services_with[0] = instance.service_count
+    everyone, moved = slice(None), np.zeros(instance.service_count, np.int64)
+    original, service, matrix = instance.original, instance.service, instance.machine_move_cost
+    return of_processes(instance, everyone, original, service, matrix, moved, services_with)
+
+
+def of_processes(
+    instance: Instance,
+    chosen: Indices | slice,
+    original: Assignment,
+    service: Assignment,
+    matrix: NDArray[Any],
+    moved: Integers,
+    services_with: Indices,
+) -> MoveCosts:
+    """For some of the instance's processes, with their own numbers for machines and services."""
+    processes = np.zeros(len(original), _PROCESS)
+    processes["original"], processes["service"] = original, service
+    processes["cost"] = instance.process_move_cost[chosen] * instance.process_move_weight
     return MoveCosts(
         processes=processes,
-        narrow_matrix=_matrix_if(instance, np.uint8),
-        wide_matrix=_matrix_if(instance, np.uint32),
+        narrow_matrix=_matrix_if(matrix, np.uint8),
+        wide_matrix=_matrix_if(matrix, np.uint32),
         machine_weight=instance.machine_move_weight,
         service_weight=instance.service_move_weight,
         dearest=int(processes["cost"].max(initial=0))
-        + instance.machine_move_weight * int(instance.machine_move_cost.max()),
-        moved=np.zeros(instance.service_count, np.int64),
-        services_with=indices(services_with),
-        most=record(moved=0),
+        + instance.machine_move_weight * int(matrix.max()),
+        moved=moved.copy(),
+        services_with=services_with.copy(),
+        most=record(moved=int(np.flatnonzero(services_with).max(initial=0))),
     )
 
 
-def _matrix_if(instance: Instance, dtype: type) -> np.ndarray:
-    matrix = instance.machine_move_cost
+def current(costs: MoveCosts, assignment: Indices) -> int:
+    """All three costs, from the tables."""
+    original = costs.processes["original"]
+    matrix = costs.narrow_matrix if len(costs.narrow_matrix) else costs.wide_matrix
+    return int(
+        costs.processes["cost"][assignment != original].sum()
+        + costs.machine_weight * matrix[original, assignment].sum(dtype=np.int64)
+        + costs.service_weight * costs.most.moved
+    )
+
+
+def _matrix_if(matrix: NDArray[Any], dtype: type) -> NDArray[Any]:
     view = matrix.view() if matrix.dtype == dtype else np.zeros((0, 0), dtype)
     view.flags.writeable = False
     return view

@@ -32,7 +32,7 @@ STAGE = np.dtype(
 _BURST = 32
 _STAGES_PER_IDLE_REPRICING = 16
 _HIGHEST_MARKUP = 1e12
-_HIGHEST_LINK_PRICE = 2.0**50
+HIGHEST_LINK_PRICE = 2.0**50
 
 
 class Prices(NamedTuple):
@@ -140,4 +140,4 @@ def _reprice_links(prices: Prices, state: SolutionInfo, stage: np.void) -> None:
     rise, fall, floor = stage["price_rise"] ** 2, stage["price_fall"] ** 2, stage["temperature"]
     for link, violations in enumerate(state.services.dependencies.broken):
         price = prices.link[link] * (rise if violations else fall)
-        prices.link[link] = min(max(price, floor), _HIGHEST_LINK_PRICE) + (violations > 0)
+        prices.link[link] = min(max(price, floor), HIGHEST_LINK_PRICE) + (violations > 0)

@@ -8,11 +8,11 @@ from roadef_ray.kernels.arrays import Flags, Indices, Record, record, signed
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.group import Group
 from roadef_ray.kernels.loads import is_overloaded
+from roadef_ray.kernels.move_costs import MoveCosts, distance
 from roadef_ray.kernels.rng import Stream, below, part
-from roadef_ray.kernels.state import SolutionInfo
+from roadef_ray.kernels.state import SolutionInfo, places
 from roadef_ray.kernels.step import Step
 from roadef_ray.kernels.verifiers import exchange, move
-from roadef_ray.problem.instance import Instance
 
 # A kind of step is one choice from each of these three rows.
 ANY_PROCESS, AWAY_PROCESS, TROUBLED_PROCESS, OVERLOADING_PROCESS, LINKED_PROCESS = range(5)
@@ -21,7 +21,8 @@ NO_PARTNER, ANY_PARTNER, SIMILAR_PARTNER = range(3)
 KINDS = np.array(list(np.ndindex(5, 4, 3)))
 
 _NEAREST = 32
-_MACHINES_PER_SHUFFLE = 16
+_ROUGH_RANKING = (2, 48)
+_STRIDE = 2_147_483_647  # a prime, so that its multiples reach every machine
 
 
 class Survey(NamedTuple):
@@ -39,10 +40,14 @@ class Survey(NamedTuple):
     resident_count: Indices
 
 
-def build(instance: Instance, generator: np.random.Generator) -> Survey:
-    processes, machines = instance.process_count, instance.machine_count
+def build(state: SolutionInfo, rng: Stream) -> Survey:
+    processes, machines = len(state.assignment), len(state.loads.waste)
+    # A part lives too briefly for a full ranking to pay.
+    ranks, reach = (_NEAREST, machines) if places(state) == machines else _ROUGH_RANKING
+    nearest = np.zeros((places(state), max(1, min(ranks, machines - 1))), np.uint32)
+    _rank_nearest(state.move_costs, nearest, machines, min(reach, machines), rng)
     return Survey(
-        nearest=_nearest(instance, generator),
+        nearest=nearest,
         away=np.zeros(processes, np.uint32),
         overloading=np.zeros(processes, np.uint32),
         linked=np.zeros(processes, np.uint32),
@@ -55,16 +60,26 @@ def build(instance: Instance, generator: np.random.Generator) -> Survey:
     )
 
 
-def _nearest(instance: Instance, generator: np.random.Generator) -> Indices:
-    machines = np.arange(instance.machine_count)
-    nearest = np.zeros((len(machines), max(1, min(_NEAREST, len(machines) - 1))), np.uint32)
-    for machine, costs in enumerate(instance.machine_move_cost if len(machines) > 1 else ()):
-        # Shuffled, or ties would send everybody to the same few machines.
-        if machine % _MACHINES_PER_SHUFFLE == 0:
-            generator.shuffle(machines)
-        ranked = machines[np.argsort(costs[machines], kind="stable")[: _NEAREST + 1]]
-        nearest[machine] = ranked[ranked != machine][: nearest.shape[1]]
-    return nearest
+@kernel
+def _rank_nearest(
+    costs: MoveCosts, nearest: Indices, machines: int, reach: int, rng: Stream
+) -> None:
+    homes, ranks = nearest.shape
+    for home in range(homes):
+        ranked, found, farthest = nearest[home], 0, 0
+        # From anywhere and in strides, or ties would send everybody to the same few machines.
+        machine, stride = below(rng, machines), _STRIDE % machines
+        for _ in range(reach):
+            machine += stride - machines * (machine + stride >= machines)
+            cost = distance(costs, home, machine)
+            if machine != home and (found < ranks or cost < farthest):
+                rank, found = min(found, ranks - 1), min(found + 1, ranks)
+                while rank and distance(costs, home, signed(ranked[rank - 1])) > cost:
+                    ranked[rank], rank = ranked[rank - 1], rank - 1
+                ranked[rank] = machine
+                farthest = distance(costs, home, signed(ranked[found - 1]))
+                if found == ranks and not farthest:
+                    break
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 
 from roadef_ray.kernels import census, dependencies
 from roadef_ray.kernels.arrays import Indices, Integers, indices, signed
-from roadef_ray.kernels.census import Census, Roster, enters_and_leaves, lists
+from roadef_ray.kernels.census import Census, Roster, beside, enters_and_leaves, lists
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.dependencies import Dependencies
 from roadef_ray.kernels.step import NOBODY, Step
@@ -28,16 +28,17 @@ class Services(NamedTuple):
 
 def build(instance: Instance, assignment: Indices) -> Services:
     count = instance.service_count
-    several = np.bincount(instance.service, minlength=count) > 1
     occupied = np.unique(instance.service << 32 | instance.location[instance.original])
     members = lists(instance.service, np.arange(instance.process_count), count)
     return Services(
         service=indices(instance.service),
         roster=Roster(members, assignment),
-        on_machine=census.build(instance, np.arange(instance.machine_count), several),
-        in_location=census.build(instance, instance.location, instance.spread_min > 1),
+        on_machine=census.by_machine(instance.service, count, assignment, instance.machine_count),
+        in_location=census.build(
+            instance.location, instance.spread_min > 1, instance.service, assignment
+        ),
         spare_spread=np.bincount(occupied >> 32, minlength=count) - instance.spread_min,
-        dependencies=dependencies.build(instance),
+        dependencies=dependencies.build(instance, assignment),
     )
 
 
@@ -70,6 +71,16 @@ def _may_go(services: Services, service: int, source: int, target: int) -> bool:
         conflict_change(services, service, source, target) <= 0
         and spread_change(services, service, source, target) <= 0
     )
+
+
+@kernel
+def may_be_in_breach(services: Services, process: int, machine: int) -> bool:
+    """Whether moving the process could mend a rule on its service."""
+    service = signed(services.service[process])
+    if services.spare_spread[service] < 0 or services.dependencies.involved[service]:
+        return True
+    census = services.on_machine
+    return bool(census.row[service] and beside(census, services.roster, service, machine) > 1)
 
 
 @kernel

@@ -34,21 +34,39 @@ class SolutionInfo(NamedTuple):
 def solution_info(instance: Instance) -> SolutionInfo:
     """The state of the original assignment, which must be feasible."""
     assignment = indices(instance.original)
-    machines = loads.build(instance)
-    staying = instance.machine_move_cost.diagonal()[instance.original].sum(dtype=np.int64)
-    cost = machines.bound + int(machines.waste.sum()) + instance.machine_move_weight * int(staying)
+    tables = loads.build(instance), move_costs.build(instance), services.build(instance, assignment)
+    return assembled(assignment, *tables)
+
+
+def assembled(
+    assignment: Indices, machines: Loads, costs: MoveCosts, rules: Services
+) -> SolutionInfo:
+    """The state of an assignment that breaks at most capacity, from the tables that describe it."""
+    cost = machines.bound + int(machines.waste.sum()) + move_costs.current(costs, assignment)
+    overloaded = int(np.count_nonzero((machines.overload > 0).any(axis=1)))
     return SolutionInfo(
         assignment=assignment,
         kept=assignment.copy(),
         totals=record(
-            cost=cost, kept_cost=cost, strays=0, overloaded=0, conflict=0, spread=0, dependency=0
+            cost=cost,
+            kept_cost=cost,
+            strays=0,
+            overloaded=overloaded,
+            conflict=0,
+            spread=0,
+            dependency=0,
         ),
         loads=machines,
-        move_costs=move_costs.build(instance),
-        services=services.build(instance, assignment),
+        move_costs=costs,
+        services=rules,
         strays=np.zeros_like(assignment),
         has_strayed=np.zeros(len(assignment), bool),
     )
+
+
+def places(state: SolutionInfo) -> int:
+    """How many machines a process can be on or come from. In a part, some homes lie outside."""
+    return max(len(state.loads.waste), int(state.loads.original.max(initial=0)) + 1)
 
 
 @kernel

@@ -58,21 +58,36 @@ def gap_over_time(axes: Axes, run: SavedRun) -> None:
     axes.legend()
 
 
+def last_gains(axes: Axes, run: SavedRun) -> None:
+    """Measured from the final cost, so that late gains show however far off the bound is."""
+    history, final = run.result["history"], run.result["cost"]
+    if len(history) < 3:
+        return _say(axes, "There were too few improvements.")
+    points = np.array([(entry["seconds"], entry["cost"] - final) for entry in history[1:]], float)
+    axes.step(*_thinned(np.vstack([points, [run.result["seconds"], 0]])).T, where="post")
+    axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(max(points[-2, 1], 1))))
+    axes.set(xlabel="seconds", ylabel="best cost above the final one", xlim=(0, None), ylim=0)
+    axes.yaxis.set_major_formatter(EngFormatter())
+    return None
+
+
 def finders(axes: Axes, run: SavedRun) -> None:
-    found: dict[str, list[int]] = {}
-    history = run.result["history"]
-    for before, after in itertools.pairwise(history):
-        found.setdefault(after["finder"], []).append(before["cost"] - after["cost"])
-    if not found:
+    saved: dict[str, int] = {}
+    for before, after in itertools.pairwise(run.result["history"]):
+        saved[after["finder"]] = saved.get(after["finder"], 0) + before["cost"] - after["cost"]
+    # The history has one name for a solution that several actors made; the pool knows the shares.
+    saved |= {actor["name"]: actor["saved"] for actor in run.result["actors"] if "saved" in actor}
+    if not any(saved.values()):
         return _say(axes, "No improvement was found.")
-    names = sorted(found, key=lambda name: len(found[name]))[-2 * _MOST_ACTORS :]
-    bars = axes.barh(
-        names, [len(found[name]) for name in names], 0.6, color=[_colour(run, n) for n in names]
-    )
-    axes.bar_label(bars, [f"saved {sum(found[name]):,}" for name in names], padding=4)
-    axes.set(xlabel="new best solutions")
+    names = sorted(saved, key=saved.__getitem__)[-2 * _MOST_ACTORS :]
+    widths = [float(saved[name]) for name in names]
+    bars = axes.barh(names, widths, 0.6, color=[_colour(run, name) for name in names])
+    axes.bar_label(bars, [f"{saved[name]:,}" for name in names], padding=4)
+    axes.set(xlabel="cost saved")
+    if max(widths) > 30 * min(widths) > 0:
+        axes.set_xscale("log")
     axes.margins(x=0.4)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_formatter(EngFormatter())
     return None
 
 

@@ -56,7 +56,14 @@ class _LiveTable(Observer):
             return
         self._due = result.seconds + _SECONDS_BETWEEN_TABLES
         table = Table(
-            "actor", "state", "best cost", "speed", "", box=None, show_header=bool(result.actors)
+            "actor",
+            "state",
+            "best cost",
+            "contribution",
+            "speed",
+            "",
+            box=None,
+            show_header=bool(result.actors),
         )
         for actor in _shown(result):
             table.add_row(*map(Text, _cells(actor)))
@@ -79,7 +86,9 @@ def _headline(result: Result, time_limit: float, phase: str) -> str:
 def _shown(result: Result) -> list[ActorFigures]:
     if len(result.actors) <= _MOST_ROWS:
         return list(result.actors)
-    return sorted(result.actors, key=lambda actor: actor.best_cost or 2**63)[:_MOST_ROWS]
+    return sorted(result.actors, key=lambda actor: (-actor.saved, actor.best_cost or 2**63))[
+        :_MOST_ROWS
+    ]
 
 
 def _cells(actor: ActorFigures) -> list[str]:
@@ -87,6 +96,7 @@ def _cells(actor: ActorFigures) -> list[str]:
         actor.name,
         actor.state,
         "" if actor.best_cost is None else f"{actor.best_cost:,}",
+        f"saved {actor.saved:,}" if actor.saved else "",
         f"{actor.trials_per_second / 1e6:.1f} M trials/s" if actor.trials else "",
         " ".join(f"{name}={value:.3g}" for name, value in actor.figures.items()),
     ]

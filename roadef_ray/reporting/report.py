@@ -13,7 +13,8 @@ from roadef_ray.reporting.saved_run import REPORT, RESULT, SavedRun, read_run
 _LARGEST_MOVES = 20
 _CHARTS = {
     "Gap to the bound": charts.gap_over_time,
-    "Who found the improvements": charts.finders,
+    "After the first descent": charts.last_gains,
+    "What each actor contributed": charts.finders,
     "Temperature": charts.temperature,
     "Cost by term": charts.terms,
     "Machine load": charts.machine_load,

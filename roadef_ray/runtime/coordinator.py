@@ -8,7 +8,7 @@ from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from roadef_ray.errors import RunError
-from roadef_ray.pool import PoolSettings, Solution
+from roadef_ray.pool import PoolSettings
 from roadef_ray.result import ActorFigures
 from roadef_ray.runtime.actors.crew import Crew
 from roadef_ray.runtime.actors.pool_actor import SolutionPool
@@ -32,6 +32,7 @@ class Coordinator:
         self._reported: dict[str, ActorFigures] = {}
         self._pool: Any = None
         self._asked: Any = None
+        self._instance: Any = None
 
     def run(self) -> None:
         """Search until the deadline or a stop, and remove this run's actors."""
@@ -41,9 +42,11 @@ class Coordinator:
         # A private Ray has this setting throughout, and is faster without an environment.
         options = {} if self._is_private else {"runtime_env": {"env_vars": FULL_PRIORITY}}
         self._pool = start_pool(
-            job.name, news.best, job.portfolio.pool, job.deadline, job.actors_log, **options
+            job.name, job.portfolio.pool, job.deadline, job.actors_log, **options
         )
-        crew = Crew(job, self._pool, news.note, self._lent_cpus, options)
+        self._instance = ray.put(job.instance)
+        self._seed_pool()
+        crew = Crew(job, self._instance, self._pool, news.note, self._lent_cpus, options)
         try:
             crew.fill(cpus)
             self._supervise(crew)
@@ -91,6 +94,10 @@ class Coordinator:
             crew.tend(max(0, until - time.time()), restart=False)
         self._collect(crew, _GRACE_SECONDS)
 
+    def _seed_pool(self) -> None:
+        # In a list, so that the pool fetches the instance only if a heuristic needs it there.
+        self._pool.seed.remote(self._job.start, self._news.best, [self._instance])
+
     def _collect(self, crew: Crew, timeout: float) -> None:
         try:
             # Waiting without cancelling: an answer that comes late still holds its samples.
@@ -104,7 +111,7 @@ class Coordinator:
         news = self._news
         # The head start has found something, or the pool has restarted.
         if snapshot.best_cost > news.best.cost:
-            self._pool.seed.remote(news.best)
+            self._seed_pool()
         self._reported |= snapshot.actors
         crew.count_restarts(snapshot.starts)
         if any(actor.state == "running" for actor in snapshot.actors.values()):
@@ -114,14 +121,12 @@ class Coordinator:
         news.send(Update(actors=crew.figures(self._reported), samples=snapshot.samples))
 
 
-def start_pool(
-    run: str, best: Solution, settings: PoolSettings, deadline: float, log: bool, **options: Any
-) -> Any:
+def start_pool(run: str, settings: PoolSettings, deadline: float, log: bool, **options: Any) -> Any:
     """The pool stays on the driver's node: they share a clock, and fail only together."""
     name = f"{run}/pool"
     here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
     pool_class: Any = ray.remote(SolutionPool)
-    pool = pool_class.options(
+    return pool_class.options(
         name=name,
         num_cpus=0,
         max_restarts=-1,
@@ -131,5 +136,3 @@ def start_pool(
         enable_task_events=False,
         **options,
     ).remote(name, settings, deadline, log)
-    pool.seed.remote(best)
-    return pool

@@ -56,3 +56,10 @@ def test_results_are_verified_scored_and_not_made_twice(bench, tmp_path):
 def test_bad_input_is_refused(bench, options, message):
     with pytest.raises(rr.InputError, match=message):
         bench(*options)
+
+
+def test_seeds_are_summed_up_and_emulated_runs_are_called_so(bench):
+    table, rows = bench("-t", 1, "--emulate", 1, "-s", 1, "-s", 2, "-s", 3)
+    assert {row["solver"] for row in rows} == {"default, 1 emulated"}
+    best, median, worst = sorted(int(row["cost"]) for row in rows)
+    assert f"3 {median} {best} {worst}" in " ".join(table.replace(",", "").split())

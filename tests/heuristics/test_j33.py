@@ -5,8 +5,8 @@ import pytest
 
 import roadef_ray as rr
 from roadef_ray import verifiers as v
-from roadef_ray.heuristics.j33 import path_relinking, tabu
 from roadef_ray.heuristics.context import LocalLink
+from roadef_ray.heuristics.j33 import path_relinking, tabu
 from roadef_ray.heuristics.j33.annealing import Annealing, Thermostat
 from roadef_ray.heuristics.j33.local_search import best_step, sample_size
 from roadef_ray.heuristics.j33.path_relinking import PathRelinking

@@ -76,7 +76,8 @@ def test_tables_with_shared_columns_are_still_exact(monkeypatch):
     monkeypatch.setattr(census, "_CELLS_PER_PROCESS", 1)
     for seed in range(15):
         instance = tangled_instance(seed, machines=9)
-        assert solution_info(instance).services.on_machine.shared
+        table = solution_info(instance).services.on_machine
+    assert table.places > table.counts.shape[1]
         walk(instance, 200)
 
 

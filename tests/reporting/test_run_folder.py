@@ -59,7 +59,7 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(kept, tmp_path):
     with (folder / "trace.csv").open("a") as trace:
         trace.write("9.1,cut o")
     page = write_report(folder).read_text()
-    assert page.count("<svg") == 5 and "&lt;script&gt;$x^$" in page
+    assert page.count("<svg") == 6 and "&lt;script&gt;$x^$" in page
     assert not re.search(r'<script|<img|<link|href="[^#]|url\([^#]', page)
 
 

@@ -28,7 +28,7 @@ ray.init(sys.argv[1])
 pool = ray.remote(SolutionPool).remote("test/pool", PoolSettings(), time.time() + 200)
 
 assert is_asleep(first := pool.best.remote()), "a pool serves nothing until it has the run's best"
-pool.seed.remote(solution(1000))
+pool.seed.remote(solution(1000), solution(1000), [])
 assert ray.get(first).cost == 1000
 
 waiting = pool.next_entry.remote("me", Cursor())

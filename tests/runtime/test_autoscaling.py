@@ -7,6 +7,15 @@ import pytest
 from tests.runtime.clusters import Cluster
 
 SWITCHES = ("use_node_id_as_ip", "disable_node_updaters", "disable_launch_config_check")
+UNUSED_LISTS = (
+    "cluster_synced_files",
+    "initialization_commands",
+    "setup_commands",
+    "head_setup_commands",
+    "worker_setup_commands",
+    "head_start_ray_commands",
+    "worker_start_ray_commands",
+)
 WORKER = {"CPU": 1, "object_store_memory": 100_000_000}
 
 
@@ -16,6 +25,9 @@ def cluster(compiled):
         {
             "cluster_name": "test",
             "max_workers": 3,
+            "idle_timeout_minutes": 5,
+            **{key: {} for key in ("auth", "file_mounts")},
+            **{key: [] for key in UNUSED_LISTS},
             "provider": {"type": "fake_multinode"} | dict.fromkeys(SWITCHES, True),
             "head_node_type": "ray.head.default",
             "available_node_types": {

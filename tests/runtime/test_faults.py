@@ -90,6 +90,24 @@ def test_a_pool_whose_solutions_are_too_large_for_a_message_restarts_too(start, 
     running.wait_for(lambda result: result["history"][-1]["seconds"] > killed_at + 4)
 
 
+def test_a_divided_search_outlives_an_actor_and_the_pool(start, tmp_path):
+    files = [tmp_path / "model", tmp_path / "original"]
+    invoke("generate", *files, "--processes", 60_000, "--machines", 1_000, "--resources", 12)
+    running = start("--cpus", 2, "--heuristic", "adaptive:replicas=2", files=files)
+
+    def parts(result):
+        return [actor["figures"].get("parts", 0) for actor in result["actors"]] or [0]
+
+    before = running.wait_for(lambda result: min(parts(result)) > 1)
+    actor_process(running, "ray::SolutionPool").kill()
+    running.wait_for(lambda result: min(parts(result)) > max(parts(before)) + 12)
+    actors = [p for p in running.family() if not is_gone(p) and "HeuristicActor" in p.cmdline()[0]]
+    actors[0].kill()
+    running.wait_for(lambda r: all(a["saved"] for a in r["actors"]) and "died" in str(r["notes"]))
+    result = running.end(signal.SIGTERM)
+    assert file_cost(files, running.output) == result["cost"] < result["initial_cost"]
+
+
 def test_a_hanging_heuristic_does_not_hold_the_run(start):
     running = start("-t", 25, "--cpus", 2, "--heuristic", f"{UNRULY}:Hangs", "--heuristic", "vns")
     running.wait_for_search()

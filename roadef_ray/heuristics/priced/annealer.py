@@ -5,16 +5,17 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from roadef_ray.heuristics.context import Context
+from roadef_ray.heuristics.context import SLICE_TRIALS, Context
 from roadef_ray.heuristics.priced import mixes
 from roadef_ray.heuristics.priced.pace import Pace
-from roadef_ray.heuristics.priced.schedule import PLAIN, Scales, Schedule
+from roadef_ray.heuristics.priced.schedule import PLAIN, Schedule
+from roadef_ray.heuristics.priced.units import Units, sizes
 from roadef_ray.kernels import group, proposals
 from roadef_ray.kernels.arrays import Floats
 from roadef_ray.kernels.batch import broken, send_home
 from roadef_ray.kernels.lanes import padded
-from roadef_ray.kernels.priced import Prices, anneal
-from roadef_ray.kernels.state import keep, restore, revert
+from roadef_ray.kernels.priced import HIGHEST_LINK_PRICE, Prices, anneal
+from roadef_ray.kernels.state import SolutionInfo, keep, restore, revert
 from roadef_ray.pool import Solution
 
 _PRICE_FLOOR = 1.5
@@ -32,24 +33,27 @@ _PATIENT_ROUNDS, _LAST_ROUND = 4, 30
 
 
 class Annealer:
-    def __init__(self, context: Context) -> None:
-        instance, state = context.instance, context.state
-        self.context, self.state = context, state
-        size = (np.abs(state.loads.demand) @ state.loads.weight[0]).astype(float)
-        self.scales = Scales.of(instance, size)
-        self._group = group.build(size, instance.machine_count)
-        self._survey = proposals.build(instance, context.generator)
+    """Works on the context's state, and offers what it finds; or quietly on another."""
 
-        # A resource that has no load weight still needs a price.
-        mean_requirement = np.maximum(instance.requirement.mean(axis=0), 1)
-        fair_price = self.scales.process / max(1, instance.resource_count) / mean_requirement
-        self._unit_price = np.maximum(instance.load_weight, fair_price / 4)
+    def __init__(
+        self, context: Context, state: SolutionInfo | None = None, units: Units | None = None
+    ) -> None:
+        self._is_quiet = state is not None
+        self.context, self.state = context, (state := state or context.state)
+        size = sizes(state)
+        self.units = units or Units.of(context.instance, size)
+        self._group = group.build(size, state)
+        self._survey = proposals.build(state, context.rng)
         self._prices = Prices(
-            floor=_PRICE_FLOOR * self._unit_price,
+            floor=_PRICE_FLOOR * self.units.price,
             capacity=padded(np.zeros(state.loads.overload.shape), float),
-            charge=np.zeros(instance.machine_count),
+            charge=np.zeros(len(state.loads.waste)),
             link=np.zeros_like(state.services.dependencies.unit_price),
         )
+
+    @property
+    def capacity_prices(self) -> Floats:
+        return self._prices.capacity[:, : len(self.units.price)]
 
     def kept(self) -> Solution:
         return Solution(self.state.kept.copy(), int(self.state.totals.kept_cost))
@@ -65,7 +69,8 @@ class Annealer:
         self.choose(self.context.instance.machine_count)
         with self.context.investing():
             self.anneal(schedule, trials, until)
-            self._repair()
+            self.repair()
+        self.context.offer_kept()
         revert(self.state)
         return self.kept()
 
@@ -76,9 +81,7 @@ class Annealer:
         """
         context, state, length = self.context, self.state, self._group.length
         members = self._group.machines[: length.machines]
-        self._prices.capacity[members, : len(self._unit_price)] = (
-            schedule.start_price * self._unit_price
-        )
+        self.capacity_prices[members] = schedule.start_price * self.units.price
         self._prices.link[:] = 0
 
         pace, offered = Pace(context, trials, until), state.totals.kept_cost
@@ -87,26 +90,52 @@ class Annealer:
             budget, end = pace.next_slice()
             count = max(budget // self._stage_trials(), int(_FEWEST_STAGES * (end - pace.done)), 1)
             effort = pace.whole_trials / max(1, length.processes)
-            stages = schedule.stages(self.scales, pace.done, end, count, effort)
+            stages = schedule.stages(self.units, pace.done, end, count, effort)
             self._run(stages, budget // count + 1, schedule.mix)
-            if state.totals.kept_cost < offered:
+            if state.totals.kept_cost < offered and not self._is_quiet:
                 offered = state.totals.kept_cost
                 context.offer_kept()
             if state.totals.dependency and len(members) == context.instance.machine_count:
-                self._give_up_links(_HOPELESS_PRICE * self.scales.process)
+                self._give_up_links(_HOPELESS_PRICE * self.units.process)
             pace.advance(budget, end, began_at)
 
-    def _repair(self) -> None:
+    def cool(
+        self, schedule: Schedule, begin: float, end: float, trials: int, effort: float
+    ) -> None:
+        """Go through one stretch of a longer anneal. Dependencies hold throughout."""
+        context = self.context
+        group.admit(self._group, schedule.stages(self.units, begin, end, 1)["gate"][0])
+        count = max(trials // self._stage_trials(), _FEWEST_STAGES // 4)
+        stages = schedule.stages(self.units, begin, end, count, effort)
+        for stretch in np.array_split(stages, min(count, trials // SLICE_TRIALS + 1)):
+            if context.running():
+                self._prices.link[:] = HIGHEST_LINK_PRICE
+                self._run(stretch, trials // count + 1, schedule.mix)
+
+    def press_offenders(self) -> None:
+        """Work on overloaded machines alone for a few rounds, at soaring prices."""
+        self._prices.capacity[:] *= _REPAIR_MARKUP
+        for _ in range(_PATIENT_ROUNDS):
+            if broken(self.state) and self.context.running():
+                self._prices.link[:] = HIGHEST_LINK_PRICE
+                self._repair_round()
+
+    def _repair_round(self) -> None:
+        stages = PLAIN.stages(self.units, 0.9, 1, _REPAIR_STAGES)
+        stages["price_rise"], stages["gate"] = 2, 0
+        self._run(stages, _REPAIR_TRIALS * min(broken(self.state), 200), mixes.OFFENDERS)
+
+    def repair(self) -> None:
         """One stubborn violation would void a whole anneal, so work on just the offenders.
 
         Prices soar for some rounds. After that, offenders are also sent home, which must end in
         a feasible solution, because the original is one.
         """
         context, state = self.context, self.state
-        stages = PLAIN.stages(self.scales, 0.9, 1, _REPAIR_STAGES)
-        stages["price_rise"], stages["gate"] = 2, 0
         self._prices.capacity[:] *= _REPAIR_MARKUP
-        self._prices.link[:] = np.maximum(self._prices.link, min(self.scales.process * 100, 2**50))
+        self._prices.link[:] = np.maximum(
+            self._prices.link, min(self.units.process * 100, HIGHEST_LINK_PRICE)
+        )
         for attempt in itertools.count():
             if not broken(state) or not context.running():
                 break
@@ -114,10 +143,9 @@ class Annealer:
                 self._give_up_links(0)
                 self._evict_guests()
             if attempt < _LAST_ROUND:
-                self._run(stages, _REPAIR_TRIALS * min(broken(state), 200), mixes.OFFENDERS)
+                self._repair_round()
         if not broken(state) and state.totals.cost < state.totals.kept_cost:
             keep(state)
-        context.offer_kept()
 
     def _evict_guests(self) -> None:
         state = self.state

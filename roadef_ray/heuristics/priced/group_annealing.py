@@ -16,6 +16,7 @@ from roadef_ray.heuristics.priced.schedule import THRIFTY, Schedule
 from roadef_ray.kernels.batch import broken
 from roadef_ray.kernels.state import keep, restore, revert
 from roadef_ray.pool import Solution
+from roadef_ray.problem.instance import Instance
 
 _MOST_TRIALS = 20_000_000
 # The record of each recipe fades over this many trials, and so much time ignores the record.
@@ -56,7 +57,9 @@ class GroupAnnealing(Heuristic):
     )
 
     def run(self, context: Context) -> None:
-        Regrouper(Annealer(context), self).improve(context.best(), until=1.0, cooperate=True)
+        Regrouper(context.instance, self).improve(
+            Annealer(context), context.best(), until=1.0, cooperate=True
+        )
 
     def warm_up(self, context: Context) -> None:
         Annealer(context).warm_up()
@@ -72,9 +75,8 @@ class Recipe(NamedTuple):
 class Regrouper:
     """Gives most of its time to the recipes that have lately gained most for their trials."""
 
-    def __init__(self, annealer: Annealer, settings: GroupAnnealing) -> None:
-        self._annealer, self._settings = annealer, settings
-        instance = annealer.context.instance
+    def __init__(self, instance: Instance, settings: GroupAnnealing) -> None:
+        self._settings = settings
         sizes = sorted({min(size, instance.machine_count) for size in settings.machines})
         self._recipes = [
             Recipe(size, effort, schedule)
@@ -87,9 +89,11 @@ class Regrouper:
         )
         self._gained, self._spent = np.zeros((2, len(self._recipes)))
 
-    def improve(self, solution: Solution, until: float, *, cooperate: bool) -> Solution:
+    def improve(
+        self, annealer: Annealer, solution: Solution, until: float, *, cooperate: bool
+    ) -> Solution:
         """Work on a solution until this progress. Cooperating, take in the pool's new bests."""
-        context, state = self._annealer.context, self._annealer.state
+        context, state = annealer.context, annealer.state
         restore(state, solution.assignment)
         began, best = context.progress, solution
         while context.running() and context.progress < until:
@@ -98,15 +102,25 @@ class Regrouper:
                 merge(state, best.assignment)
                 context.offer_kept()
             else:
-                self._try_a_group(best.cost, (until - context.progress) / (until - began), until)
+                self._try_a_group(
+                    annealer, best.cost, (until - context.progress) / (until - began), until
+                )
             if state.totals.kept_cost < best.cost:
-                best = self._annealer.kept()
+                best = annealer.kept()
         return best
 
-    def _try_a_group(self, best_cost: int, time_left: float, until: float) -> None:
-        annealer, settings = self._annealer, self._settings
+    def improve_part(self, annealer: Annealer, trials: int) -> None:
+        """Work on the annealer's state for about these trials, and never make it worse."""
+        context, end = annealer.context, annealer.context.trials + trials
+        while context.trials < end and context.running():
+            self._try_a_group(annealer, annealer.state.totals.kept_cost, 0.0, 1.0)
+
+    def _try_a_group(
+        self, annealer: Annealer, best_cost: int, time_left: float, until: float
+    ) -> None:
+        settings = self._settings
         context, state, totals = annealer.context, annealer.state, annealer.state.totals
-        choice = self._choose_recipe()
+        choice = self._choose_recipe(context.generator)
         machines, effort, schedule = self._recipes[choice]
         cost_before, trials_before = totals.kept_cost, context.trials
 
@@ -121,12 +135,12 @@ class Regrouper:
             keep(state)
         revert(state)
 
-    def _choose_recipe(self) -> int:
+    def _choose_recipe(self, generator: np.random.Generator) -> int:
         rates = self._gained / (self._spent + self._trials)
         rates += _BENEFIT_OF_DOUBT * len(rates) / _MEMORY
         time_shares = _EXPLORATION / len(rates) + (1 - _EXPLORATION) * rates / rates.sum()
         odds = (time_shares / self._trials).cumsum()
-        return int(odds.searchsorted(self._annealer.context.generator.random() * odds[-1]))
+        return int(odds.searchsorted(generator.random() * odds[-1]))
 
     def _learn(self, choice: int, gain: float, trials: int) -> None:
         fading = math.exp(-trials / _MEMORY)

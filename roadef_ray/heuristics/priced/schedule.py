@@ -1,19 +1,19 @@
 """How an anneal goes from hot to cold, in units that are measured on the instance."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from roadef_ray.heuristics.priced import mixes
+from roadef_ray.heuristics.priced.units import Units
 from roadef_ray.kernels.arrays import Floats
 from roadef_ray.kernels.priced import STAGE
-from roadef_ray.problem.instance import Instance
+from roadef_ray.kernels.state import SolutionInfo
 
 # Cooling reaches its knee here, and then drops quickly to where the finest costs count.
 _KNEE = 0.85
-_FALL_PER_RISE = 0.2
 # Prices rise ever faster in the second half and stop falling near the end, to force feasibility.
 _FINAL_RISE = 5.0
 _LAST_FALL = 0.85
@@ -21,31 +21,6 @@ _LAST_FALL = 0.85
 _USUAL_EFFORT = 50_000
 # The end of an anneal sees the true cost.
 _LAST_FEE = 0.97
-
-
-@dataclass(frozen=True)
-class Scales:
-    """The instance's own units of cost."""
-
-    process: float  # the mean size: requirements times load and balance weights
-    move: float  # the mean cost of moving a process
-    finest: float  # the smallest step in cost
-
-    @classmethod
-    def of(cls, instance: Instance, size: Floats) -> "Scales":
-        per_process = instance.process_move_weight * instance.process_move_cost.mean()
-        per_machine = instance.machine_move_weight * instance.machine_move_cost.mean()
-        by_service = instance.service_move_weight
-        weights = [
-            per_process,
-            per_machine,
-            by_service,
-            *instance.load_weight,
-            *instance.balance[:, 3],
-        ]
-        finest = float(min((weight for weight in weights if weight > 0), default=1))
-        move = max(per_process + per_machine, by_service, finest)
-        return cls(process=max(float(size.mean()), move), move=move, finest=finest)
 
 
 @dataclass(frozen=True)
@@ -62,32 +37,33 @@ class Schedule:
     gate: float = 4.0
     start_price: float = 1.5
     price_growth: float = 80.0
+    fall_per_rise: float = 0.2
     move_temperature: float | None = None
     departure_fee: float = 0.0
 
     def stages(
-        self, scales: Scales, begin: float, end: float, count: int, effort: float = 0
+        self, units: Units, begin: float, end: float, count: int, effort: float = 0
     ) -> NDArray[np.void]:
         """The stages from one fraction of the anneal to another, at `effort` trials a process."""
         width = (end - begin) / count
         fractions = begin + width * np.arange(1, count + 1)
 
         def cooling(hottest: float, at_knee: float) -> Floats:
-            coldest = 0.3 * scales.finest
+            coldest = 0.3 * units.finest
             knots = np.log(np.maximum([hottest, min(hottest, at_knee), coldest], coldest))
             return np.asarray(np.exp(np.interp(fractions, (0, _KNEE, 1), knots)))
 
         stages = np.ones(count, STAGE)
-        temperature = cooling(self.hottest * scales.process, self.knee_temperature * scales.process)
+        temperature = cooling(self.hottest * units.process, self.knee_temperature * units.process)
         stages["temperature"], stages["gate"] = temperature, self.gate * temperature
         stages["departure_fee"] = self.departure_fee * temperature * (fractions < _LAST_FEE)
         if self.move_temperature:
-            warmth = self.move_temperature * scales.move
+            warmth = self.move_temperature * units.move
             stages["move_emphasis"] = np.maximum(1, temperature / cooling(warmth, warmth / 2))
         growth = self.price_growth * width * min(max(1, math.sqrt(effort / _USUAL_EFFORT)), 5)
         urgency = np.interp(fractions, (0.5, 1), (1, _FINAL_RISE))
         stages["price_rise"] = np.exp(np.minimum(growth * urgency, 1))
-        stages["price_fall"] = np.exp(-growth * _FALL_PER_RISE * (fractions < _LAST_FALL))
+        stages["price_fall"] = np.exp(-growth * self.fall_per_rise * (fractions < _LAST_FALL))
         return stages
 
     @property
@@ -100,3 +76,39 @@ PLAIN = Schedule()
 MILD = Schedule(knee_temperature=2e-4, gate=5, move_temperature=3)
 LEAN = Schedule(knee_temperature=1e-4, gate=5, move_temperature=0.9, departure_fee=1)
 THRIFTY = Schedule(knee_temperature=1e-4, move_temperature=0.25, departure_fee=3)
+# Where much waste cannot be avoided, the big processes decide, so the time goes to them.
+# Prices that fall slowly suit some instances and not others.
+TIGHT = Schedule(hottest=0.8, knee_temperature=1e-2)
+STERN = replace(TIGHT, fall_per_rise=0.06)
+
+# From careless of move costs to most sparing with them.
+_LADDER = (PLAIN, MILD, LEAN, THRIFTY)
+# Ratios of waste to move cost: up to the first the bound counts as met, past the second as far.
+_BOUND_MET, _BOUND_FAR = 3, 100
+
+
+def waste_ratio(state: SolutionInfo) -> float:
+    waste = int(state.loads.waste.sum())
+    return waste / max(1, int(state.totals.cost) - state.loads.bound - waste)
+
+
+def waste_share(state: SolutionInfo, units: Units) -> float:
+    """Of the size of all processes."""
+    return int(state.loads.waste.sum()) / (units.process * len(state.assignment))
+
+
+def first_schedule(waste_ratio: float) -> Schedule:
+    """After a short, mild anneal."""
+    return THRIFTY if waste_ratio <= _BOUND_MET else next_schedule(MILD, waste_ratio)
+
+
+def next_schedule(last: Schedule, waste_ratio: float) -> Schedule:
+    """Be more sparing with moves after an anneal that met the bound, and careless far from it.
+
+    Near it the two middle rungs take turns, because the more sparing one may also pack better.
+    """
+    if waste_ratio <= _BOUND_MET:
+        return _LADDER[min(_LADDER.index(last) + 1, len(_LADDER) - 1)]
+    if waste_ratio > _BOUND_FAR:
+        return PLAIN
+    return LEAN if last in (MILD, THRIFTY) else MILD

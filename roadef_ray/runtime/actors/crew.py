@@ -37,6 +37,7 @@ class Crew:
     def __init__(
         self,
         job: Job,
+        instance: Any,
         pool: Any,
         note: Callable[[str], None],
         lent_cpus: int,
@@ -45,7 +46,7 @@ class Crew:
         self._lent_cpus, self._options = lent_cpus, options
         self._unfit_nodes: set[str] = set()
         self._job, self._pool, self._note = job, pool, note
-        self._instance = ray.put(job.instance)
+        self._instance = instance
         self._seats: list[_Seat] = []
         self._replicas: Counter[int] = Counter()
         self._named: Counter[str] = Counter()

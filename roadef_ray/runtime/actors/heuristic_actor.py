@@ -115,6 +115,9 @@ class _Reporter(threading.Thread):
         samples = [sample._replace(time=sample.time - now) for sample in self._samples]
         self._samples = []
         self._link.sync(figures, samples)
-        shown = {"trials_per_second": figures.trials_per_second} | context.figures
+        shown = {
+            "trials_per_second": figures.trials_per_second,
+            "saved": self._link.saved,
+        } | context.figures
         cost = self._link.verified_cost
         self._board.show(**(shown if cost is None else {"best_cost": cost} | shown))

@@ -2,12 +2,14 @@
 
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import ray
-from ray.exceptions import GetTimeoutError, RayError
+from ray.exceptions import GetTimeoutError, RayError, RayTaskError
 
+from roadef_ray.heuristics.context import PoolLink
 from roadef_ray.pool import SetName, Solution
 from roadef_ray.problem.evaluation import evaluate
 from roadef_ray.problem.instance import Instance
@@ -23,12 +25,13 @@ class FalseOffer(Exception):
     """A heuristic offered a solution that is infeasible or has another cost."""
 
 
-class RemoteLink:
+class RemoteLink(PoolLink):
     """Offers wait here, and only the cheapest goes out when `sync` is next called."""
 
     def __init__(self, name: str, instance: Instance, pool: Any) -> None:
         self.verified_cost: int | None = None
         self.pause = 0.0
+        self.saved = 0
         self._name = name
         self._instance = instance
         self._pool = pool
@@ -75,6 +78,20 @@ class RemoteLink:
         self._subscription = None
         return entry
 
+    def consult(self, instance: Instance, kind: Any, method: Callable[..., Any], *args: Any) -> Any:
+        """The answer is awaited however long it takes, as the pool's node may have to compile."""
+        call = self._pool.consult.remote(kind, method, *args)
+        while True:
+            try:
+                return ray.get(call, timeout=_CALL_SECONDS)
+            except GetTimeoutError:
+                if self._is_closed:
+                    return None
+            except RayTaskError as error:
+                raise error.cause from error
+            except RayError:
+                return None
+
     def is_closed(self) -> bool:
         return self._is_closed
 
@@ -95,7 +112,7 @@ class RemoteLink:
         reply = self._ask(self._pool.report.remote(figures, samples, offer and offer.cost))
         if reply is None:
             return
-        self._pool_cost, self.pause = reply.best_cost, reply.pause
+        self._pool_cost, self.pause, self.saved = reply.best_cost, reply.pause, reply.saved
         self._is_closed = self._is_closed or reply.is_closed
         if offer and reply.wants_offer:
             if not is_own_best:

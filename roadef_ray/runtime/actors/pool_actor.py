@@ -6,11 +6,13 @@ import dataclasses
 import secrets
 import time
 from collections import Counter, deque
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from roadef_ray.pool import Pool, PoolSettings, SetName, Solution
+from roadef_ray.problem.instance import Instance
 from roadef_ray.result import ActorFigures
 from roadef_ray.runtime.actors.metrics import Board
 from roadef_ray.runtime.messages import Sample
@@ -39,6 +41,7 @@ class Reply(NamedTuple):
     wants_offer: bool
     is_closed: bool
     pause: float
+    saved: int
 
 
 class Snapshot(NamedTuple):
@@ -61,6 +64,8 @@ class SolutionPool:
     ) -> None:
         self._name = name
         self._pool = Pool(_NOTHING, settings)
+        self._instance: list[Any] = []
+        self._opened: Instance | None = None
         self._is_seeded = asyncio.Event()
         self._deadline = deadline
         self._is_closed = False
@@ -93,15 +98,16 @@ class SolutionPool:
         self._samples.extend(sample._replace(time=now + sample.time) for sample in samples)
         pause = max(_SHORTEST_PAUSE, len(self._actors) / _REPORTS_PER_SECOND)
         wants_offer = cost is not None and self._wants(cost)
-        return Reply(self._pool.best.cost, wants_offer, self._is_closed, pause)
+        saved = self._pool.saved[actor.name]
+        return Reply(self._pool.best.cost, wants_offer, self._is_closed, pause, saved)
 
-    async def seed(self, best: Solution) -> None:
-        """Take the run's best solution, at the start and after each restart.
+    async def seed(self, start: Solution, best: Solution, instance: list[Any]) -> None:
+        """Take the run's start, its best and a reference to its instance; again after a restart.
 
-        It is no argument of the constructor, because Ray may lose a large one before a restart.
+        They are no arguments of the constructor, because Ray may lose a large one before a restart.
         """
         if not self._is_seeded.is_set():
-            self._pool = Pool(best, self._pool.settings)
+            self._pool, self._instance = Pool(start, self._pool.settings), instance
             self._is_seeded.set()
         await self.offer(best)
 
@@ -110,10 +116,17 @@ class SolutionPool:
         # A copy, so that the pool holds nothing in the object store of a node that may die.
         solution = dataclasses.replace(solution, assignment=solution.assignment.copy())
         if has_entered := self._pool.offer(solution):
-            self._cursor = self._cursor._replace(entries=self._cursor.entries + 1)
-            self._entries.append((self._cursor.entries, solution))
-            self._wake()
+            self._announce(solution)
         return has_entered
+
+    async def consult(self, kind: Any, method: Callable[..., Any], *args: Any) -> Any:
+        await self._is_seeded.wait()
+        self._opened = self._opened or await self._instance[0]
+        best = self._pool.best
+        answer = method(self._pool.desk(kind, self._opened), *args)
+        if self._pool.best is not best:
+            self._announce(self._pool.best)
+        return answer
 
     async def best(self) -> Solution:
         await self._is_seeded.wait()
@@ -140,10 +153,19 @@ class SolutionPool:
             best_cost=pool.best.cost, quality_size=len(pool.quality), diverse_size=len(pool.diverse)
         )
         news = pool.best if pool.best.cost < known_cost else None
-        return Snapshot(pool.best.cost, news, self._actors, self._starts, samples)
+        actors = {
+            name: dataclasses.replace(row, saved=pool.saved[name])
+            for name, row in self._actors.items()
+        }
+        return Snapshot(pool.best.cost, news, actors, self._starts, samples)
 
     async def close(self) -> None:
         self._is_closed = True
+        self._wake()
+
+    def _announce(self, entry: Solution) -> None:
+        self._cursor = self._cursor._replace(entries=self._cursor.entries + 1)
+        self._entries.append((self._cursor.entries, entry))
         self._wake()
 
     def _wake(self) -> None:

@@ -1,0 +1,103 @@
+"""An actor's side of a divided search: borrow a part, work on it, and hand it back."""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from roadef_ray.heuristics.context import Context, tiny_context
+from roadef_ray.heuristics.priced.annealer import Annealer
+from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing, Regrouper
+from roadef_ray.heuristics.priced.ledger import Changes, Lease, Ledger, Refusal
+from roadef_ray.kernels.parts import Cutter
+from roadef_ray.problem.instance import Instance
+
+# Each machine should be in about so many parts during an anneal.
+_SWEEPS = 40
+# In trials, what a round costs beside the search: for each process, and for the pool's message.
+_CUTTING_TRIALS, _MESSAGE_TRIALS = 60, 80_000
+_MOST_ROUND_TRIALS = 8_000_000
+_LARGE_MACHINES, _LARGE_PROCESSES = 200, 8_000
+_COOLED = 0.99
+_IDLE_SECONDS = 0.05
+
+
+def is_large(instance: Instance) -> bool:
+    return instance.machine_count >= _LARGE_MACHINES and instance.process_count >= _LARGE_PROCESSES
+
+
+def search_in_parts(context: Context) -> None:
+    """Returns early if the instance turns out to be better searched whole."""
+    warm_up_parts()
+    for _ in rounds(context):
+        pass
+
+
+@functools.cache
+def warm_up_parts() -> None:
+    """Only large instances need these kernels, so they are not part of the usual warm-up."""
+    list(rounds(tiny_context(iterations=2_000)))
+
+
+def rounds(context: Context) -> Iterator[int]:
+    """Yields the number of parts done, after each."""
+    cutter, regrouper = Cutter(context.instance), Regrouper(context.instance, GroupAnnealing())
+    changes, parts, epoch = None, 0, None
+    with contextlib.ExitStack() as investment:
+        while context.running():
+            lease, changes = _trade(context, changes, context.budget), None
+            if lease is Refusal.FOR_GOOD:
+                return
+            if not isinstance(lease, Lease):
+                context.idle(_IDLE_SECONDS)
+                continue
+            if lease.epoch != epoch:
+                epoch = lease.epoch
+                investment.close()
+                if lease.schedule:
+                    investment.enter_context(context.investing())
+            annealer = Annealer(context, cutter.state(lease.part), lease.units)
+            changes = _work(annealer, regrouper, lease)
+            parts += 1
+            context.record(parts=parts)
+            yield parts
+    _trade(context, changes, 0)
+
+
+def _trade(context: Context, changes: Changes | None, budget: float) -> Lease | Refusal | None:
+    seed = int(context.generator.integers(2**63))
+    effort = context.affordable(1) / context.instance.process_count
+    return context.consult(Ledger, Ledger.trade, context.name, changes, budget, effort, seed)
+
+
+def _round_trials(context: Context, lease: Lease) -> int:
+    """Short rounds mix the machines better, and long ones spare the actor and the pool."""
+    epoch, share = (
+        context.affordable(lease.share),
+        len(lease.part.machines) / context.instance.machine_count,
+    )
+    mixing = min(epoch * lease.actors * share / _SWEEPS, _MOST_ROUND_TRIALS)
+    cutting = _CUTTING_TRIALS * len(lease.part.processes)
+    sparing = max(2 * cutting, (cutting / 4 + _MESSAGE_TRIALS) * lease.actors)
+    return int(min(max(mixing, sparing), epoch / 4)) + 1
+
+
+def _work(annealer: Annealer, regrouper: Regrouper, lease: Lease) -> Changes:
+    context, state, part = annealer.context, annealer.state, lease.part
+    trials_before, trials = context.trials, _round_trials(context, lease)
+    effort = context.affordable(lease.share) * lease.actors / context.instance.process_count
+    annealer.choose(len(part.machines))
+    annealer.capacity_prices[:] = lease.prices
+    if lease.schedule is None:
+        regrouper.improve_part(annealer, trials)
+    elif lease.end < 1:
+        annealer.cool(lease.schedule, lease.begin, lease.end, trials, effort)
+    else:
+        if lease.begin < _COOLED:
+            annealer.cool(lease.schedule, lease.begin, 1, trials // 4 + 1, effort)
+        annealer.press_offenders()
+    targets = part.machines[state.assignment]
+    moved = np.flatnonzero(targets != part.assignment)
+    processes, prices = part.processes[moved].astype(np.int64), annealer.capacity_prices.copy()
+    return Changes(lease.number, processes, targets[moved], prices, context.trials - trials_before)

@@ -1,0 +1,240 @@
+"""The pool's side of a divided search: the one state that all actors' parts add up to."""
+
+import enum
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from roadef_ray.heuristics.context import Context, LocalLink
+from roadef_ray.heuristics.priced.annealer import Annealer
+from roadef_ray.heuristics.priced.campaign import Campaign, Epoch
+from roadef_ray.heuristics.priced.clock import RunClock
+from roadef_ray.heuristics.priced.merging import merge
+from roadef_ray.heuristics.priced.schedule import Schedule
+from roadef_ray.heuristics.priced.units import Units, sizes
+from roadef_ray.kernels import leases
+from roadef_ray.kernels.arrays import Floats, Integers
+from roadef_ray.kernels.parts import Part, cut
+from roadef_ray.kernels.rng import stream
+from roadef_ray.kernels.state import keep, restore, solution_info
+from roadef_ray.pool import Pool, Solution
+from roadef_ray.problem.instance import Instance
+
+_PART_PROCESSES = 12_000
+_PART_MACHINES = 1_200
+# Some machines are always free, so that no two parts are alike.
+_LENT_SHARE = 0.6
+_FEWEST_ADMITTED = 10  # one in so many processes
+# A lease expires once the other actors have each had about this many newer ones.
+_PATIENCE = 8
+# Rounds for each actor in which the last overloads may go, before the ledger steps in.
+_REPAIR_ROUNDS = 40
+# Entering the pool costs as much as the whole instance, so gains gather for this much of the run.
+_PUBLISHING_GAP = 0.004
+
+
+class Lease(NamedTuple):
+    """Cool the part from `begin` to `end` of the schedule. Without one, improve on it."""
+
+    number: int
+    epoch: float  # when it began
+    part: Part
+    units: Units
+    prices: Floats
+    schedule: Schedule | None
+    begin: float
+    end: float
+    share: float  # of the run: the epoch's length
+    actors: int
+
+
+class Refusal(enum.Enum):
+    FOR_NOW = "no machines are free"
+    FOR_GOOD = "the instance is better searched whole"
+
+
+class Changes(NamedTuple):
+    lease: int
+    processes: Integers
+    targets: Integers
+    prices: Floats
+    trials: int
+
+
+@dataclass(frozen=True)
+class _Loan:
+    number: int
+    machines: Integers
+    processes: Integers
+    gate: float
+    end: float
+
+
+class Ledger:
+    """While an anneal is hot the state is over capacity, and so apart from the pool's best."""
+
+    def __init__(self, instance: Instance, pool: Pool) -> None:
+        self._instance, self._pool = instance, pool
+        self._state = solution_info(instance)
+        size = sizes(self._state)
+        self._units = Units.of(instance, size)
+        self._book = leases.register(size, instance.machine_count)
+        self._smallest_first = np.argsort(size)
+        self._highest_gate = size[self._smallest_first[-1 - len(size) // _FEWEST_ADMITTED]]
+        self._prices = np.zeros(instance.capacity.shape)
+        self._campaign = Campaign(instance, pool.start, self._units)
+        self._clock = RunClock()
+        self._is_declined = False
+        self._epoch: Epoch | None = None
+        self._loans: dict[str, _Loan] = {}
+        self._last_seen: dict[str, int] = {}
+        self._issued = self._repairs = 0
+        self._trials: Counter[str] = Counter()
+        self._published_at = 0.0
+
+    def trade(
+        self, actor: str, changes: Changes | None, budget: float, effort: float, seed: int
+    ) -> Lease | Refusal:
+        """Take back an actor's part, and lend it another if it has budget left and one is free."""
+        progress = self._clock.progress(budget)
+        if not self._is_declined:
+            self._take_back(actor, changes)
+            self._advance(progress, effort, seed)
+        if self._is_declined:
+            return Refusal.FOR_GOOD
+        if not self._is_annealing:
+            self._share_with_pool(progress, is_urgent=budget <= 0)
+        return (budget > 0 and self._lend(actor, progress, seed)) or Refusal.FOR_NOW
+
+    @property
+    def _is_annealing(self) -> bool:
+        return self._epoch is not None and self._epoch.schedule is not None
+
+    def _take_back(self, actor: str, changes: Changes | None) -> None:
+        if not (loan := self._loans.pop(actor, None)):
+            return
+        self._book.is_lent[loan.machines] = False
+        if changes and changes.lease == loan.number:
+            moves = np.array(changes.processes), np.array(changes.targets)
+            leases.settle(self._state, *moves, not self._is_annealing or self._repairs > 0)
+            leases.enrol(
+                self._book, self._state.assignment, loan.machines, loan.processes, loan.gate
+            )
+            self._prices[loan.machines] = changes.prices
+            self._book.cooled[loan.machines] = loan.end
+            self._trials[actor] += changes.trials
+
+    def _advance(self, progress: float, effort: float, seed: int) -> None:
+        epoch, state = self._epoch, self._state
+        if epoch and (epoch.schedule is None or progress < epoch.until):
+            return
+        if epoch and state.totals.overloaded:
+            self._repairs += 1
+            has_time = progress < min(2 * epoch.until, (1 + epoch.until) / 2)
+            if has_time and self._repairs < _REPAIR_ROUNDS * len(self._last_seen):
+                return
+            self._repair(seed)
+        if epoch:
+            self._publish()
+        last_cost = int(state.totals.cost)
+        restore(state, self._pool.best.assignment)
+        self._begin(self._campaign.next_epoch(state, last_cost, progress, effort))
+
+    def _begin(self, epoch: Epoch | None) -> None:
+        self._epoch, self._is_declined = epoch, epoch is None
+        self._repairs = 0
+        if epoch and epoch.schedule:
+            self._prices[:] = epoch.schedule.start_price * self._units.price
+        self._book.cooled[:] = 0
+        self._void_loans()
+
+    def _void_loans(self) -> None:
+        instance = self._instance
+        self._loans.clear()
+        self._book.is_lent[:] = False
+        everything = np.arange(instance.machine_count), self._smallest_first, 0.0
+        leases.enrol(self._book, self._state.assignment, *everything)
+
+    def _repair(self, seed: int) -> None:
+        """The last resort sees the whole instance, so it can send any process home."""
+        link = LocalLink(Pool(self._pool.best))
+        context = Context(self._instance, link, seconds=np.inf, iterations=2**62, seed=seed)
+        annealer = Annealer(context, self._state, self._units)
+        annealer.choose(self._instance.machine_count)
+        annealer.repair()
+        keep(self._state)
+
+    def _share_with_pool(self, progress: float, *, is_urgent: bool) -> None:
+        state, best = self._state, self._pool.best
+        if best.cost < state.totals.cost:
+            own = state.kept.copy()
+            restore(state, best.assignment)
+            merge(state, own)
+            self._void_loans()
+        if is_urgent or progress >= self._published_at + _PUBLISHING_GAP:
+            self._published_at = progress
+            self._publish()
+
+    def _publish(self) -> None:
+        state, trials = self._state, self._trials
+        if state.totals.cost < self._pool.best.cost and trials:
+            ((finder, _),) = trials.most_common(1)
+            found = Solution(state.assignment, int(state.totals.cost), finder).compact()
+            self._pool.offer(found, shares=trials)
+        if self._is_annealing or state.totals.cost <= self._pool.best.cost:
+            self._trials = Counter()
+
+    def _forget_silent_actors(self) -> int:
+        """Their machines come back unchanged. Returns how many actors are left."""
+        oldest = self._issued - _PATIENCE * len(self._last_seen)
+        for name in [name for name, number in self._last_seen.items() if number < oldest]:
+            self._take_back(name, None)
+            del self._last_seen[name]
+        return len(self._last_seen)
+
+    def _lend(self, actor: str, progress: float, seed: int) -> Lease | None:
+        book, state, epoch = self._book, self._state, self._epoch
+        assert epoch
+        self._issued += 1
+        self._last_seen[actor] = self._issued
+        actors = self._forget_silent_actors()
+        generator = np.random.default_rng(seed)
+        end = epoch.fraction(progress) if epoch.schedule else progress
+        gate = 0.0
+        if epoch.schedule and end < 1:
+            gate = min(
+                epoch.schedule.stages(self._units, end, end, 1)["gate"][0], self._highest_gate
+            )
+        # Actors that have yet to ask must find machines too.
+        free = self._instance.machine_count - sum(
+            len(loan.machines) for loan in self._loans.values()
+        )
+        fair_share = int(_LENT_SHARE * min(self._instance.machine_count / actors, free / 2))
+        wanted = max(leases.FEWEST_MACHINES, min(_PART_MACHINES, fair_share))
+        seeds = np.zeros(0, np.int64)
+        if self._repairs:
+            overloaded = np.flatnonzero((state.loads.overload > 0).any(axis=1) & ~book.is_lent)
+            seeds = generator.permutation(overloaded)[: wanted // 8 + 1]
+        sizes = (wanted, _PART_PROCESSES)
+        found, residents = leases.lend(book, state, stream(generator), seeds, sizes, gate)
+        machines, processes = np.sort(book.machines[:found]), book.processes[:residents]
+        if found < 2 or not residents:
+            book.is_lent[machines] = False
+            return None
+
+        processes = processes[np.argsort(book.size[processes])]
+        self._loans[actor] = _Loan(self._issued, machines, processes, gate, end)
+        return Lease(
+            number=self._issued,
+            epoch=epoch.since,
+            part=cut(state, machines, processes),
+            units=self._units,
+            prices=self._prices[machines],
+            schedule=epoch.schedule,
+            begin=min(float(book.cooled[machines].mean()), end),
+            end=end,
+            share=min(epoch.until, 1) - epoch.since,
+            actors=actors,
+        )

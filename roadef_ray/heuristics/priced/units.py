@@ -1,0 +1,43 @@
+"""The instance's own units of cost, which make the search independent of the user's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from roadef_ray.kernels.arrays import Floats
+from roadef_ray.kernels.state import SolutionInfo
+from roadef_ray.problem.instance import Instance
+
+
+def sizes(state: SolutionInfo) -> Floats:
+    """Each process's requirements times the load and balance weights."""
+    return np.asarray(np.abs(state.loads.demand) @ state.loads.weight[0], float)
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    process: float  # the mean size
+    move: float  # the mean cost of moving a process
+    finest: float  # the smallest step in cost
+    price: Floats  # resource: a fair price for a unit above the capacity
+
+    @classmethod
+    def of(cls, instance: Instance, size: Floats) -> "Units":
+        per_process = instance.process_move_weight * instance.process_move_cost.mean()
+        per_machine = instance.machine_move_weight * instance.machine_move_cost.mean()
+        by_service = instance.service_move_weight
+        weights = [
+            per_process,
+            per_machine,
+            by_service,
+            *instance.load_weight,
+            *instance.balance[:, 3],
+        ]
+        finest = float(min((weight for weight in weights if weight > 0), default=1))
+        move = max(per_process + per_machine, by_service, finest)
+        process = max(float(size.mean()), move)
+
+        # A resource that has no load weight still needs a price.
+        mean_requirement = np.maximum(instance.requirement.mean(axis=0), 1)
+        fair_price = process / max(1, instance.resource_count) / mean_requirement
+        return cls(process, move, finest, price=np.maximum(instance.load_weight, fair_price / 4))

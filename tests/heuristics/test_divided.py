@@ -1,0 +1,146 @@
+"""Parts, the ledger that adds them up, and the race."""
+
+import numpy as np
+import pytest
+
+import roadef_ray as rr
+from roadef_ray import verifiers as v
+from roadef_ray.bench.emulation import emulate
+from roadef_ray.heuristics.context import Context, LocalLink
+from roadef_ray.heuristics.j33.shakes import random_shake
+from roadef_ray.heuristics.priced import divided
+from roadef_ray.heuristics.priced.adaptive import Adaptive
+from roadef_ray.heuristics.priced.ledger import Changes, Lease, Ledger
+from roadef_ray.heuristics.priced.race import Race
+from roadef_ray.kernels import leases
+from roadef_ray.kernels.parts import Cutter, cut
+from roadef_ray.pool import Pool, Solution
+from tests.support import alone, tangled_instance, true_cost
+
+
+@pytest.fixture(scope="module")
+def large():
+    return rr.generate(8_000, 800, 6, seed=1)
+
+
+def pool_of(instance, assignment=None):
+    assignment = instance.original if assignment is None else assignment
+    return Pool(Solution(assignment, true_cost(instance, assignment)))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_part_judges_each_step_as_the_whole_does(seed):
+    instance = tangled_instance(seed, machines=8, processes=24)
+    context = alone(instance, seed=seed)
+    whole = context.state
+    random_shake(whole, context.rng, 20, 10_000, 0.5)
+    machines = np.sort(context.generator.choice(8, 5, replace=False))
+    processes = np.flatnonzero(np.isin(whole.assignment, machines))
+    part = Cutter(instance).state(cut(whole, machines, processes))
+    for trial in range(300):
+        step = v.random_step(part, context.rng, trial % 2 == 0)
+        process = processes[step.process]
+        if step.partner < 0:
+            same = v.move(whole, process, machines[step.target])
+        else:
+            same = v.exchange(whole, process, processes[step.partner])
+        assert v.cost_change(part, step) == v.cost_change(whole, same)
+        assert v.is_feasible(part, step) == v.is_feasible(whole, same)
+        if v.is_feasible(part, step):
+            v.apply(part, step)
+            v.apply(whole, same)
+
+
+def test_two_parts_that_use_the_same_slack_do_not_break_the_spread():
+    instance = rr.Instance(
+        capacity=[[9]] * 5,
+        requirement=[[1]] * 4,
+        original=[0, 1, 2, 2],
+        service=[0, 0, 0, 1],
+        location=[0, 1, 2, 0, 0],
+        spread_min=[2, 0],
+    )
+    state = alone(instance).state
+    leases.settle(state, np.array([1]), np.array([3]), False)
+    leases.settle(state, np.array([2, 3]), np.array([4, 4]), False)
+    assert state.assignment.tolist() == [0, 3, 2, 4]
+
+
+def test_a_dead_actors_machines_come_back_and_its_late_changes_are_void(large):
+    ledger = Ledger(large, pool_of(large))
+    lost = ledger.trade("dead", None, 100, 10**4, 0)
+    seen = [set(ledger.trade("alive", None, 100, 10**4, n).part.machines) for n in range(30)]
+    assert not seen[0] & set(lost.part.machines) and seen[-1] & set(lost.part.machines)
+    assert len(set().union(*seen)) == large.machine_count
+
+    process, target = lost.part.processes[:1].astype(int), lost.part.machines[-1:]
+    assert isinstance(
+        ledger.trade("dead", Changes(lost.number, process, target, lost.prices, 1), 100, 10**4, 0),
+        Lease,
+    )
+    assert (ledger._state.assignment == large.original).all()
+
+
+def test_a_lease_does_not_grow_with_the_instance():
+    def lent(processes):
+        instance = rr.generate(processes, processes // 20, 2)
+        return Ledger(instance, pool_of(instance)).trade("a", None, 1, 10**4, 0).part
+
+    assert len(lent(160_000).processes) < 1.5 * len(lent(40_000).processes)
+
+
+def test_the_gains_of_several_actors_add_up_and_are_credited(large):
+    """Each has the same budget of trials, and they take turns."""
+
+    def search(actors):
+        pool = pool_of(large)
+        crew = [
+            Context(large, LocalLink(pool), seconds=1e9, iterations=4_000_000, seed=n, name=str(n))
+            for n in range(actors)
+        ]
+        rounds = [divided.rounds(context) for context in crew]
+        while rounds := [each for each in rounds if next(each, None)]:
+            pass
+        assert true_cost(large, pool.best.assignment) == pool.best.cost
+        return pool
+
+    one, four = search(1), search(4)
+    assert four.best.cost < 0.97 * one.best.cost
+    gained = four.start.cost - four.best.cost
+    assert sum(four.saved.values()) == pytest.approx(gained, rel=1e-6)
+    assert min(four.saved[str(n)] for n in range(4)) > gained / 10
+
+
+def test_a_short_run_builds_on_a_start_that_it_could_not_reach(large):
+    def search(trials, start=None):
+        context = alone(large, trials, link=LocalLink(pool_of(large, start)))
+        Adaptive().run(context)
+        return context.best()
+
+    start = search(20_000_000)
+    assert search(10_000_000, start.assignment).cost < start.cost < search(10_000_000).cost
+
+
+def test_the_race_narrows_to_the_best_of_all_actors(small):
+    race = Race(small, pool_of(small))
+    for cost in range(16):
+        race.enter(Solution(np.full(3, cost), 100 + cost))
+    early = [race.turn(None, left=1) for _ in range(9)]
+    assert {solution.cost for _, solution in early} == set(range(100, 109))
+    race.turn((early[-1][0], Solution(np.zeros(3), 50)), left=1)
+    assert {race.turn(None, left=0.01)[1].cost for _ in range(9)} == {50, 100}
+    assert race.turn(None, left=0) is None
+
+
+def test_an_actor_that_joins_late_only_works_on_the_pools_best(medium, monkeypatch):
+    pool = pool_of(medium)
+    pool.desk(Race, medium).join(10_000_000)
+    monkeypatch.setattr(Adaptive, "_anneal", None)
+    Adaptive().run(alone(medium, 1_000_000, link=LocalLink(pool)))
+    assert pool.best.cost < pool.start.cost
+
+
+def test_emulated_actors_each_get_the_whole_time_and_pay_for_messages(large):
+    one, four = (emulate(large, [Adaptive()] * n, 0.5, seed=1) for n in (1, 4))
+    assert true_cost(large, four.assignment) == four.cost < one.cost
+    assert emulate(large, [Adaptive()], 0.5, seed=1, delay=0.3).cost > one.cost
