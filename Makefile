@@ -17,7 +17,7 @@ run: install
 	$(BIN)/roadef-ray report runs/example
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 lint: install
 	$(BIN)/ruff check .

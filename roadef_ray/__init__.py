@@ -7,8 +7,13 @@ from roadef_ray.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from roadef_ray.api import solve
+    from roadef_ray.bound_api import Bound, bound
     from roadef_ray.heuristics.base import Heuristic
     from roadef_ray.heuristics.context import Context
+    from roadef_ray.placement.cluster import Cluster
+    from roadef_ray.placement.cluster_files import read_cluster
+    from roadef_ray.plan_api import plan
+    from roadef_ray.planning.plan import Plan
     from roadef_ray.pool import Solution
     from roadef_ray.portfolio import Portfolio
     from roadef_ray.portfolio_files import read_portfolio
@@ -22,18 +27,24 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Bound",
+    "Cluster",
     "Context",
     "Evaluation",
     "Heuristic",
     "InputError",
     "Instance",
+    "Plan",
     "Portfolio",
     "Result",
     "RunError",
     "Solution",
+    "bound",
     "evaluate",
     "generate",
     "lower_bound",
+    "plan",
+    "read_cluster",
     "read_instance",
     "read_portfolio",
     "read_solution",
@@ -47,6 +58,11 @@ _MODULES = {
     "api": ["solve"],
     "heuristics.base": ["Heuristic"],
     "heuristics.context": ["Context"],
+    "bound_api": ["Bound", "bound"],
+    "plan_api": ["plan"],
+    "planning.plan": ["Plan"],
+    "placement.cluster": ["Cluster"],
+    "placement.cluster_files": ["read_cluster"],
     "pool": ["Solution"],
     "portfolio": ["Portfolio"],
     "portfolio_files": ["read_portfolio"],

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypedDict
 
 from numpy.typing import ArrayLike
 
@@ -13,7 +13,7 @@ from roadef_ray.errors import InputError
 from roadef_ray.files import FilePath, require_writable
 from roadef_ray.portfolio import Portfolio
 from roadef_ray.portfolio_files import portfolio_path, read_portfolio
-from roadef_ray.problem.evaluation import require_feasible
+from roadef_ray.problem.evaluation import Evaluation, evaluate, require_feasible
 from roadef_ray.problem.instance import Instance
 from roadef_ray.reporting.output import Callback, SolutionFile
 from roadef_ray.reporting.progress import show_progress
@@ -24,6 +24,20 @@ from roadef_ray.runtime.driver import Driver, Observer
 from roadef_ray.runtime.hosting.cpus import local_cpus
 from roadef_ray.runtime.hosting.launch import InChildProcess, Launch, OnCallersRay, caller_has_ray
 from roadef_ray.runtime.messages import Job
+
+
+class RunSettings(TypedDict, total=False):
+    """The arguments of `solve` that `plan` and `bound` take too."""
+
+    seed: int | None
+    run_dir: FilePath | None
+    overwrite: bool
+    address: str | None
+    cpus: int | None
+    dashboard: bool
+    progress: bool
+    stop: threading.Event | None
+    started_at: float | None
 
 
 def solve(
@@ -53,8 +67,7 @@ def solve(
     Raises `InputError` before anything is written, and `RunError` if the run cannot go on.
     """
     started_at = time.monotonic() if started_at is None else started_at
-    if not isinstance(instance, Instance):
-        raise InputError(f"instance: expected an Instance, found {type(instance).__name__}")
+    initial = require_instance(instance)
     overrides = {
         "time_limit": time_limit,
         "seed": seed,
@@ -63,16 +76,12 @@ def solve(
         "target_gap": target_gap,
         "stall_time": stall_time,
     }
-    settings = _as_portfolio(portfolio).replace(
+    settings = as_portfolio(portfolio).replace(
         **{key: value for key, value in overrides.items() if value is not None}
     )
     pack(settings)  # refuses a heuristic that cannot travel
-    launch, is_private = _choose_ray(settings, address, cpus, dashboard)
+    launch, is_private = choose_ray(settings, address, cpus, dashboard)
 
-    original = instance.sources.get("original", {}).get("path")
-    initial = require_feasible(
-        instance, instance.original, f"{original}: the original" if original else "the original"
-    )
     first = instance.original
     if start is not None:
         first = instance.checked_assignment(start, "start")
@@ -99,7 +108,19 @@ def solve(
     return driver.run(launch, may_be_refused=not is_private)
 
 
-def _as_portfolio(portfolio: Portfolio | FilePath | Sequence[Any] | None) -> Portfolio:
+def require_instance(instance: Instance) -> Evaluation:
+    """Judge its original, which must be feasible unless it is a cluster's."""
+    if not isinstance(instance, Instance):
+        raise InputError(f"instance: expected an Instance, found {type(instance).__name__}")
+    if instance.limits:
+        return evaluate(instance)
+    path = instance.sources.get("original", {}).get("path")
+    return require_feasible(
+        instance, instance.original, f"{path}: the original" if path else "the original"
+    )
+
+
+def as_portfolio(portfolio: Portfolio | FilePath | Sequence[Any] | None) -> Portfolio:
     if isinstance(portfolio, Portfolio):
         return portfolio
     if portfolio is None or isinstance(portfolio, str | os.PathLike):
@@ -107,7 +128,7 @@ def _as_portfolio(portfolio: Portfolio | FilePath | Sequence[Any] | None) -> Por
     return Portfolio(heuristics=portfolio if isinstance(portfolio, list | tuple) else [portfolio])
 
 
-def _choose_ray(
+def choose_ray(
     portfolio: Portfolio, address: str | None, cpus: int | None, dashboard: bool
 ) -> tuple[Callable[[Job], Launch], bool]:
     """How to start the coordinator, and whether it gets a Ray of its own."""

@@ -79,8 +79,8 @@ def _decode(content: bytes) -> str:
     try:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
-        # Only comments and non-breaking spaces go beyond ASCII, so the code page hardly matters.
-        return content.decode("latin-1")
+        # Spreadsheets on Windows save this code page, which lacks only five of the 256 bytes.
+        return content.decode("cp1252", errors="replace")
 
 
 def write_atomically(path: FilePath, text: str) -> None:

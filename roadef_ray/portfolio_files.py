@@ -10,6 +10,7 @@ from roadef_ray.errors import InputError
 from roadef_ray.files import FilePath, read_text
 from roadef_ray.portfolio import Member, Portfolio, as_member
 from roadef_ray.settings import SettingError, nearest
+from roadef_ray.yaml_text import line_of, refuse_repeated_keys, with_plain_spaces
 
 _MAX_BYTES = 2**20
 
@@ -18,14 +19,7 @@ class _Loader(yaml.SafeLoader):
     """Safe YAML that refuses repeated keys and reads numbers as people mean them."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if not isinstance(key, yaml.ScalarNode):
-                raise yaml.MarkedYAMLError(None, None, "expected a name as key", key.start_mark)
-            if key.value in seen:
-                problem = f"the key {key.value!r} is given twice"
-                raise yaml.MarkedYAMLError(None, None, problem, key.start_mark)
-            seen.add(key.value)
+        refuse_repeated_keys(node)
         return {str(key): value for key, value in super().construct_mapping(node, deep).items()}
 
     def construct_whole_number(self, node: yaml.ScalarNode) -> int | str:
@@ -63,7 +57,7 @@ def portfolio_path(name_or_path: FilePath) -> Path:
 def read_portfolio(name_or_path: FilePath) -> Portfolio:
     """Read a YAML file, or a built-in portfolio such as `default` or `j33`."""
     path = portfolio_path(name_or_path)
-    text = _with_plain_spaces(read_text(path, _MAX_BYTES).content)
+    text = with_plain_spaces(read_text(path, _MAX_BYTES).content)
     try:
         settings = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
@@ -77,7 +71,7 @@ def read_portfolio(name_or_path: FilePath) -> Portfolio:
     try:
         return Portfolio(**settings)
     except SettingError as error:
-        raise InputError(f"{path}, line {_line_of(text, error.place)}: {error}") from None
+        raise InputError(f"{path}, line {line_of(text, error.place, _Loader)}: {error}") from None
 
 
 def portfolio_text(portfolio: Portfolio) -> str:
@@ -102,22 +96,3 @@ def parse_heuristic(text: str) -> Member:
         return as_member(entry)
     except (ValueError, yaml.YAMLError) as error:
         raise InputError(f"--heuristic {text}: {error}") from None
-
-
-def _with_plain_spaces(text: str) -> str:
-    """YAML allows neither tabs nor non-breaking spaces as indentation."""
-    return re.sub(r"[^\S\n]", " ", text.replace("\t", "  ")).replace("\x1a", "")
-
-
-def _line_of(text: str, place: tuple[str | int, ...]) -> int:
-    node = yaml.compose(text, _Loader)
-    line = 0
-    for step in place:
-        if isinstance(node, yaml.SequenceNode) and isinstance(step, int):
-            node = node.value[step]
-            line = node.start_mark.line
-        elif isinstance(node, yaml.MappingNode):
-            for key, value in node.value:
-                if key.value == step:
-                    node, line = value, key.start_mark.line
-    return int(line) + 1

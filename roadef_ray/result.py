@@ -42,6 +42,7 @@ class ActorFigures:
     error: str | None = None
     unpaid_seconds: float = 0.0
     saved: int = 0
+    proven_bound: int = 0
 
     @property
     def trials_per_second(self) -> float:
@@ -64,11 +65,17 @@ class Result:
     notes: tuple[str, ...] = field(repr=False)
     _original: Integers = field(repr=False)
     _service: Integers = field(repr=False)
+    proven_bound: int = 0
 
     @property
     def gap(self) -> float:
         """(cost - lower bound) / cost."""
         return gap(self.cost, self.lower_bound)
+
+    @property
+    def proven_gap(self) -> float:
+        """The same for the highest bound that is proven, which is at least the lower bound."""
+        return gap(self.cost, max(self.lower_bound, self.proven_bound))
 
     @property
     def moves(self) -> list[Move]:
@@ -84,6 +91,8 @@ class Result:
             "initial_cost": self.initial_cost,
             "lower_bound": self.lower_bound,
             "gap": self.gap,
+            "proven_bound": self.proven_bound,
+            "proven_gap": self.proven_gap,
             "moved_processes": int((self.assignment != self._original).sum()),
             "seconds": round(self.seconds, 3),
             "stop_reason": self.stop_reason,

@@ -12,6 +12,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The tests that start Ray take turns on one worker, and the others run beside them."""
+    for item in items:
+        if "compiled" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("ray"))
+
+
 @pytest.fixture(autouse=True)
 def _no_cluster_by_accident(monkeypatch):
     monkeypatch.delenv("RAY_ADDRESS", raising=False)

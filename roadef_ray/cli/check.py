@@ -1,20 +1,55 @@
 import json
 import sys
+from typing import Any
 
 import click
 
-from roadef_ray.cli.text import echo_figures
+from roadef_ray.cli.plan import cluster_options
+from roadef_ray.cli.text import echo_figures, printable
 
 _MOST_SHOWN = 20
 
 
 @click.command("check")
-@click.argument("model")
-@click.argument("original")
-@click.argument("solution")
+@click.argument("files", nargs=-1, metavar="MODEL ORIGINAL SOLUTION | CLUSTER PLAN")
 @click.option("--json", "as_json", is_flag=True, help="Print the verdict as JSON.")
-def command(model: str, original: str, solution: str, as_json: bool) -> None:
-    """Judge a solution. Exit status: 0 feasible, 1 infeasible, 2 bad input."""
+@cluster_options
+def command(files: tuple[str, ...], as_json: bool, **changes: Any) -> None:
+    """Judge a solution, or replay a plan. Exit status: 0 feasible or safe, 1 not, 2 bad input."""
+    if len(files) == 2:
+        is_good = _check_plan(*files, as_json, **changes)
+    elif len(files) == 3 and not any(changes.values()):
+        is_good = _check_solution(*files, as_json)
+    else:
+        raise click.UsageError("Expected MODEL ORIGINAL SOLUTION, or CLUSTER PLAN and its options.")
+    sys.exit(0 if is_good else 1)
+
+
+def _check_plan(path: str, plan: str, as_json: bool, **changes: Any) -> bool:
+    from roadef_ray import read_cluster
+    from roadef_ray.placement.replay import UnsafeStep, replay
+    from roadef_ray.placement.standing import Standing
+    from roadef_ray.planning.plan import read_plan
+
+    cluster = read_cluster(path).replace(**changes)
+    batches, _ = read_plan(plan, cluster)
+    try:
+        broken = Standing(cluster, replay(cluster, batches)).aims.broken
+    except UnsafeStep as step:
+        verdict = {
+            "safe": False,
+            "batch": step.batch,
+            "process": step.process,
+            "reason": step.cause,
+        }
+        click.echo(json.dumps(verdict) if as_json else printable(f"unsafe: {step}"))
+        return False
+    text = f"safe; broken rules at its end: {broken:,}"
+    click.echo(json.dumps({"safe": True, "broken": broken}) if as_json else text)
+    return True
+
+
+def _check_solution(model: str, original: str, solution: str, as_json: bool) -> bool:
     from roadef_ray import evaluate, read_instance, read_solution
 
     instance = read_instance(model, original)
@@ -31,4 +66,4 @@ def command(model: str, original: str, solution: str, as_json: bool) -> None:
             click.echo(f"  and {hidden:,} more; --json lists them all")
         terms = {f"  {term}": cost for term, cost in verdict.terms.items()}
         echo_figures({"cost": verdict.cost} | terms)
-    sys.exit(0 if verdict.feasible else 1)
+    return verdict.feasible

@@ -3,28 +3,41 @@ import os
 import click
 
 from roadef_ray.errors import InputError
+from roadef_ray.files import require_writable
 
 
 @click.command("generate", context_settings={"show_default": True})
-@click.argument("model")
-@click.argument("original")
+@click.argument("files", nargs=-1, metavar="MODEL ORIGINAL | CLUSTER.yaml")
 @click.option("--processes", default=1_000)
 @click.option("--machines", default=50)
-@click.option("--resources", default=4)
+@click.option("--resources", default=4, help="Of an instance; a cluster has cpu and memory.")
 @click.option("-s", "--seed", default=0, type=click.IntRange(min=0))
 @click.option("--overwrite", is_flag=True, help="Replace existing files.")
-def command(model: str, original: str, overwrite: bool, **shape: int) -> None:
-    """Write a random instance that resembles the challenge's to two files."""
+def command(files: tuple[str, ...], overwrite: bool, **shape: int) -> None:
+    """Write a random instance that resembles the challenge's, or a cluster that breaks rules."""
     from roadef_ray import generate, write_model, write_solution
-    from roadef_ray.files import require_writable
+    from roadef_ray.placement.generator import generate_cluster, table_paths, write_with_tables
 
-    if os.path.realpath(model) == os.path.realpath(original):
-        raise InputError(f"{model}: the model and the original need a file each")
-    for path in (model, original):
+    if len(files) == 1 and files[0].endswith((".yaml", ".yml")):
+        files += tuple(map(str, table_paths(files[0]).values()))
+        _require_new(files, overwrite)
+        write_with_tables(
+            files[0], generate_cluster(shape["processes"], shape["machines"], shape["seed"])
+        )
+    elif len(files) == 2:
+        if len(set(map(os.path.realpath, files))) == 1:
+            raise InputError(f"{files[0]}: the model and the original need a file each")
+        _require_new(files, overwrite)
+        instance = generate(**shape)
+        write_model(files[0], instance)
+        write_solution(files[1], instance.original)
+    else:
+        raise click.UsageError("Expected MODEL ORIGINAL, or one CLUSTER.yaml.")
+    click.echo(f"wrote {' and '.join(files)}")
+
+
+def _require_new(files: tuple[str, ...], overwrite: bool) -> None:
+    for path in files:
         require_writable(path)
         if os.path.exists(path) and not overwrite:
             raise InputError(f"{path}: exists; choose another name, or replace it with --overwrite")
-    instance = generate(**shape)
-    write_model(model, instance)
-    write_solution(original, instance.original)
-    click.echo(f"wrote {model} and {original}")

@@ -9,15 +9,18 @@ import click
 from roadef_ray import __version__
 from roadef_ray.cli import (
     bench,
+    bound,
     challenge,
     check,
     generate,
     heuristics,
     info,
+    plan,
     report,
     solve,
     warmup,
 )
+from roadef_ray.cli.text import printable
 from roadef_ray.errors import InputError, RunError
 
 
@@ -32,7 +35,7 @@ def commands() -> None:
     """
 
 
-for module in (solve, check, info, generate, heuristics, report, bench, warmup):
+for module in (solve, plan, bound, check, info, generate, heuristics, report, bench, warmup):
     commands.add_command(module.command)
 
 
@@ -51,5 +54,5 @@ def main() -> NoReturn:
 
 
 def _fail(error: Exception, status: int) -> NoReturn:
-    click.echo(f"roadef-ray: error: {error}", err=True)
+    click.echo("\n".join(map(printable, f"roadef-ray: error: {error}".split("\n"))), err=True)
     sys.exit(status)

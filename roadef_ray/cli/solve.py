@@ -2,12 +2,11 @@ import contextlib
 import itertools
 import json
 import os
-import signal
-import threading
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from roadef_ray.cli.running import run_options, run_settings
 from roadef_ray.cli.text import echo_figures
 from roadef_ray.errors import RunError
 
@@ -32,7 +31,6 @@ _REASONS = {
     "-o", "--output", metavar="OUT", help="[default: a new solution.txt, or solution-N.txt]"
 )
 @click.option("-t", "--time-limit", metavar="SECONDS", help="For the whole process, as 90 or 5m.")
-@click.option("-s", "--seed", type=int, help="Seed of the actors' random streams.")
 @click.option("-c", "--config", metavar="NAME_OR_FILE", help="A built-in portfolio or a YAML file.")
 @click.option(
     "--heuristic",
@@ -46,13 +44,7 @@ _REASONS = {
 @click.option("--target-gap", type=float, help="Stop at this gap to the bound; 0.01 is 1 %.")
 @click.option("--stall-time", metavar="SECONDS", help="Stop after so long without improvement.")
 @click.option("--iterations", type=int, help="Stop each actor after so many trials.")
-@click.option("--run-dir", metavar="DIR", help="Keep the run's solution, trace and settings here.")
-@click.option("--overwrite", is_flag=True, help="Replace a run that is already in --run-dir.")
-@click.option("--cpus", type=int, help="CPUs to use, or to ask of an autoscaler.  [default: all]")
-@click.option("--address", metavar="auto|HOST:PORT", help="Join a running Ray cluster.")
-@click.option("--dashboard", is_flag=True, help="Start Ray's dashboard with a local run.")
-@click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
-@click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
+@run_options
 def command(**arguments: Any) -> None:
     """Search for a cheaper assignment."""
     run(**arguments)
@@ -65,13 +57,11 @@ def run(
     config: str | None = None,
     heuristics: tuple[str, ...] = (),
     start: str | None = None,
-    quiet: bool = False,
     as_json: bool = False,
     **options: Any,
 ) -> None:
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
+    options = run_settings(options)
+    quiet = not options["progress"]
 
     from roadef_ray import Portfolio, read_instance, read_portfolio, read_solution, solve
     from roadef_ray.files import require_writable
@@ -97,15 +87,7 @@ def run(
 
     written_to = output or os.path.join(options["run_dir"], SOLUTION)
     try:
-        result = solve(
-            instance,
-            portfolio=portfolio,
-            output=output,
-            progress=not quiet,
-            stop=stop,
-            started_at=click.get_current_context().obj,
-            **options,
-        )
+        result = solve(instance, portfolio=portfolio, output=output, **options)
     except RunError as error:
         with contextlib.suppress(OSError):
             _summarise(error.result, None, as_json, show_notes=quiet)
@@ -132,7 +114,12 @@ def _summarise(result: "Result", output: str | None, as_json: bool, *, show_note
         | {
             "original cost": result.initial_cost,
             "lower bound": result.lower_bound,
-            "gap": f"{result.gap:.4%}",
+            **(
+                {"proven bound": result.proven_bound}
+                if result.proven_bound > result.lower_bound
+                else {}
+            ),
+            "gap": f"{result.proven_gap:.4%}",
             "moved processes": summary["moved_processes"],
         }
     )

@@ -5,13 +5,21 @@ from collections.abc import Mapping, Sequence
 import click
 
 
+def printable(text: str) -> str:
+    """A name must not be able to steer the terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
 def echo_figures(figures: Mapping[str, object]) -> None:
     echo_table([[name.replace("_", " "), value] for name, value in figures.items()])
 
 
 def echo_table(rows: Sequence[Sequence[object]], left: int = 1) -> None:
     """Align columns: the first `left` of them to the left, the others to the right."""
-    cells = [[f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in row] for row in rows]
+    cells = [
+        [f"{cell:,}" if isinstance(cell, int) else printable(str(cell)) for cell in row]
+        for row in rows
+    ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         aligned = (

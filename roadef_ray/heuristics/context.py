@@ -18,6 +18,7 @@ from roadef_ray.pool import Pool, SetName, Solution
 from roadef_ray.problem.evaluation import evaluate
 from roadef_ray.problem.generator import generate
 from roadef_ray.problem.instance import Instance
+from roadef_ray.problem.limits import Limits
 
 SLICE_TRIALS = 500_000
 _USUAL_RATE = 10_000_000
@@ -47,25 +48,27 @@ class PoolLink(Protocol):
 
 
 class LocalLink(PoolLink):
-    """A link to a pool in this process, for a heuristic that runs alone."""
+    """A link to a pool in this process, for heuristics that run without Ray."""
 
     def __init__(
         self,
         pool: Pool,
         on_best: Callable[[Solution], None] = lambda _: None,
-        closing: threading.Event | None = None,
+        until: Callable[[], bool] = lambda: False,
     ) -> None:
         self.pool = pool
         self.entries: deque[Solution] = deque(maxlen=1)
         self.closed = False
         self._on_best = on_best
-        self._closing = closing or threading.Event()
+        self._until = until
+        self._lock = threading.Lock()
 
     def offer(self, solution: Solution) -> None:
-        if self.pool.offer(solution):
-            self.entries.append(solution)
-            if solution is self.pool.best:
-                self._on_best(solution)
+        with self._lock:
+            if self.pool.offer(solution):
+                self.entries.append(solution)
+                if solution is self.pool.best:
+                    self._on_best(solution)
 
     def best(self) -> Solution:
         return self.pool.best
@@ -79,14 +82,15 @@ class LocalLink(PoolLink):
         return self.entries.popleft() if self.entries else None
 
     def consult(self, instance: Instance, kind: Any, method: Callable[..., Any], *args: Any) -> Any:
-        best = self.pool.best
-        answer = method(self.pool.desk(kind, instance), *args)
-        if self.pool.best is not best:
-            self._on_best(self.pool.best)
+        with self._lock:
+            best = self.pool.best
+            answer = method(self.pool.desk(kind, instance), *args)
+            if self.pool.best is not best:
+                self._on_best(self.pool.best)
         return answer
 
     def is_closed(self) -> bool:
-        return self.closed or self._closing.is_set()
+        return self.closed or self._until()
 
 
 class Context:
@@ -107,6 +111,7 @@ class Context:
         self.generator = np.random.default_rng(seed)
         self.rng = stream(self.generator)
         self.trials = 0
+        self.proven_bound = 0
         self.figures: dict[str, float] = {}
         self._link = link
         self._iterations = iterations
@@ -117,9 +122,7 @@ class Context:
     @cached_property
     def state(self) -> SolutionInfo:
         """This actor's search state. It begins at the pool's best solution."""
-        state = solution_info(self.instance)
-        restore(state, self.best().assignment)
-        return state
+        return solution_info(self.instance, self.best().assignment)
 
     @property
     def time_left(self) -> float:
@@ -174,6 +177,10 @@ class Context:
         """Hand a feasible solution to the pool. It is copied, and the call does not wait."""
         self._link.offer(Solution(np.array(assignment), int(cost), self.name))
 
+    def prove(self, bound: int) -> None:
+        """Make known that no solution costs less than this."""
+        self.proven_bound = max(self.proven_bound, bound)
+
     def offer_kept(self) -> None:
         self.offer(self.state.kept, self.state.totals.kept_cost)
 
@@ -216,8 +223,10 @@ class Context:
         return None
 
 
-def tiny_context(iterations: int | None = None) -> Context:
-    """For calling kernels once, so that they are compiled."""
+def tiny_context(iterations: int | None = None, *, limited: bool = False) -> Context:
+    """For calling kernels once, so that they are compiled. Limits need kernels of their own."""
     instance = generate(processes=20, machines=4)
+    if limited:
+        instance.limits = Limits.of_the_challenge(20, 4, instance.service_count)
     pool = Pool(Solution(instance.original, evaluate(instance).cost))
     return Context(instance, LocalLink(pool), seconds=1e9, iterations=iterations)

@@ -13,6 +13,8 @@ from roadef_ray.heuristics.j33.vns import Vns
 from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing
 from roadef_ray.heuristics.priced.priced_annealing import MoveTrimming, PricedAnnealing
+from roadef_ray.heuristics.priced.relief import Relief
+from roadef_ray.heuristics.prover import Prover
 from roadef_ray.settings import SettingError, nearest
 
 BUILT_IN: dict[str, type[Heuristic]] = {
@@ -20,6 +22,8 @@ BUILT_IN: dict[str, type[Heuristic]] = {
     "priced_annealing": PricedAnnealing,
     "move_trimming": MoveTrimming,
     "group_annealing": GroupAnnealing,
+    "relief": Relief,
+    "prover": Prover,
     "annealing": Annealing,
     "vns": Vns,
     "tabu": Tabu,

@@ -11,19 +11,19 @@ from roadef_ray.kernels.cache import first_alone
 from roadef_ray.kernels.state import revert
 
 
-def warm_up(heuristic: Heuristic) -> None:
+def warm_up(heuristic: Heuristic, *, limited: bool = False) -> None:
     """Compile a heuristic's kernels, or load them if this node has done that before."""
-    context, kind = tiny_context(), type(heuristic)
+    context, kind = tiny_context(limited=limited), type(heuristic)
     revert(context.state)
     # Our kernels each take a lock to compile. A user's know of none.
     is_ours = kind.warm_up.__module__.startswith("roadef_ray.")
-    with nullcontext() if is_ours else first_alone(f"{kind.__module__}.{kind.__name__}"):
+    with nullcontext() if is_ours else first_alone(f"{kind.__module__}.{kind.__name__}-{limited}"):
         heuristic.warm_up(context)
 
 
-def warm_up_first_search() -> None:
+def warm_up_first_search(*, limited: bool) -> None:
     """Only what the default search needs for its first improvement."""
-    annealer = Annealer(tiny_context())
+    annealer = Annealer(tiny_context(limited=limited))
     annealer.choose(2)
     annealer.anneal(PLAIN, 100, until=1.0)
 

@@ -4,9 +4,8 @@
 `dependency` violations. The other verifiers may be used again once all four are 0.
 """
 
-from roadef_ray.kernels import loads, services
+from roadef_ray.kernels import access, loads, services
 from roadef_ray.kernels.arrays import Integers, signed
-from roadef_ray.kernels.census import beside
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.state import SolutionInfo, relocate
 from roadef_ray.kernels.step import NOBODY, Step
@@ -15,12 +14,15 @@ from roadef_ray.kernels.step import NOBODY, Step
 @kernel
 def broken(state: SolutionInfo) -> int:
     totals = state.totals
-    return int(totals.overloaded + totals.conflict + totals.spread + totals.dependency)
+    counted = totals.overloaded + totals.conflict + totals.spread + totals.dependency
+    return int(counted + access.broken(state.access))
 
 
 @kernel
 def _conflict_and_spread(state: SolutionInfo, move: Step) -> tuple[int, int]:
     tables = state.services
+    if services.is_lenient(tables):
+        return 0, 0
     service = signed(tables.service[move.process])
     return (
         services.conflict_change(tables, service, move.source, move.target),
@@ -38,7 +40,8 @@ def broken_change(state: SolutionInfo, move: Step) -> int:
     overloaded = loads.overloaded_after(state.loads, move)
     overloaded -= loads.is_overloaded(state.loads, move.source)
     overloaded -= loads.is_overloaded(state.loads, move.target)
-    return overloaded + conflict + spread + dependency
+    dependency *= not services.is_lenient(state.services)
+    return overloaded + conflict + spread + dependency + access.broken_change(state.access, move)
 
 
 @kernel
@@ -82,4 +85,4 @@ def _way_home(state: SolutionInfo, process: int) -> Step:
 def _shares_its_machine(state: SolutionInfo, way: Step) -> bool:
     tables = state.services
     service = signed(tables.service[way.process])
-    return beside(tables.on_machine, tables.roster, service, way.source) > 1
+    return services.is_crowded(tables, service, way.source, 0)

@@ -41,9 +41,12 @@ class Census(NamedTuple):
     row: Indices  # service; 0 if it is not counted
     counts: NDArray[np.uint16]
     places: int
+    nowhere: int  # the machine that is in no place
 
 
-def build(labels: Integers, counted: Flags, service: Integers, assignment: Indices) -> Census:
+def build(
+    labels: Integers, counted: Flags, service: Integers, assignment: Indices, nowhere: int
+) -> Census:
     places, place = np.unique(labels, return_inverse=True)
     row = counted.cumsum() * counted
     rows = int(counted.sum()) + 1
@@ -51,12 +54,14 @@ def build(labels: Integers, counted: Flags, service: Integers, assignment: Indic
     columns = 1 << (min(len(places), affordable) - 1).bit_length()
     counts = np.zeros((rows, columns), np.uint16)
     np.add.at(counts.ravel(), row[service] * columns + place[assignment] % columns, np.uint16(1))
-    return Census(indices(place), indices(row), counts, len(places))
+    return Census(indices(place), indices(row), counts, len(places), nowhere)
 
 
-def by_machine(service: Integers, services: int, assignment: Indices, machines: int) -> Census:
-    several = np.bincount(service, minlength=services) > 1
-    return build(np.arange(machines), several, service, assignment)
+def by_machine(
+    service: Integers, limit: Indices, assignment: Indices, machines: int, nowhere: int
+) -> Census:
+    can_crowd = np.bincount(service, minlength=len(limit)) > limit
+    return build(np.arange(machines), can_crowd, service, assignment, nowhere)
 
 
 @kernel
@@ -78,9 +83,8 @@ def enters_and_leaves(
     """Whether a move makes the service new to the target's place, and gone from the source's."""
     if not census.row[service] or census.place[source] == census.place[target]:
         return False, False
-    return beside(census, roster, service, target) == 0, beside(
-        census, roster, service, source
-    ) == 1
+    enters = target != census.nowhere and beside(census, roster, service, target) == 0
+    return enters, source != census.nowhere and beside(census, roster, service, source) == 1
 
 
 @kernel

@@ -4,6 +4,7 @@ A *link* is one service's need of another. It is broken once for each neighbourh
 the dependent service without the needed one.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,11 +27,11 @@ class Dependencies(NamedTuple):
     involved: Integers  # service: violations of its links
 
 
-def build(instance: Instance, assignment: Indices) -> Dependencies:
+def build(instance: Instance, assignment: Indices, nowhere: int) -> Dependencies:
     pairs = np.unique(instance.dependencies, axis=0)
     pairs = pairs[pairs[:, 0] != pairs[:, 1]]
     linked = np.bincount(pairs.ravel(), minlength=instance.service_count) > 0
-    presence = census.build(instance.neighbourhood, linked, instance.service, assignment)
+    presence = census.build(instance.neighbourhood, linked, instance.service, assignment, nowhere)
     return between(pairs, instance.service_count, presence)
 
 
@@ -47,6 +48,15 @@ def between(pairs: Integers | Indices, count: int, in_neighbourhood: Census) -> 
         broken=np.zeros(len(needed), np.int64),
         involved=np.zeros(count, np.int64),
     )
+
+
+def count_as_broken(tables: Dependencies, pairs: Iterable[tuple[int, int]]) -> None:
+    """For a start in which these links, of a dependent and a needed service, are broken once."""
+    ends = zip(tables.dependent.tolist(), tables.needed.tolist(), strict=True)
+    number = {pair: link for link, pair in enumerate(ends)}
+    for pair in pairs:
+        tables.broken[number[pair]] += 1
+        tables.involved[list(pair)] += 1
 
 
 @kernel

@@ -43,6 +43,8 @@ class Lanes(NamedTuple):
     def of(cls, instance: Instance) -> "Lanes":
         required = _demand(instance.balance, instance.requirement.sum(axis=0, keepdims=True))
         unavoidable = np.maximum(_idle_level(instance).sum(axis=0) + required[0], 0)
+        # A plan is about the machines that have too much, never about those with room.
+        unavoidable *= instance.limits is None
         weight = np.concatenate([instance.load_weight, instance.balance[:, 3]])
         sign = np.where(unavoidable > 0, -1, 1)
 
@@ -73,12 +75,16 @@ def _idle_level(instance: Instance) -> Integers:
     return np.hstack([-instance.safety_capacity, target * capacity[:, first] - capacity[:, second]])
 
 
-def build(instance: Instance) -> Loads:
-    lanes, used = Lanes.of(instance), np.zeros_like(instance.capacity)
-    for resource in range(instance.resource_count):
-        np.add.at(used[:, resource], instance.original, instance.requirement[:, resource])
+def build(instance: Instance, assignment: Indices) -> Loads:
+    lanes = Lanes.of(instance)
+    used, left_behind = np.zeros((2, *instance.capacity.shape), np.int64)
+    moved = np.flatnonzero(assignment != instance.original)
+    for resource, required in enumerate(instance.requirement.T):
+        np.add.at(used[:, resource], assignment, required)
+        if instance.transient[resource]:
+            np.add.at(left_behind[:, resource], instance.original[moved], required[moved])
     level = (_idle_level(instance) + _demand(instance.balance, used)) * lanes.sign
-    overload = np.pad(used - instance.capacity, ((0, 0), (0, len(instance.balance))))
+    overload = np.pad(used + left_behind - instance.capacity, ((0, 0), (0, len(instance.balance))))
     original = indices(instance.original)
     loads = lanes.loads(instance.requirement, original, padded(level), padded(overload))
     return loads._replace(bound=lanes.bound)
@@ -128,6 +134,24 @@ def overloaded_after(loads: Loads, step: Step) -> int:
         source += total(at_source)
         target += total(at_target)
     return int(source > 0) + int(target > 0)
+
+
+@kernel
+def fits_target(loads: Loads, step: Step) -> bool:
+    overload = 0
+    for lane in range(0, loads.weight.shape[1], WIDTH):
+        overload += total(_overloads_after(loads, step, lane)[1])
+    return overload == 0
+
+
+@kernel
+def room(loads: Loads, machine: int) -> float:
+    """What the machine has free, weighted as its load is."""
+    free = 0.0
+    for lane in range(0, loads.weight.shape[1], WIDTH):
+        weight = as_floats(load(loads.weight, 0, lane))
+        free -= total(as_floats(load(loads.overload, machine, lane)) * weight)
+    return free
 
 
 @kernel

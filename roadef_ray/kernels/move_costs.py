@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from roadef_ray.kernels.arrays import Indices, Integers, Record, record, signed
+from roadef_ray.kernels.arrays import Indices, Integers, Record, indices, record, signed
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.step import NOBODY, Step
 from roadef_ray.problem.instance import Assignment, Instance
@@ -18,7 +18,7 @@ _PROCESS = np.dtype(
 
 class MoveCosts(NamedTuple):
     processes: NDArray[np.void]
-    # One of the two is empty. A second type of matrix would compile every kernel twice.
+    # At most one is used. A second type of matrix would compile every kernel twice.
     narrow_matrix: NDArray[np.uint8]
     wide_matrix: NDArray[np.uint32]
     machine_weight: int
@@ -29,12 +29,11 @@ class MoveCosts(NamedTuple):
     most: Record  # the largest of `moved`
 
 
-def build(instance: Instance) -> MoveCosts:
-    services_with = np.zeros(np.bincount(instance.service).max(initial=0) + 1, np.uint32)
-    services_with[0] = instance.service_count
-    everyone, moved = slice(None), np.zeros(instance.service_count, np.int64)
+def build(instance: Instance, assignment: Indices) -> MoveCosts:
     original, service, matrix = instance.original, instance.service, instance.machine_move_cost
-    return of_processes(instance, everyone, original, service, matrix, moved, services_with)
+    moved = np.bincount(service[assignment != original], minlength=instance.service_count)
+    services_with = indices(np.bincount(moved, minlength=np.bincount(service).max(initial=0) + 1))
+    return of_processes(instance, slice(None), original, service, matrix, moved, services_with)
 
 
 def of_processes(
@@ -50,14 +49,16 @@ def of_processes(
     processes = np.zeros(len(original), _PROCESS)
     processes["original"], processes["service"] = original, service
     processes["cost"] = instance.process_move_cost[chosen] * instance.process_move_weight
+    if instance.limits:
+        processes["cost"] -= instance.limits.stay_cost[chosen]
     return MoveCosts(
         processes=processes,
         narrow_matrix=_matrix_if(matrix, np.uint8),
         wide_matrix=_matrix_if(matrix, np.uint32),
         machine_weight=instance.machine_move_weight,
         service_weight=instance.service_move_weight,
-        dearest=int(processes["cost"].max(initial=0))
-        + instance.machine_move_weight * int(matrix.max()),
+        dearest=int(np.abs(processes["cost"]).max(initial=0))
+        + instance.machine_move_weight * int(matrix.max(initial=0)),
         moved=moved.copy(),
         services_with=services_with.copy(),
         most=record(moved=int(np.flatnonzero(services_with).max(initial=0))),
@@ -65,12 +66,13 @@ def of_processes(
 
 
 def current(costs: MoveCosts, assignment: Indices) -> int:
-    """All three costs, from the tables."""
+    """All three costs, less what the processes would pay for staying, from the tables."""
     original = costs.processes["original"]
     matrix = costs.narrow_matrix if len(costs.narrow_matrix) else costs.wide_matrix
+    distances = matrix[original, assignment] if matrix.size else matrix
     return int(
         costs.processes["cost"][assignment != original].sum()
-        + costs.machine_weight * matrix[original, assignment].sum(dtype=np.int64)
+        + costs.machine_weight * distances.sum(dtype=np.int64)
         + costs.service_weight * costs.most.moved
     )
 
@@ -85,7 +87,9 @@ def _matrix_if(matrix: NDArray[Any], dtype: type) -> NDArray[Any]:
 def distance(costs: MoveCosts, original: int, machine: int) -> int:
     if len(costs.narrow_matrix):
         return costs.machine_weight * signed(costs.narrow_matrix[original, machine])
-    return costs.machine_weight * signed(costs.wide_matrix[original, machine])
+    if len(costs.wide_matrix):
+        return costs.machine_weight * signed(costs.wide_matrix[original, machine])
+    return 0
 
 
 @kernel

@@ -10,14 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from roadef_ray.kernels import census, dependencies, loads, move_costs
-from roadef_ray.kernels.arrays import Indices, Integers, indices
+from roadef_ray.kernels import access, census, dependencies, loads, move_costs
+from roadef_ray.kernels.arrays import Indices, Integers, indices, switch
 from roadef_ray.kernels.census import Census, Lists, Roster, lists
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.lanes import padded
 from roadef_ray.kernels.services import Services
 from roadef_ray.kernels.state import SolutionInfo, assembled
+from roadef_ray.kernels.step import NOBODY
 from roadef_ray.problem.instance import Instance
+from roadef_ray.problem.limits import Limits
 
 
 class Part(NamedTuple):
@@ -35,6 +37,7 @@ class Part(NamedTuple):
     spare_spread: Integers
     in_location: Census
     in_neighbourhood: Census
+    spare_moves: int
     links: Indices  # rows of (dependent, needed)
 
 
@@ -67,6 +70,7 @@ def cut(state: SolutionInfo, machines: Integers, processes: Integers) -> Part:
         spare_spread=spare,
         in_location=_rows_of(tables.in_location, machines, services, is_tight),
         in_neighbourhood=_rows_of(presence, machines, services, is_linked),
+        spare_moves=int(state.access.tally.spare_moves),
         links=ends,
     )
 
@@ -92,7 +96,8 @@ def _rows_of(table: Census, machines: Integers, services: Indices, wanted: Any) 
     counted = rows > 0
     counts = table.counts[np.concatenate([[0], rows[counted]])]
     place = table.place[machines] & np.uint32(counts.shape[1] - 1)
-    return Census(place, indices(counted.cumsum() * counted), counts, counts.shape[1])
+    nowhere = int(np.flatnonzero(machines == table.nowhere).max(initial=NOBODY))
+    return Census(place, indices(counted.cumsum() * counted), counts, counts.shape[1], nowhere)
 
 
 class Cutter:
@@ -123,10 +128,20 @@ class Cutter:
         costs = move_costs.of_processes(
             instance, processes, original, service, distances, part.moved, part.services_with
         )
-        return assembled(assignment, machines, costs, _services(part, service, assignment))
+        ways, fixed_cost = access.unlimited(), 0
+        if limits := instance.limits:
+            nowhere = int(np.flatnonzero(places == limits.nowhere).max(initial=NOBODY))
+            ways = access.build(
+                limits, processes, part.machines, original, nowhere, part.spare_moves
+            )
+            fixed_cost = int(limits.stay_cost[processes].sum())
+        rules = _services(part, limits, service, assignment)
+        return assembled(assignment, machines, costs, rules, ways, fixed_cost)
 
 
 def _distances(matrix: NDArray[Any], rows: Integers, columns: Integers) -> NDArray[Any]:
+    if not matrix.size:
+        return matrix
     table = np.empty((len(rows), len(columns)), matrix.dtype)
     _gather(matrix, rows, np.array(columns), table)
     return table
@@ -141,12 +156,18 @@ def _gather(matrix: NDArray[Any], rows: Integers, columns: Integers, table: NDAr
             table[row, column] = whole[np.uint32(columns[column])]
 
 
-def _services(part: Part, service: Integers, assignment: Indices) -> Services:
-    count = len(part.services)
+def _services(
+    part: Part, limits: Limits | None, service: Integers, assignment: Indices
+) -> Services:
+    count, nowhere = len(part.services), part.in_location.nowhere
+    per_machine = indices(limits.per_machine[part.services] if limits else np.ones(count))
     return Services(
         service=indices(service),
         roster=Roster(lists(service, np.arange(len(service)), count), assignment),
-        on_machine=census.by_machine(service, count, assignment, len(part.machines)),
+        on_machine=census.by_machine(service, per_machine, assignment, len(part.machines), nowhere),
+        per_machine=per_machine,
+        is_limited=switch(limits),
+        breach_cost=limits.breach_cost if limits else 0,
         in_location=_writable(part.in_location),
         spare_spread=part.spare_spread.copy(),
         dependencies=dependencies.between(part.links, count, _writable(part.in_neighbourhood)),
@@ -154,4 +175,4 @@ def _services(part: Part, service: Integers, assignment: Indices) -> Services:
 
 
 def _writable(table: Census) -> Census:
-    return Census(table.place.copy(), table.row.copy(), table.counts.copy(), table.places)
+    return Census(table.place.copy(), table.row.copy(), table.counts.copy(), *table[3:])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from roadef_ray.kernels import loads, move_costs, services
+from roadef_ray.kernels import access, loads, move_costs, services
 from roadef_ray.kernels.arrays import Floats, Integers
 from roadef_ray.kernels.batch import broken
 from roadef_ray.kernels.compiler import kernel
@@ -102,6 +102,8 @@ def _try(
         return
     change += emphasis * move_costs.service_change(costs, step)
     if change + services.dependency_change(state.services, prices.link, step) >= allowance:
+        return
+    if not access.admits(state.access, step):
         return
     apply(state, step)
     prices.charge[step.source], prices.charge[step.target] = at_source, at_target

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from roadef_ray.kernels import loads, move_costs, services
+from roadef_ray.kernels import access, dependencies, loads, move_costs, services
+from roadef_ray.kernels.access import Access
 from roadef_ray.kernels.arrays import Flags, Indices, Record, indices, record, signed
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.loads import Loads
 from roadef_ray.kernels.move_costs import MoveCosts
 from roadef_ray.kernels.services import Services
+from roadef_ray.problem.evaluation import service_violations, times_broken
 from roadef_ray.problem.instance import Instance
 
 
@@ -27,22 +29,48 @@ class SolutionInfo(NamedTuple):
     loads: Loads
     move_costs: MoveCosts
     services: Services
+    access: Access
     strays: Indices
     has_strayed: Flags
 
 
-def solution_info(instance: Instance) -> SolutionInfo:
-    """The state of the original assignment, which must be feasible."""
-    assignment = indices(instance.original)
-    tables = loads.build(instance), move_costs.build(instance), services.build(instance, assignment)
-    return assembled(assignment, *tables)
+def solution_info(instance: Instance, feasible: ArrayLike | None = None) -> SolutionInfo:
+    """The state of a feasible assignment; by default, of the original."""
+    assignment = indices(np.asarray(instance.original if feasible is None else feasible))
+    machines, rules = loads.build(instance, assignment), services.build(instance, assignment)
+    ways, fixed_cost = access.unlimited(), 0
+    if limits := instance.limits:
+        is_moved = (assignment != instance.original) & (instance.original != limits.nowhere)
+        spare, everyone = limits.max_moves - int(is_moved.sum()), slice(None)
+        ways = access.build(limits, everyone, everyone, machines.original, limits.nowhere, spare)
+        fixed_cost = int(limits.stay_cost.sum())
+    if rules.breach_cost:
+        violations = service_violations(instance, assignment.astype(np.int64))
+        fixed_cost += rules.breach_cost * times_broken(violations)
+        places = (each.where for each in violations if each.constraint == "dependency")
+        dependencies.count_as_broken(
+            rules.dependencies, ((at["service"], at["depends_on"]) for at in places)
+        )
+    return assembled(
+        assignment, machines, move_costs.build(instance, assignment), rules, ways, fixed_cost
+    )
 
 
 def assembled(
-    assignment: Indices, machines: Loads, costs: MoveCosts, rules: Services
+    assignment: Indices,
+    machines: Loads,
+    costs: MoveCosts,
+    rules: Services,
+    ways: Access,
+    fixed_cost: int,
 ) -> SolutionInfo:
     """The state of an assignment that breaks at most capacity, from the tables that describe it."""
-    cost = machines.bound + int(machines.waste.sum()) + move_costs.current(costs, assignment)
+    cost = (
+        fixed_cost
+        + machines.bound
+        + int(machines.waste.sum())
+        + move_costs.current(costs, assignment)
+    )
     overloaded = int(np.count_nonzero((machines.overload > 0).any(axis=1)))
     return SolutionInfo(
         assignment=assignment,
@@ -59,6 +87,7 @@ def assembled(
         loads=machines,
         move_costs=costs,
         services=rules,
+        access=ways,
         strays=np.zeros_like(assignment),
         has_strayed=np.zeros(len(assignment), bool),
     )
@@ -79,7 +108,12 @@ def relocate(state: SolutionInfo, process: int, target: int) -> None:
     totals.cost += loads.relocate(state.loads, process, source, target)
     totals.overloaded += _overloaded(state.loads, source, target)
     totals.cost += move_costs.relocate(state.move_costs, process, source, target)
-    totals.dependency += services.relocate(state.services, process, source, target)
+    of_services = services.relocate(state.services, process, source, target)
+    if services.is_lenient(state.services):
+        totals.cost += of_services
+    else:
+        totals.dependency += of_services
+    access.relocate(state.access, process, source, target)
     state.assignment[process] = target
     if not state.has_strayed[process]:
         state.has_strayed[process] = True

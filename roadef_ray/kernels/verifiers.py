@@ -1,6 +1,6 @@
 """The move and exchange verifiers. They take the current solution to be feasible."""
 
-from roadef_ray.kernels import loads, move_costs, services
+from roadef_ray.kernels import access, loads, move_costs, services
 from roadef_ray.kernels.arrays import signed
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.rng import Stream, below
@@ -36,6 +36,7 @@ def cost_change(state: SolutionInfo, step: Step) -> int:
         loads.waste_change(state.loads, step)
         + move_costs.travel_change(state.move_costs, step)
         + move_costs.service_change(state.move_costs, step)
+        + services.breach_change(state.services, step)
     )
 
 
@@ -47,7 +48,8 @@ def is_feasible(state: SolutionInfo, step: Step) -> bool:
         step.source != step.target
         and not loads.overloaded_after(state.loads, step)
         and services.stay_apart(state.services, step)
-        and not services.dependency_change(state.services, unit_price, step)
+        and services.dependency_change(state.services, unit_price, step) <= 0
+        and access.admits(state.access, step)
     )
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from roadef_ray.errors import InputError
 from roadef_ray.problem.instance import Instance, Integers
+from roadef_ray.problem.limits import Limits
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,33 @@ def evaluate(instance: Instance, assignment: ArrayLike | None = None) -> Evaluat
     """Judge an assignment; without one, the original."""
     machines = instance.original if assignment is None else instance.checked_assignment(assignment)
     used = usage(instance, machines)
-    violations = (
-        *_capacity_violations(instance, machines, used),
-        *_conflict_violations(instance, machines),
-        *_spread_violations(instance, machines),
-        *_dependency_violations(instance, machines),
-    )
-    return Evaluation(_terms(instance, machines, used), violations)
+    terms, limits = _terms(instance, machines, used), instance.limits
+    violations = [*_capacity_violations(instance, machines, used)]
+    of_services = service_violations(instance, machines)
+    if limits:
+        violations += _limit_violations(instance, limits, machines)
+        terms["broken_rules"] = int(limits.stay_cost[machines == instance.original].sum())
+        if limits.breach_cost:
+            terms["broken_rules"] += limits.breach_cost * times_broken(of_services)
+            of_services = []
+    return Evaluation(terms, (*violations, *of_services))
+
+
+def service_violations(instance: Instance, machines: Integers) -> list[Violation]:
+    service = instance.service
+    if instance.limits:
+        is_placed = machines != instance.limits.nowhere
+        service, machines = service[is_placed], machines[is_placed]
+    return [
+        *_conflict_violations(instance, service, machines),
+        *_spread_violations(instance, service, machines),
+        *_dependency_violations(instance, service, machines),
+    ]
+
+
+def times_broken(violations: list[Violation]) -> int:
+    """A dependency counts once in a neighbourhood, however many processes it affects there."""
+    return sum(1 if each.constraint == "dependency" else each.amount for each in violations)
 
 
 def require_feasible(instance: Instance, assignment: ArrayLike, name: str) -> Evaluation:
@@ -78,7 +99,8 @@ def _terms(instance: Instance, machines: Integers, used: Integers) -> dict[str, 
     moved = machines != instance.original
     above_safety = np.maximum(used - instance.safety_capacity, 0).sum(axis=0)
     most_moved = np.bincount(instance.service[moved]).max(initial=0)
-    move_costs = instance.machine_move_cost[instance.original, machines]
+    matrix = instance.machine_move_cost
+    move_costs = matrix[instance.original, machines] if matrix.size else matrix
     return {
         "load": int(above_safety @ instance.load_weight),
         "balance": sum(
@@ -105,6 +127,18 @@ def _capacity_violations(
             yield Violation(constraint, where, int(excess[machine, resource]))
 
 
+def _limit_violations(
+    instance: Instance, limits: Limits, machines: Integers
+) -> Iterator[Violation]:
+    moved = machines != instance.original
+    may_enter = limits.may_enter[limits.process_kind, limits.machine_kind[machines]]
+    for process in np.flatnonzero(~np.where(moved, may_enter, limits.may_stay)).tolist():
+        yield Violation("access", {"process": process, "machine": int(machines[process])}, 1)
+    moves = int(np.count_nonzero(moved & (instance.original != limits.nowhere)))
+    if moves > limits.max_moves:
+        yield Violation("max_moves", {}, moves - limits.max_moves)
+
+
 def _pairs(service: Integers, place: Integers) -> Integers:
     """One number for each pair, sorting by service first."""
     return service << 32 | place
@@ -114,24 +148,31 @@ def _distinct(pairs: Integers) -> tuple[Integers, Integers]:
     return np.unique(pairs, return_counts=True)
 
 
-def _conflict_violations(instance: Instance, machines: Integers) -> Iterator[Violation]:
-    pairs, counts = _distinct(_pairs(instance.service, machines))
-    for pair, count in zip(pairs[counts > 1].tolist(), counts[counts > 1].tolist(), strict=True):
+def _conflict_violations(
+    instance: Instance, services: Integers, machines: Integers
+) -> Iterator[Violation]:
+    pairs, counts = _distinct(_pairs(services, machines))
+    surplus = counts - (instance.limits.per_machine[pairs >> 32] if instance.limits else 1)
+    for pair, count in zip(pairs[surplus > 0].tolist(), surplus[surplus > 0].tolist(), strict=True):
         service, machine = divmod(pair, 2**32)
-        yield Violation("conflict", {"service": service, "machine": machine}, count - 1)
+        yield Violation("conflict", {"service": service, "machine": machine}, count)
 
 
-def _spread_violations(instance: Instance, machines: Integers) -> Iterator[Violation]:
-    pairs, _ = _distinct(_pairs(instance.service, instance.location[machines]))
+def _spread_violations(
+    instance: Instance, services: Integers, machines: Integers
+) -> Iterator[Violation]:
+    pairs, _ = _distinct(_pairs(services, instance.location[machines]))
     shortfall = instance.spread_min - np.bincount(pairs >> 32, minlength=instance.service_count)
     for service in np.flatnonzero(shortfall > 0).tolist():
         yield Violation("spread", {"service": service}, int(shortfall[service]))
 
 
-def _dependency_violations(instance: Instance, machines: Integers) -> Iterator[Violation]:
+def _dependency_violations(
+    instance: Instance, services: Integers, machines: Integers
+) -> Iterator[Violation]:
     if not len(instance.dependencies):
         return
-    present, counts = _distinct(_pairs(instance.service, instance.neighbourhood[machines]))
+    present, counts = _distinct(_pairs(services, instance.neighbourhood[machines]))
     dependencies, _ = _distinct(_pairs(*instance.dependencies.T))
     dependent, needed = dependencies >> 32, dependencies % 2**32
 

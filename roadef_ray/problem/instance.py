@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from roadef_ray.errors import InputError
+from roadef_ray.problem.limits import Limits
 
 Integers = NDArray[np.int64]
 Assignment = NDArray[np.integer[Any]]
@@ -130,6 +131,8 @@ class Instance(Model):
     an array full of it.
     """
 
+    limits: Limits | None = None
+
     def __init__(self, *, original: ArrayLike, **model: Any) -> None:
         super().__init__(**model)
         self.original = self.checked_assignment(original, "original")
@@ -149,6 +152,31 @@ class Instance(Model):
             f"<Instance: {self.process_count:,} processes, {self.machine_count:,} machines, "
             f"{self.resource_count} resources>"
         )
+
+
+class LimitedInstance(Instance):
+    """A cluster's instance, whose arrays are checked already and may pass the challenge's sizes.
+
+    It has no distances, so no table grows with machines x machines.
+    """
+
+    def __init__(
+        self,
+        *,
+        limits: Limits,
+        transient: bool,
+        process_move_weight: int,
+        dependencies: ArrayLike,
+        **arrays: ArrayLike,
+    ) -> None:
+        vars(self).update({name: np.asarray(values, np.int64) for name, values in arrays.items()})
+        self.limits, self.sources = limits, {}
+        self.transient = np.full(self.resource_count, transient)
+        self.dependencies = np.asarray(dependencies, np.int64).reshape(-1, 2)
+        self.balance = np.zeros((0, 4), np.int64)
+        self.machine_move_cost = np.zeros((0, 0), np.uint8)
+        self.process_move_weight, self.service_move_weight = process_move_weight, 1
+        self.machine_move_weight = 0
 
 
 def _move_cost_matrix(values: ArrayLike, machines: int) -> NDArray[np.unsignedinteger[Any]]:

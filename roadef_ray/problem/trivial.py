@@ -1,14 +1,11 @@
 """Instances whose optimum needs no search."""
 
-import itertools
-
 import numpy as np
 
-from roadef_ray.problem.evaluation import evaluate, usage
-from roadef_ray.problem.instance import Instance, Integers
+from roadef_ray.problem.evaluation import usage
+from roadef_ray.problem.instance import Instance
 
 _MOST_COMPARISONS = 50_000_000
-_MOST_ASSIGNMENTS = 1_024
 
 
 def nothing_can_move(instance: Instance) -> bool:
@@ -30,16 +27,3 @@ def nothing_can_move(instance: Instance) -> bool:
         np.subtract.at(room, instance.original[pinned], held)
         undecided = undecided[fits.any(axis=1)]
     return True
-
-
-def optimum_by_enumeration(instance: Instance) -> Integers | None:
-    """The optimum, if trying every assignment takes less time than starting Ray."""
-    machines, processes = instance.machine_count, instance.process_count
-    if processes > 10 or machines**processes > _MOST_ASSIGNMENTS:
-        return None
-    best, lowest = instance.original, evaluate(instance).cost
-    for assignment in itertools.product(range(machines), repeat=processes):
-        evaluation = evaluate(instance, assignment)
-        if evaluation.feasible and evaluation.cost < lowest:
-            best, lowest = np.array(assignment), evaluation.cost
-    return best

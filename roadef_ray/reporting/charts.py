@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -28,15 +29,17 @@ _STYLE: Any = {
     "grid.color": "#ececec",
     "legend.frameon": False,
 }
-_BEFORE, _AFTER = "#b4b9c2", "#1f77b4"
+BEFORE, AFTER = "#b4b9c2", "#1f77b4"
 _MOST_ACTORS = 8
 _MOST_POINTS = 1_200
 
 
-def svg(draw: Callable[[Axes, SavedRun], None], run: SavedRun) -> str:
-    with matplotlib.rc_context(_STYLE):
+def svg(draw: Callable[[Axes], None]) -> str:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        # The browser draws the text, so letters that our font lacks do not matter.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(6, 3.2), layout="constrained")
-        draw(figure.subplots(), run)
+        draw(figure.subplots())
         text = io.StringIO()
         figure.savefig(
             text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
@@ -45,15 +48,18 @@ def svg(draw: Callable[[Axes, SavedRun], None], run: SavedRun) -> str:
 
 
 def gap_over_time(axes: Axes, run: SavedRun) -> None:
-    bound, history = run.result["lower_bound"], run.result["history"]
+    bound, history = (
+        run.result.get("proven_bound") or run.result["lower_bound"],
+        run.result["history"],
+    )
     seconds = np.array([*(entry["seconds"] for entry in history), run.result["seconds"]])
     costs = np.array([*(entry["cost"] for entry in history), run.result["cost"]], float)
-    best = _thinned(np.column_stack([seconds, np.maximum(costs - bound, 1)]))
+    best = thinned(np.column_stack([seconds, np.maximum(costs - bound, 1)]))
     axes.step(*best.T, where="post", color="#d5d8de", linewidth=4, label="best of the run")
     for actor, trace in _traces_with(run, 1).items():
-        points = _thinned(np.column_stack([trace[:, 0], np.maximum(trace[:, 1] - bound, 1)]))
+        points = thinned(np.column_stack([trace[:, 0], np.maximum(trace[:, 1] - bound, 1)]))
         axes.step(*points.T, where="post", linewidth=1.2, label=actor, color=_colour(run, actor))
-    axes.set(xlabel="seconds", ylabel="cost above the lower bound")
+    axes.set(xlabel="seconds", ylabel="cost above the proven bound")
     _fit_scale(axes)
     axes.legend()
 
@@ -62,9 +68,9 @@ def last_gains(axes: Axes, run: SavedRun) -> None:
     """Measured from the final cost, so that late gains show however far off the bound is."""
     history, final = run.result["history"], run.result["cost"]
     if len(history) < 3:
-        return _say(axes, "There were too few improvements.")
+        return say(axes, "There were too few improvements.")
     points = np.array([(entry["seconds"], entry["cost"] - final) for entry in history[1:]], float)
-    axes.step(*_thinned(np.vstack([points, [run.result["seconds"], 0]])).T, where="post")
+    axes.step(*thinned(np.vstack([points, [run.result["seconds"], 0]])).T, where="post")
     axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(max(points[-2, 1], 1))))
     axes.set(xlabel="seconds", ylabel="best cost above the final one", xlim=(0, None), ylim=0)
     axes.yaxis.set_major_formatter(EngFormatter())
@@ -78,7 +84,7 @@ def finders(axes: Axes, run: SavedRun) -> None:
     # The history has one name for a solution that several actors made; the pool knows the shares.
     saved |= {actor["name"]: actor["saved"] for actor in run.result["actors"] if "saved" in actor}
     if not any(saved.values()):
-        return _say(axes, "No improvement was found.")
+        return say(axes, "No improvement was found.")
     names = sorted(saved, key=saved.__getitem__)[-2 * _MOST_ACTORS :]
     widths = [float(saved[name]) for name in names]
     bars = axes.barh(names, widths, 0.6, color=[_colour(run, name) for name in names])
@@ -94,9 +100,9 @@ def finders(axes: Axes, run: SavedRun) -> None:
 def temperature(axes: Axes, run: SavedRun) -> None:
     traces = _traces_with(run, 2)
     if not traces:
-        return _say(axes, "No annealer took part in this run.")
+        return say(axes, "No annealer took part in this run.")
     for actor, trace in traces.items():
-        points = _thinned(trace[:, [0, 2]])
+        points = thinned(trace[:, [0, 2]])
         axes.plot(*points.T, linewidth=0.9, label=actor, color=_colour(run, actor))
     axes.set(xlabel="seconds", ylabel="temperature")
     _fit_scale(axes)
@@ -108,8 +114,8 @@ def terms(axes: Axes, run: SavedRun) -> None:
     names = list(run.result["terms"])
     rows = np.arange(len(names))
     for shift, key, label, colour in (
-        (-0.2, "initial_terms", "before", _BEFORE),
-        (0.2, "terms", "after", _AFTER),
+        (-0.2, "initial_terms", "before", BEFORE),
+        (0.2, "terms", "after", AFTER),
     ):
         costs = [run.result[key][name] for name in names]
         bars = axes.barh(rows + shift, np.array(costs, float), 0.4, color=colour, label=label)
@@ -126,11 +132,11 @@ def terms(axes: Axes, run: SavedRun) -> None:
 def machine_load(axes: Axes, run: SavedRun) -> None:
     instance = run.instance
     for assignment, label, colour in (
-        (instance.original, "before", _BEFORE),
-        (run.assignment, "after", _AFTER),
+        (instance.original, "before", BEFORE),
+        (run.assignment, "after", AFTER),
     ):
         fullest = np.sort(fullness(instance, assignment))[::-1]
-        points = _thinned(np.column_stack([np.arange(len(fullest)) + 1, fullest]))
+        points = thinned(np.column_stack([np.arange(len(fullest)) + 1, fullest]))
         axes.step(*points.T, where="mid", color=colour, linewidth=1.8, label=label)
     axes.axhline(0, color="#c0392b", linewidth=0.8, linestyle="--", label="safety capacity")
     axes.set(xlabel="machines, fullest first", ylabel="usage above safety, as share of capacity")
@@ -154,10 +160,10 @@ def _traces_with(run: SavedRun, column: int) -> dict[str, NDArray[np.float64]]:
 
 
 def _colour(run: SavedRun, actor: str) -> str:
-    return f"C{list(run.traces).index(actor) % 10}" if actor in run.traces else _BEFORE
+    return f"C{list(run.traces).index(actor) % 10}" if actor in run.traces else BEFORE
 
 
-def _thinned(points: NDArray[np.float64]) -> NDArray[np.float64]:
+def thinned(points: NDArray[np.float64]) -> NDArray[np.float64]:
     """Keep each stretch's highest and lowest point, so that resets still show as spikes."""
     if len(points) <= _MOST_POINTS:
         return points
@@ -174,6 +180,6 @@ def _fit_scale(axes: Axes) -> None:
     axes.yaxis.set_major_formatter(EngFormatter())
 
 
-def _say(axes: Axes, text: str) -> None:
+def say(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, ha="center", color="#666666", transform=axes.transAxes)
     axes.set_axis_off()

@@ -79,7 +79,7 @@ def _headline(result: Result, time_limit: float, phase: str) -> str:
     crowd = f", {len(result.actors)} actors" if len(result.actors) > _MOST_ROWS else ""
     return (
         f"{result.seconds:.1f} of {time_limit:g} s  best {result.cost:,}  "
-        f"gap {result.gap:.4%}  {phase}{crowd}"
+        f"bound {result.proven_bound:,}  gap {result.proven_gap:.4%}  {phase}{crowd}"
     )
 
 
@@ -96,7 +96,11 @@ def _cells(actor: ActorFigures) -> list[str]:
         actor.name,
         actor.state,
         "" if actor.best_cost is None else f"{actor.best_cost:,}",
-        f"saved {actor.saved:,}" if actor.saved else "",
+        " ".join(
+            f"{verb} {n:,}"
+            for verb, n in (("saved", actor.saved), ("proved", actor.proven_bound))
+            if n
+        ),
         f"{actor.trials_per_second / 1e6:.1f} M trials/s" if actor.trials else "",
         " ".join(f"{name}={value:.3g}" for name, value in actor.figures.items()),
     ]

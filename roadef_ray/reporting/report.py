@@ -1,6 +1,8 @@
 """One HTML file about a run, which needs no network."""
 
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -8,7 +10,9 @@ import numpy as np
 from roadef_ray.errors import InputError
 from roadef_ray.files import FilePath, require_writable, write_atomically
 from roadef_ray.reporting import charts
-from roadef_ray.reporting.saved_run import REPORT, RESULT, SavedRun, read_run
+from roadef_ray.reporting.plan_folder import read_plan_folder
+from roadef_ray.reporting.plan_report import plan_page
+from roadef_ray.reporting.saved_run import PLAN, REPORT, RESULT, SavedRun, read_run
 
 _LARGEST_MOVES = 20
 _CHARTS = {
@@ -22,7 +26,9 @@ _CHARTS = {
 
 
 def write_report(folder: FilePath) -> Path:
-    run, path = read_run(folder), Path(folder, REPORT)
+    folder, path = Path(folder), Path(folder, REPORT)
+    is_plan = (folder / PLAN).is_file() and not (folder / RESULT).is_file()
+    kept = read_plan_folder(folder) if is_plan else read_run(folder)
     require_writable(path)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, ""),
@@ -30,18 +36,21 @@ def write_report(folder: FilePath) -> Path:
         undefined=jinja2.StrictUndefined,
     )
     templates.filters["number"] = lambda value: "" if value is None else f"{round(value):,}"
-    try:
-        page = templates.get_template("report.html.jinja").render(
-            name=Path(folder).resolve().name,
-            run=run,
-            result=run.result,
-            charts={title: charts.svg(draw, run) for title, draw in _CHARTS.items()},
-            moves=_largest_moves(run),
-        )
-    except (KeyError, TypeError, ValueError, jinja2.UndefinedError) as error:
-        raise InputError(f"{Path(folder, RESULT)}: is damaged: {error}") from None
+    templates.globals["name"] = folder.resolve().name
+    if isinstance(kept, SavedRun):
+        try:
+            page = templates.get_template("report.html.jinja").render(_run_page(kept))
+        except (KeyError, TypeError, ValueError, jinja2.UndefinedError) as error:
+            raise InputError(f"{folder / RESULT}: is damaged: {error}") from None
+    else:
+        page = templates.get_template("plan.html.jinja").render(plan_page(kept))
     write_atomically(path, page)
     return path
+
+
+def _run_page(run: SavedRun) -> dict[str, Any]:
+    drawn = {title: charts.svg(partial(draw, run=run)) for title, draw in _CHARTS.items()}
+    return {"run": run, "result": run.result, "charts": drawn, "moves": _largest_moves(run)}
 
 
 def _largest_moves(run: SavedRun) -> list[list[int]]:

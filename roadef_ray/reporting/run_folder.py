@@ -50,9 +50,7 @@ class RunFolder(Observer):
     def begin(self, result: Result) -> None:
         folder = self._folder
         with saving(folder):
-            folder.mkdir(parents=True, exist_ok=True)
-            for name in saved_run.FILES if self._overwrite else ():
-                (folder / name).unlink(missing_ok=True)
+            clear_folder(folder, saved_run.FILES, overwrite=self._overwrite)
             # Created exclusively, so that of two runs that start together only one gets the folder.
             with (folder / saved_run.TRACE).open("x") as trace:
                 trace.write(_as_csv([saved_run.TRACE_COLUMNS]))
@@ -95,21 +93,33 @@ class RunFolder(Observer):
         others = {os.path.realpath(file) for file in files if file.name != saved_run.SOLUTION}
         if output is not None and os.path.realpath(output) in others:
             raise InputError(f"{output}: the run folder needs this name for a file of its own")
-        if not self._folder.is_dir():
-            first_new = self._folder.absolute()
-            while not os.path.lexists(first_new.parent):
-                first_new = first_new.parent
-            if os.path.lexists(first_new):
-                raise InputError(f"{self._folder}: is not a folder")
-            require_writable(first_new)
-            return
-        for file in files:
-            if file.exists() and not self._overwrite:
-                raise InputError(
-                    f"{self._folder}: already holds a run ({file.name}); "
-                    "choose another folder, or replace it with --overwrite"
-                )
-            require_writable(file, inputs)
+        require_free_folder(self._folder, saved_run.FILES, inputs, overwrite=self._overwrite)
+
+
+def require_free_folder(
+    folder: Path, names: Sequence[str], inputs: Sequence[FilePath], *, overwrite: bool
+) -> None:
+    if not folder.is_dir():
+        first_new = folder.absolute()
+        while not os.path.lexists(first_new.parent):
+            first_new = first_new.parent
+        if os.path.lexists(first_new):
+            raise InputError(f"{folder}: is not a folder")
+        require_writable(first_new)
+        return
+    for file in (folder / name for name in names):
+        if file.exists() and not overwrite:
+            raise InputError(
+                f"{folder}: already holds a run ({file.name}); "
+                "choose another folder, or replace it with --overwrite"
+            )
+        require_writable(file, inputs)
+
+
+def clear_folder(folder: Path, names: Sequence[str], *, overwrite: bool) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in names if overwrite else ():
+        (folder / name).unlink(missing_ok=True)
 
 
 def _constants(instance: Instance, portfolio: Portfolio) -> dict[str, Any]:

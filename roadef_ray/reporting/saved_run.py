@@ -27,6 +27,9 @@ TRACE = "trace.csv"
 ARRAYS = "arrays.npz"
 REPORT = "report.html"
 FILES = (RESULT, SOLUTION, MOVES, PORTFOLIO, TRACE, ARRAYS, REPORT)
+# A plan's folder has these two, and the report.
+PLAN = "plan.json"
+CLUSTER = "cluster.json"
 
 TRACE_COLUMNS = ("seconds", "actor", "best_cost", "temperature", "k")
 ARRAY_NAMES = ("capacity", "safety_capacity", "load_weight", "requirement", "service", "original")

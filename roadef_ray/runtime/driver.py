@@ -7,13 +7,16 @@ import time
 from collections.abc import Callable, Sequence
 
 from roadef_ray.errors import InputError, RunError
+from roadef_ray.heuristics.prover import Prover
 from roadef_ray.kernels.cache import warm_mark
 from roadef_ray.pool import Solution
 from roadef_ray.portfolio import Portfolio
+from roadef_ray.problem import enumeration
 from roadef_ray.problem.bounds import gap, lower_bound
 from roadef_ray.problem.evaluation import evaluate
 from roadef_ray.problem.instance import Instance, Integers
-from roadef_ray.problem.trivial import nothing_can_move, optimum_by_enumeration
+from roadef_ray.problem.trivial import nothing_can_move
+from roadef_ray.proving.reach import why_out_of_reach
 from roadef_ray.result import ActorFigures, Improvement, Result
 from roadef_ray.runtime.hosting.launch import Launch
 from roadef_ray.runtime.messages import STARTING_ACTORS, Job, Sample, Update
@@ -23,6 +26,7 @@ _TICK_SECONDS = 0.1
 _SEARCH_MARGIN = 0.9
 _EXIT_MARGIN = 0.45
 _STOP_SECONDS = 1.7
+_ENUMERATION_SECONDS = 1.0
 # A signal to the whole process tree may reach Ray a moment before it reaches the driver.
 _SIGNAL_SECONDS = 0.3
 # From an actor's offer to the driver's check of it.
@@ -55,6 +59,8 @@ class Driver:
         self._started_at, self._stop = started_at, stop
         self._wall_start = time.time() - self._seconds
         self._bound, self._initial_cost = lower_bound(instance), initial_cost
+
+        self._claims = {self._bound}
 
         before = time.monotonic()
         self._best, self._evaluation = start, evaluate(instance, start)
@@ -94,11 +100,17 @@ class Driver:
             notes=tuple(self._notes),
             _original=self._instance.original,
             _service=self._instance.service,
+            proven_bound=self._proven_bound,
         )
 
     @property
     def _seconds(self) -> float:
         return time.monotonic() - self._started_at
+
+    @property
+    def _proven_bound(self) -> int:
+        """A claim that a solution has refuted does not count."""
+        return max(claim for claim in self._claims if claim <= self._evaluation.cost)
 
     @property
     def _search_seconds(self) -> float:
@@ -140,14 +152,19 @@ class Driver:
                 endings.callback(observer.end, self.result())
 
     def _solve_without_search(self) -> str | None:
-        if nothing_can_move(self._instance):
-            return "optimal"
-        if self._portfolio.head_start and self._seconds + _EXIT_MARGIN < self._portfolio.time_limit:
-            optimum = optimum_by_enumeration(self._instance)
-            if optimum is not None:
-                self._consider(Solution(optimum, 0, "enumeration"))
-                return "optimal"
-        return None
+        instance, portfolio = self._instance, self._portfolio
+        if instance.limits:
+            return None
+        affordable = min(_ENUMERATION_SECONDS, portfolio.time_limit - self._seconds - _EXIT_MARGIN)
+        if portfolio.head_start and enumeration.effort(instance) < affordable:
+            self._consider(Solution(enumeration.optimum_by_enumeration(instance), 0, "enumeration"))
+        elif not nothing_can_move(instance):
+            has_prover = any(isinstance(each.heuristic, Prover) for each in portfolio.heuristics)
+            if has_prover and (reason := why_out_of_reach(instance)):
+                self._note(reason)
+            return None
+        self._claims.add(self._evaluation.cost)
+        return "optimal"
 
     def _search(self, launch: Callable[[Job], Launch]) -> None:
         start = Solution(self._best, self._evaluation.cost).compact()
@@ -189,6 +206,7 @@ class Driver:
         if update.phase == STARTING_ACTORS:
             self._begin()
         self._actors = update.actors or self._actors
+        self._claims |= {update.proven_bound, *(actor.proven_bound for actor in update.actors)}
         states = {actor.state for actor in self._actors}
         if states & {"running", "finished"}:
             self._phases.setdefault("searching", self._seconds)
@@ -229,10 +247,10 @@ class Driver:
     def _reason_to_stop(self) -> str | None:
         limits, cost = self._portfolio, self._evaluation.cost
         reasons = {
-            "optimal": cost <= self._bound,
+            "optimal": cost <= self._proven_bound,
             "target_cost": limits.target_cost is not None and cost <= limits.target_cost,
             "target_gap": limits.target_gap is not None
-            and gap(cost, self._bound) <= limits.target_gap,
+            and gap(cost, self._proven_bound) <= limits.target_gap,
             "interrupted": self._stop.is_set(),
             "stall_time": limits.stall_time and self._has_stalled(limits.stall_time),
             "time_limit": self._seconds >= self._search_seconds - self._is_over * _TICK_SECONDS,

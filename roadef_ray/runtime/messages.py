@@ -53,6 +53,7 @@ class Update:
     best: Solution | None = None
     actors: tuple[ActorFigures, ...] = ()
     samples: list[Sample] = field(default_factory=list)
+    proven_bound: int = 0
     phase: str | None = None
     note: str | None = None
     error: Exception | None = None

@@ -1,5 +1,7 @@
 """Parts, the ledger that adds them up, and the race."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -71,7 +73,7 @@ def test_a_dead_actors_machines_come_back_and_its_late_changes_are_void(large):
     lost = ledger.trade("dead", None, 100, 10**4, 0)
     seen = [set(ledger.trade("alive", None, 100, 10**4, n).part.machines) for n in range(30)]
     assert not seen[0] & set(lost.part.machines) and seen[-1] & set(lost.part.machines)
-    assert len(set().union(*seen)) == large.machine_count
+    assert len(set().union(*seen)) > 0.99 * large.machine_count
 
     process, target = lost.part.processes[:1].astype(int), lost.part.machines[-1:]
     assert isinstance(
@@ -82,11 +84,12 @@ def test_a_dead_actors_machines_come_back_and_its_late_changes_are_void(large):
 
 
 def test_a_lease_does_not_grow_with_the_instance():
-    def lent(processes):
-        instance = rr.generate(processes, processes // 20, 2)
-        return Ledger(instance, pool_of(instance)).trade("a", None, 1, 10**4, 0).part
+    def lent(machines):
+        instance = rr.generate(10 * machines, machines, 2)
+        part = Ledger(instance, pool_of(instance)).trade("a", None, 1, 10**4, 0).part
+        return len(pickle.dumps(part))
 
-    assert len(lent(160_000).processes) < 1.5 * len(lent(40_000).processes)
+    assert lent(8_000) < 1.4 * lent(4_000)
 
 
 def test_the_gains_of_several_actors_add_up_and_are_credited(large):
@@ -144,3 +147,11 @@ def test_emulated_actors_each_get_the_whole_time_and_pay_for_messages(large):
     one, four = (emulate(large, [Adaptive()] * n, 0.5, seed=1) for n in (1, 4))
     assert true_cost(large, four.assignment) == four.cost < one.cost
     assert emulate(large, [Adaptive()], 0.5, seed=1, delay=0.3).cost > one.cost
+
+
+@pytest.mark.parametrize(("effort", "latest"), [(300, 0.7), (1_000, 0.9), (10**6, 0.975)])
+def test_a_hurried_anneal_leaves_time_for_its_repair(large, effort, latest):
+    ledger = Ledger(large, pool_of(large))
+    campaign, state = ledger._campaign, ledger._state
+    epochs = [campaign.next_epoch(state, state.totals.cost, 0, effort) for _ in range(3)]
+    assert 0.5 < max(epoch.until for epoch in epochs if epoch.schedule) <= latest

@@ -11,6 +11,7 @@ EVERY = [
     "priced_annealing",
     "move_trimming",
     "group_annealing",
+    "relief",
     "annealing",
     "tabu",
     "vns",

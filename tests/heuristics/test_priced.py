@@ -111,7 +111,7 @@ def test_the_search_finds_the_optimum_of_every_tiny_case(tmp_path):
     assert len(cases) == 60
     for case in cases:
         instance = rr.read_instance(*write_instance(tmp_path, case["model"], case["original"]))
-        assert best_cost(Adaptive(), instance, 2_000_000) == case["optimum"]
+        assert best_cost(Adaptive(), instance, 600_000) == case["optimum"]
 
 
 def test_an_anneal_of_thousands_of_machines_is_not_lost_to_a_few_overloads():

@@ -77,7 +77,7 @@ def test_tables_with_shared_columns_are_still_exact(monkeypatch):
     for seed in range(15):
         instance = tangled_instance(seed, machines=9)
         table = solution_info(instance).services.on_machine
-    assert table.places > table.counts.shape[1]
+        assert table.places > table.counts.shape[1]
         walk(instance, 200)
 
 

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import roadef_ray as rr
-from roadef_ray.problem.trivial import nothing_can_move, optimum_by_enumeration
+from roadef_ray.problem.trivial import nothing_can_move
 from tests.support import (
     invoke,
     needs_shared,
@@ -73,18 +73,6 @@ def test_initial_costs_and_bounds_of_the_official_instances():
         assert facts["original"]["feasible"]
         assert facts["original"]["cost"] == int(row["initial"])
         assert facts["lower_bound"] == int(row["lower_bound"])
-
-
-@needs_shared
-def test_enumeration_finds_the_known_optimum(tmp_path):
-    checked = 0
-    for case in shared_cases("optimum-cases.jsonl"):
-        instance = rr.read_instance(*write_instance(tmp_path, case["model"], case["original"]))
-        assert rr.lower_bound(instance) <= case["optimum"]
-        if (best := optimum_by_enumeration(instance)) is not None:
-            assert rr.evaluate(instance, best).cost == case["optimum"]
-            checked += 1
-    assert checked
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (5, 40, 2), (300, 2, 3), (3000, 200, 12)])

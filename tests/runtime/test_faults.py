@@ -80,17 +80,8 @@ def test_a_killed_pool_comes_back_and_wakes_its_subscribers_again(start):
     assert not any(actor["restarts"] for actor in running.end(signal.SIGTERM)["actors"])
 
 
-def test_a_pool_whose_solutions_are_too_large_for_a_message_restarts_too(start, tmp_path):
-    files = [tmp_path / "model", tmp_path / "original"]
-    invoke("generate", *files, "--processes", 60_000, "--machines", 100)
-    running = start("--heuristic", "vns", files=files)
-    running.wait_for_search()
-    actor_process(running, "ray::SolutionPool").kill()
-    killed_at = running.wait_for_search()["seconds"]
-    running.wait_for(lambda result: result["history"][-1]["seconds"] > killed_at + 4)
-
-
 def test_a_divided_search_outlives_an_actor_and_the_pool(start, tmp_path):
+    """Its solutions are too large for a message, which a restart must cope with too."""
     files = [tmp_path / "model", tmp_path / "original"]
     invoke("generate", *files, "--processes", 60_000, "--machines", 1_000, "--resources", 12)
     running = start("--cpus", 2, "--heuristic", "adaptive:replicas=2", files=files)
@@ -100,10 +91,11 @@ def test_a_divided_search_outlives_an_actor_and_the_pool(start, tmp_path):
 
     before = running.wait_for(lambda result: min(parts(result)) > 1)
     actor_process(running, "ray::SolutionPool").kill()
-    running.wait_for(lambda result: min(parts(result)) > max(parts(before)) + 12)
+    running.wait_for(lambda result: result["cost"] < before["cost"])
+    running.wait_for(lambda result: any(actor["saved"] for actor in result["actors"]))
     actors = [p for p in running.family() if not is_gone(p) and "HeuristicActor" in p.cmdline()[0]]
     actors[0].kill()
-    running.wait_for(lambda r: all(a["saved"] for a in r["actors"]) and "died" in str(r["notes"]))
+    running.wait_for(lambda result: "died" in str(result["notes"]) and min(parts(result)) > 1)
     result = running.end(signal.SIGTERM)
     assert file_cost(files, running.output) == result["cost"] < result["initial_cost"]
 

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from tests.runtime.clusters import RAY, Cluster, free_port
-from tests.support import COMMAND, MEDIUM, ROOT, SMALL, file_cost, is_gone, run, wait_until
+from tests.support import COMMAND, MEDIUM, ROOT, SMALL, file_cost, invoke, is_gone, run, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -134,6 +134,19 @@ result = rr.solve(rr.read_instance(*sys.argv[3:]), portfolio=["mine:Mine"])
 print(result.actors[0].figures)
 """
     assert cluster.python(script, tmp_path, *SMALL) == "{'x': 7.0}"
+
+
+def test_a_plan_is_searched_on_the_cluster(cluster, tmp_path):
+    invoke("generate", tmp_path / "c.yaml", "--processes", 400, "--machines", 40)
+    (tmp_path / "c.yaml").write_text((tmp_path / "c.yaml").read_text() + "tolerance: 0%")
+    (tmp_path / "short.yaml").write_text("{iterations: 3000000, heuristics: [adaptive]}")
+    options = ["c.yaml", "--goal", "even", "-c", "short.yaml", "--address"]
+    done = run("plan", *options, cluster.address, "--json", env=cluster.env, cwd=tmp_path)
+    assert done.returncode == 0 and json.loads(done.stdout)["batches"], done.stderr
+    assert (
+        "Connection refused"
+        in run("plan", *options, f"127.0.0.1:{free_port()}", cwd=tmp_path).stderr
+    )
 
 
 def test_a_run_fills_new_nodes_shuns_another_release_and_survives_a_loss(cluster, start, tmp_path):

@@ -13,6 +13,8 @@ from roadef_ray.heuristics.priced.divided import is_large, search_in_parts
 from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing, Regrouper
 from roadef_ray.heuristics.priced.priced_annealing import probe
 from roadef_ray.heuristics.priced.race import Race
+from roadef_ray.heuristics.priced.refining import refine
+from roadef_ray.heuristics.priced.relief import Relief
 from roadef_ray.heuristics.priced.schedule import (
     MILD,
     PLAIN,
@@ -53,10 +55,12 @@ class Adaptive(Heuristic):
         if is_large(context.instance):
             search_in_parts(context)
         if context.running():
-            self._search_whole(context)
+            (refine if context.instance.limits else self._search_whole)(context)
 
     def warm_up(self, context: Context) -> None:
         GroupAnnealing().warm_up(context)
+        if context.instance.limits:
+            Relief().warm_up(context)
 
     def _search_whole(self, context: Context) -> None:
         elapsed, has_start = context.consult(Race, Race.join, context.budget) or (0.0, False)

@@ -65,8 +65,11 @@ class Annealer:
 
     def start_over(self, schedule: Schedule, trials: float, until: float) -> Solution:
         """Anneal everything from the original, and return the best feasible solution met."""
-        restore(self.state, self.context.instance.original)
-        self.choose(self.context.instance.machine_count)
+        instance = self.context.instance
+        restore(
+            self.state, self.context.best().assignment if instance.limits else instance.original
+        )
+        self.choose(instance.machine_count)
         with self.context.investing():
             self.anneal(schedule, trials, until)
             self.repair()
@@ -95,7 +98,11 @@ class Annealer:
             if state.totals.kept_cost < offered and not self._is_quiet:
                 offered = state.totals.kept_cost
                 context.offer_kept()
-            if state.totals.dependency and len(members) == context.instance.machine_count:
+            if (
+                state.totals.dependency
+                and len(members) == context.instance.machine_count
+                and not context.instance.limits
+            ):
                 self._give_up_links(_HOPELESS_PRICE * self.units.process)
             pace.advance(budget, end, began_at)
 
@@ -129,7 +136,7 @@ class Annealer:
         """One stubborn violation would void a whole anneal, so work on just the offenders.
 
         Prices soar for some rounds. After that, offenders are also sent home, which must end in
-        a feasible solution, because the original is one.
+        a feasible solution, because the original is one. Under limits it is not, so it gives up.
         """
         context, state = self.context, self.state
         self._prices.capacity[:] *= _REPAIR_MARKUP
@@ -140,6 +147,8 @@ class Annealer:
             if not broken(state) or not context.running():
                 break
             if attempt >= _PATIENT_ROUNDS:
+                if context.instance.limits:
+                    return
                 self._give_up_links(0)
                 self._evict_guests()
             if attempt < _LAST_ROUND:

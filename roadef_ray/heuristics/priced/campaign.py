@@ -12,8 +12,9 @@ from roadef_ray.problem.instance import Instance
 # A process has few trials here, too few to undo what heat would scatter. So it starts cool.
 _FRESH = Schedule(hottest=0.12, knee_temperature=3e-3, gate=16.0)
 _RESUMED = replace(_FRESH, hottest=0.012, start_price=4)
-_TRIAL_ENDS_AT, _ANNEAL_ENDS_AT = 0.05, 0.97
-# With fewer trials for each process, the short anneal would be all repair.
+_TRIAL_ENDS_AT, _ANNEAL_ENDS_AT, _EARLIEST_END = 0.05, 0.975, 0.7
+# About what the repair at an anneal's end takes, in trials for each process. An anneal whose repair
+# misses the deadline is lost.
 _LEAST_EFFORT, _LONGEST_TRIAL = 100, 0.25
 # What the short anneal gained, as a share of the gap, if the start is weak; if it is very strong.
 _WEAK, _VERY_STRONG = 0.01, -0.15
@@ -44,6 +45,8 @@ class Campaign:
     def __init__(self, instance: Instance, start: Solution, units: Units) -> None:
         self._original, self._units = instance.original, units
         self._has_start = bool((start.assignment != instance.original).any())
+        # The original then breaks rules, so nothing could make an anneal end feasible.
+        self._has_limits = instance.limits is not None
         self._last: Epoch | None = None
         self._cost_before = 0
 
@@ -54,20 +57,23 @@ class Campaign:
 
         The last anneal has `reached` a cost, and an actor has `effort` trials for each process.
         """
+        if self._has_limits:
+            return Epoch(progress)
         is_original = (best.assignment == self._original).all()
         gain = (self._cost_before - reached) / max(1, int(best.totals.cost) - best.loads.bound)
-        if self._last and (self._last.until == _ANNEAL_ENDS_AT or gain < _VERY_STRONG):
+        if self._last and (self._last.until > _LONGEST_TRIAL or gain < _VERY_STRONG):
             return Epoch(progress)
         if not is_original and not self._suits_parts(best):
             return None
+        last_end = max(_ANNEAL_ENDS_AT - _LEAST_EFFORT / max(effort, 1), _EARLIEST_END)
         if self._last:
-            until, is_fresh = _ANNEAL_ENDS_AT, gain > _WEAK or not self._has_start
+            until, is_fresh = last_end, gain > _WEAK or not self._has_start
         else:
             until, is_fresh = (
                 max(_TRIAL_ENDS_AT, _LEAST_EFFORT / max(effort, 1)),
                 not self._has_start,
             )
-            until = until if until <= _LONGEST_TRIAL else _ANNEAL_ENDS_AT
+            until = until if until <= _LONGEST_TRIAL else last_end
         schedule = _FRESH if is_fresh else _RESUMED
         knee = min(schedule.knee_temperature, waste_share(best, self._units) / 8)
         schedule = replace(schedule, knee_temperature=max(knee, MILD.knee_temperature))

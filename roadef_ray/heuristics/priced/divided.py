@@ -10,6 +10,7 @@ from roadef_ray.heuristics.context import Context, tiny_context
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing, Regrouper
 from roadef_ray.heuristics.priced.ledger import Changes, Lease, Ledger, Refusal
+from roadef_ray.heuristics.priced.relief import Reliever
 from roadef_ray.kernels.parts import Cutter
 from roadef_ray.problem.instance import Instance
 
@@ -29,15 +30,15 @@ def is_large(instance: Instance) -> bool:
 
 def search_in_parts(context: Context) -> None:
     """Returns early if the instance turns out to be better searched whole."""
-    warm_up_parts()
+    warm_up_parts(context.instance.limits is not None)
     for _ in rounds(context):
         pass
 
 
 @functools.cache
-def warm_up_parts() -> None:
+def warm_up_parts(limited: bool = False) -> None:
     """Only large instances need these kernels, so they are not part of the usual warm-up."""
-    list(rounds(tiny_context(iterations=2_000)))
+    list(rounds(tiny_context(2_000, limited=limited)))
 
 
 def rounds(context: Context) -> Iterator[int]:
@@ -90,6 +91,8 @@ def _work(annealer: Annealer, regrouper: Regrouper, lease: Lease) -> Changes:
     annealer.choose(len(part.machines))
     annealer.capacity_prices[:] = lease.prices
     if lease.schedule is None:
+        if context.instance.limits:
+            Reliever(context, state).reconsider(trials // 2)
         regrouper.improve_part(annealer, trials)
     elif lease.end < 1:
         annealer.cool(lease.schedule, lease.begin, lease.end, trials, effort)

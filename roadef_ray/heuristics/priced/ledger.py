@@ -77,7 +77,7 @@ class Ledger:
 
     def __init__(self, instance: Instance, pool: Pool) -> None:
         self._instance, self._pool = instance, pool
-        self._state = solution_info(instance)
+        self._state = solution_info(instance, pool.best.assignment)
         size = sizes(self._state)
         self._units = Units.of(instance, size)
         self._book = leases.register(size, instance.machine_count)
@@ -194,6 +194,19 @@ class Ledger:
             del self._last_seen[name]
         return len(self._last_seen)
 
+    def _gate(self, schedule: Schedule | None, fraction: float) -> float:
+        if schedule is None or fraction >= 1:
+            return 0.0
+        (stage,) = schedule.stages(self._units, fraction, fraction, 1)
+        return float(min(stage["gate"], self._highest_gate))
+
+    def _fair_share(self, actors: int) -> int:
+        """Of the machines. Actors that have yet to ask must find some too."""
+        machines = self._instance.machine_count
+        free = machines - sum(len(loan.machines) for loan in self._loans.values())
+        share = int(_LENT_SHARE * min(machines / actors, free / 2))
+        return max(leases.FEWEST_MACHINES, min(_PART_MACHINES, share))
+
     def _lend(self, actor: str, progress: float, seed: int) -> Lease | None:
         book, state, epoch = self._book, self._state, self._epoch
         assert epoch
@@ -202,23 +215,13 @@ class Ledger:
         actors = self._forget_silent_actors()
         generator = np.random.default_rng(seed)
         end = epoch.fraction(progress) if epoch.schedule else progress
-        gate = 0.0
-        if epoch.schedule and end < 1:
-            gate = min(
-                epoch.schedule.stages(self._units, end, end, 1)["gate"][0], self._highest_gate
-            )
-        # Actors that have yet to ask must find machines too.
-        free = self._instance.machine_count - sum(
-            len(loan.machines) for loan in self._loans.values()
-        )
-        fair_share = int(_LENT_SHARE * min(self._instance.machine_count / actors, free / 2))
-        wanted = max(leases.FEWEST_MACHINES, min(_PART_MACHINES, fair_share))
+        gate, wanted = self._gate(epoch.schedule, end), self._fair_share(actors)
         seeds = np.zeros(0, np.int64)
         if self._repairs:
             overloaded = np.flatnonzero((state.loads.overload > 0).any(axis=1) & ~book.is_lent)
             seeds = generator.permutation(overloaded)[: wanted // 8 + 1]
-        sizes = (wanted, _PART_PROCESSES)
-        found, residents = leases.lend(book, state, stream(generator), seeds, sizes, gate)
+        most = (wanted, _PART_PROCESSES)
+        found, residents = leases.lend(book, state, stream(generator), seeds, most, gate)
         machines, processes = np.sort(book.machines[:found]), book.processes[:residents]
         if found < 2 or not residents:
             book.is_lent[machines] = False

@@ -24,7 +24,10 @@ class Units:
     @classmethod
     def of(cls, instance: Instance, size: Floats) -> "Units":
         per_process = instance.process_move_weight * instance.process_move_cost.mean()
-        per_machine = instance.machine_move_weight * instance.machine_move_cost.mean()
+        per_machine = (
+            instance.machine_move_weight
+            and instance.machine_move_weight * instance.machine_move_cost.mean()
+        )
         by_service = instance.service_move_weight
         weights = [
             per_process,

@@ -47,7 +47,7 @@ class HeuristicActor:
         starts = ray.get(pool.enlist.remote(name))
         heuristic = parcel.open()
         board = Board(self._name, "actor", dict(heuristic), self._log)
-        warm_up(heuristic)
+        warm_up(heuristic, limited=instance.limits is not None)
         seconds = ray.get(pool.time_left.remote())
         link = RemoteLink(name, instance, pool)
         seed = (*seed, starts)
@@ -109,6 +109,7 @@ class _Reporter(threading.Thread):
             search_seconds=now - self._began,
             figures=context.figures,
             node=self._node,
+            proven_bound=context.proven_bound,
             unpaid_seconds=context.unpaid_seconds,
         )
         # Times go out relative to now, and the pool puts them on its own clock.
@@ -119,5 +120,7 @@ class _Reporter(threading.Thread):
             "trials_per_second": figures.trials_per_second,
             "saved": self._link.saved,
         } | context.figures
+        if context.proven_bound:
+            shown["proven_bound"] = context.proven_bound
         cost = self._link.verified_cost
         self._board.show(**(shown if cost is None else {"best_cost": cost} | shown))

@@ -1,0 +1,35 @@
+import json
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from roadef_ray.cli.running import run_options, run_settings
+from roadef_ray.cli.text import echo_figures
+
+
+@click.command("bound")
+@click.argument("model")
+@click.argument("original")
+@click.option("-t", "--time-limit", metavar="SECONDS", default="60", show_default=True)
+@run_options
+def command(model: str, original: str, time_limit: str, as_json: bool, **options: Any) -> None:
+    """Prove how low the cost can go."""
+    settings = run_settings(options)
+
+    from roadef_ray import bound, read_instance
+
+    proof = bound(read_instance(model, original), time_limit, **settings)
+    for note in proof.notes:
+        click.echo(note, err=True)
+    if as_json:
+        click.echo(json.dumps(asdict(proof)))
+        return
+    echo_figures(
+        {
+            "proven bound": proof.proven_bound,
+            "the report's bound": proof.lower_bound,
+            "best cost seen": proof.best_cost,
+            "optimal": "yes" if proof.optimal else "not proven",
+        }
+    )

@@ -1,0 +1,37 @@
+"""What the commands that search have in common."""
+
+import signal
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+_RUN_OPTIONS = (
+    click.option("-s", "--seed", type=int, help="Seed of the actors' random streams."),
+    click.option("--run-dir", metavar="DIR", help="Keep the run here, for `report`."),
+    click.option("--overwrite", is_flag=True, help="Replace a run that is already in --run-dir."),
+    click.option(
+        "--cpus", type=int, help="CPUs to use, or to ask of an autoscaler.  [default: all]"
+    ),
+    click.option("--address", metavar="auto|HOST:PORT", help="Join a running Ray cluster."),
+    click.option("--dashboard", is_flag=True, help="Start Ray's dashboard with a local run."),
+    click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
+    click.option("--json", "as_json", is_flag=True, help="Print the outcome as JSON."),
+)
+
+
+def run_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_RUN_OPTIONS):
+        command = option(command)
+    return command
+
+
+def run_settings(options: dict[str, Any]) -> dict[str, Any]:
+    """The library's arguments for these options. From now on, Ctrl-C and SIGTERM are a stop."""
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    settings = {key: value for key, value in options.items() if key != "quiet"}
+    started_at = click.get_current_context().obj
+    return settings | {"progress": not options.get("quiet"), "stop": stop, "started_at": started_at}

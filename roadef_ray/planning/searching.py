@@ -1,0 +1,104 @@
+"""Running the engine on one of a plan's instances: in this process, or on Ray."""
+
+import functools
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from roadef_ray.heuristics.context import Context, LocalLink
+from roadef_ray.heuristics.priced.adaptive import Adaptive
+from roadef_ray.heuristics.priced.relief import Reliever
+from roadef_ray.heuristics.warmup import warm_up
+from roadef_ray.pool import Pool, PoolSettings, Solution
+from roadef_ray.problem.evaluation import evaluate
+from roadef_ray.problem.instance import Assignment, Instance
+
+# Given an instance, a start, a cost that is good enough, and seconds.
+OnRay = Callable[[Instance, Assignment, int, float], Assignment]
+
+# Ray takes about half of this to start.
+_SHORTEST_RAY_SECONDS = 14.0
+_MOST_SECOND_THOUGHTS, _PIECES = 30_000_000, 10
+_ONLY_THE_BEST = PoolSettings(quality_size=0, diverse_size=0)
+
+
+@functools.cache
+def _compile() -> None:
+    """Before a search's clock starts, or it would end early and the plan would not repeat."""
+    warm_up(Adaptive(), limited=True)
+
+
+@dataclass
+class Searcher:
+    """A greedy or brief search counts its trials, so that a small plan repeats with its seed."""
+
+    seed: int
+    deadline: float
+    stop: threading.Event
+    on_ray: OnRay | None = None
+    threads: int = 1
+
+    @property
+    def time_left(self) -> float:
+        return 0.0 if self.stop.is_set() else max(0.0, self.deadline - time.monotonic())
+
+    def greedy(self, instance: Instance, start: Assignment, enough: int) -> Assignment:
+        context = self._context(instance, start, None, self.time_left)
+        state, trials = (
+            context.state,
+            min(300 * instance.process_count + 20_000, _MOST_SECOND_THOUGHTS),
+        )
+        reliever = Reliever(context, state)
+        reliever.sweep()
+        latest = context.time_left * 3 / 4
+        for _ in range(_PIECES):
+            if state.totals.cost > enough and context.time_left > latest:
+                reliever.reconsider(trials // _PIECES)
+        return state.kept
+
+    def brief(
+        self, instance: Instance, start: Assignment, enough: int, trials: int, share: float = 0.25
+    ) -> Assignment:
+        """With at most this share of the time that is left."""
+        _compile()
+        context = self._context(instance, start, trials, share * self.time_left, enough)
+        Adaptive().run(context)
+        return context.best().assignment
+
+    def in_threads(
+        self, instance: Instance, start: Assignment, enough: int, seconds: float
+    ) -> Assignment:
+        """For a search too short to start Ray for. The kernels release the interpreter lock."""
+        link = self._link(instance, start, enough)
+        crew = [
+            Context(instance, link, seconds=seconds, seed=(self.seed, n), name=str(n))
+            for n in range(self.threads)
+        ]
+        with ThreadPoolExecutor(self.threads) as threads:
+            try:
+                list(threads.map(Adaptive().run, crew))
+            finally:
+                link.closed = True
+        return link.best().assignment
+
+    def thorough(self, instance: Instance, start: Assignment, enough: int) -> Assignment:
+        if self.on_ray and self.time_left >= _SHORTEST_RAY_SECONDS:
+            return self.on_ray(instance, start, enough, self.time_left)
+        return self.in_threads(instance, start, enough, self.time_left)
+
+    def _context(
+        self,
+        instance: Instance,
+        start: Assignment,
+        trials: int | None,
+        seconds: float,
+        enough: int = -1,
+    ) -> Context:
+        link = self._link(instance, start, enough)
+        return Context(instance, link, seconds=seconds, iterations=trials, seed=self.seed)
+
+    def _link(self, instance: Instance, start: Assignment, enough: int) -> LocalLink:
+        pool = Pool(Solution(start, evaluate(instance, start).cost), _ONLY_THE_BEST)
+        return LocalLink(pool, until=lambda: self.stop.is_set() or pool.best.cost <= enough)

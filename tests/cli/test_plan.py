@@ -1,0 +1,122 @@
+import json
+import re
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import roadef_ray as rr
+from tests.support import COMMAND, ROOT, invoke, run, wait_until
+
+EXAMPLE = ROOT / "instances/cluster.yaml"
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+
+
+def test_the_readme_shows_the_example_and_its_plan():
+    page = (ROOT / "README.md").read_text()
+    assert EXAMPLE.read_text() in page and invoke("plan", EXAMPLE).stdout in page
+
+
+def test_a_plan_is_stored_checked_and_then_finished():
+    done = invoke("plan", EXAMPLE, "-o", "plan.json", "--after", "after.yaml", "--json")
+    assert done.exit_code == 0
+    assert json.loads(done.stdout) == json.loads(Path("plan.json").read_text())
+    assert invoke("check", EXAMPLE, "plan.json").stdout.startswith("safe")
+    assert invoke("plan", "after.yaml").stdout == "nothing to do\n"
+
+
+def test_flags_override_the_file_and_a_broken_rule_gives_status_1():
+    done = invoke("plan", EXAMPLE, "--pin", "web-1", "--ceiling", "memory=99%")
+    assert done.exit_code == 1 and re.search("drain +web-1 on pve3 +it is pinned", done.stdout)
+    assert "cache" not in done.stdout
+    unreachable = invoke("plan", EXAMPLE, "--ceiling", "10%")
+    assert unreachable.exit_code == 0 and "the cluster as a whole is at" in unreachable.stdout
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--drain", "pve4"], "did you mean"),
+        (["--after", EXAMPLE], "would replace the input"),
+        (["-o", "x", "--after", "x"], "a file of its own"),
+        (["--goal", "evne"], "did you mean 'even'"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(rr.InputError, match=message):
+        invoke("plan", EXAMPLE, *options)
+
+
+@pytest.mark.parametrize(
+    ("batches", "cause"),
+    [
+        ([["ci pve2 pve1"]], "batch 1, ci: pve1 is then 40Gi over its memory"),
+        ([["cache pve1 pve2"], ["db pve1 pve2"]], "batch 2, db: pve2 lacks the label ssd"),
+        ([["cache pve1 pve3"]], "pve3 is draining"),
+        ([["cache pve2 pve1"]], "it is on pve1 then"),
+        ([["cache pve1 pve2", "cache pve1 pve2"]], "twice"),
+        ([["web-1 pve3 pve1", "web-2 - pve2"]], "web has more than 1 on the move"),
+        ([["web-1 pve3 pve2"], ["web-2 - pve2"]], "pve2 then has more than 1 of web"),
+    ],
+)
+def test_check_names_the_first_unsafe_step(batches, cause):
+    def move(text):
+        process, source, target = text.split()
+        return {"process": process, "from": None if source == "-" else source, "to": target}
+
+    Path("plan.json").write_text(
+        json.dumps({"batches": [list(map(move, each)) for each in batches]})
+    )
+    done = invoke("check", EXAMPLE, "plan.json")
+    assert done.exit_code == 1 and cause in done.stdout
+
+
+def test_names_stay_text_in_the_terminal_and_the_report():
+    text = (
+        EXAMPLE.read_text().replace("pve2", '"<img src=x>$^$\\e[2J"').replace("cache", '"<script>"')
+    )
+    Path("odd.yaml").write_text(text)
+    shown = invoke("plan", "odd.yaml", "--run-dir", "run").stdout
+    assert "\x1b" not in shown and "\\x1b[2J" in shown
+    page = Path(invoke("report", "run").stdout.strip()).read_text()
+    assert page.count("<svg") == 3 and "&lt;script&gt;" in page
+    assert not re.search(r"<script|<img", page)
+    with pytest.raises(rr.InputError, match="already holds a run"):
+        invoke("plan", EXAMPLE, "--run-dir", "run")
+
+
+def test_a_cluster_file_and_a_plan_of_format_1_open():
+    shutil.copytree(ROOT / "tests/planning/format_1", "run")
+    assert invoke("check", "run/cluster.json", "run/plan.json").exit_code == 0
+    assert "2 moves and 1 first placing" in Path(invoke("report", "run").stdout.strip()).read_text()
+
+
+def test_a_small_cluster_does_not_load_ray(compiled):
+    invoke("generate", "c.yaml", "--processes", 200, "--machines", 20)
+    done = run("plan", "c.yaml", "--goal", "even", prefix=["env", "PYTHONPROFILEIMPORTTIME=1"])
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert done.returncode == 0 and "numba" in loaded and "ray" not in loaded
+
+
+def test_a_large_plan_uses_the_actors_and_ctrl_c_gives_a_safe_one(compiled):
+    invoke("generate", "c.yaml", "--processes", 9_000, "--machines", 600)
+    Path("c.yaml").write_text(Path("c.yaml").read_text() + "tolerance: 0%")
+    options = ["--goal", "even", "--cpus", "2", "--run-dir", "run"]
+    with Path("log").open("w") as log:
+        process = subprocess.Popen([*COMMAND, "plan", "c.yaml", *options], stdout=log, stderr=log)
+    try:
+        wait_until(lambda: "improving the plan with 2 actors" in Path("log").read_text())
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
+    finally:
+        process.kill()
+    assert "why processes move" in Path("log").read_text()
+    assert json.loads(Path("run/plan.json").read_text())["stop_reason"] == "interrupted"
+    assert invoke("check", "c.yaml", "run/plan.json").stdout.endswith("its end: 0\n")

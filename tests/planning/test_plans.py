@@ -1,0 +1,182 @@
+import threading
+
+import numpy as np
+import pytest
+
+import roadef_ray as rr
+from roadef_ray import verifiers as v
+from roadef_ray.heuristics.context import Context, LocalLink
+from roadef_ray.heuristics.priced.divided import rounds
+from roadef_ray.kernels.state import solution_info
+from roadef_ray.placement.generator import generate_cluster
+from roadef_ray.placement.standing import Standing
+from roadef_ray.placement.translation import Translation
+from roadef_ray.planning import enumeration, stages
+from roadef_ray.planning.gains import gains
+from roadef_ray.pool import Pool
+from tests.planning.clusters import Referee, random_cluster
+from tests.support import SHARED, needs_shared, shared_cases, true_cost
+
+
+@pytest.fixture
+def engine_only(monkeypatch):
+    monkeypatch.setattr(enumeration, "_MOST_PLACEMENTS", 0)
+    monkeypatch.setattr(stages, "_FEWEST_BRIEF_TRIALS", 50_000)
+
+
+def memory(capacities, sizes, **keys):
+    """Machines by their capacity, and processes as (machine, size, other keys)."""
+    machines = [
+        {"name": f"m{n}"} | (each if isinstance(each, dict) else {"memory": each})
+        for n, each in enumerate(capacities)
+    ]
+    processes = [
+        {"name": f"p{n}", "machine": None if m is None else f"m{m}", "memory": size} | dict(*more)
+        for n, (m, size, *more) in enumerate(sizes)
+    ]
+    return rr.Cluster(machines=machines, processes=processes, **{"goal": "relieve"} | keys)
+
+
+@pytest.mark.parametrize(("machines", "processes", "seeds"), [(3, 5, 30), (5, 12, 20), (10, 40, 8)])
+def test_every_plan_is_safe_and_never_worse_than_doing_nothing(
+    machines, processes, seeds, monkeypatch
+):
+    monkeypatch.setattr(stages, "_FEWEST_BRIEF_TRIALS", 50_000)
+    planned = 0
+    for seed in range(seeds):
+        described = random_cluster(seed, machines, processes)
+        plan, referee = rr.plan(rr.Cluster(**described)), Referee(described)
+        before = referee.aims()
+        referee.carry_out(plan.as_mapping()["batches"])
+        after = referee.aims()
+        assert after < before if plan.batches else after == before, seed
+        assert bool(plan.unresolved) == bool(after[0])
+        assert all(entry.reason for entry in plan.unresolved)
+        assert (
+            sum(gain.broken for gain in gains(plan.cluster, plan._batches)) == before[0] - after[0]
+        )
+        assert plan.least_moves is None or plan.least_moves <= plan.moves
+        if "max_moves" not in described:
+            assert not rr.plan(rr.Cluster(**plan.after.as_mapping())).batches, seed
+        planned += bool(plan.batches)
+    assert planned > seeds / 2
+
+
+@needs_shared
+def test_every_shared_case_gets_the_plan_that_it_expects():
+    cases = shared_cases("plan-cases.jsonl")
+    assert len(cases) == 50
+    for case in cases:
+        plan, expect = rr.plan(rr.Cluster(**case["cluster"])).as_mapping(), case["expect"]
+        assert sorted({entry["rule"] for entry in plan["unresolved"]}) == expect["broken"]
+        assert plan["goal_met"] == expect["goal_met"] and plan["moves"] <= expect["moves"]
+        assert plan["after"]["machines_used"] <= expect.get("machines_used", 99)
+        assert all(name in str(plan["unresolved"]) for name in expect.get("names", ()))
+
+
+@needs_shared
+def test_a_real_cluster_is_relieved_in_the_fewest_moves():
+    cluster = rr.read_cluster(SHARED / "bytedance/cluster.yaml")
+    plan = rr.plan(cluster.replace(goal="relieve", ceiling={"cpu": "92%"}))
+    assert (plan.moves, plan.least_moves, plan.optimal, plan.goal_met) == (101, 101, True, True)
+
+
+def test_a_generated_cluster_is_mended_in_the_fewest_moves():
+    plan = rr.plan(rr.Cluster(**generate_cluster(3_000, 250)))
+    assert plan.optimal and not plan.unresolved and plan.moves == plan.least_moves > 50
+
+
+def test_the_search_parks_a_process_or_settles_without(engine_only):
+    def swap(spare):
+        hosts = [
+            {"memory": 10, "labels": "x"},
+            {"memory": 10, "labels": "y"},
+            {"memory": spare, "labels": "x y", "state": "open"},
+        ]
+        return rr.plan(memory(hosts, [(0, 8, {"needs": "y"}), (1, 8, {"needs": "x"})], ceiling=0.8))
+
+    parked = swap(8)
+    assert (parked.moves, parked.unresolved) == (3, [])
+    assert "parks here" in parked.batches[0][0].reason
+    settled = swap(7)
+    assert not settled.batches and [entry.rule for entry in settled.unresolved] == ["needs"] * 2
+
+
+def test_services_that_need_each_other_move_in_one_batch():
+    hosts = [{"memory": 9, "state": "drain", "neighbourhood": "a"}, {"memory": 9}]
+    rules = {"a": {"depends_on": "b"}, "b": {"depends_on": "a"}}
+    plan = rr.plan(
+        memory(hosts, [(0, 1, {"service": "a"}), (0, 1, {"service": "b"})], services=rules)
+    )
+    assert list(map(len, plan.batches)) == [2] and not plan.unresolved
+
+
+@pytest.mark.parametrize("size", ["1099511627777", "0.00008117132520207078", "7e-30"])
+def test_an_exact_fit_fits_and_one_a_hair_larger_does_not(size, engine_only):
+    drained = {"memory": size, "state": "drain"}
+    assert rr.plan(memory([drained, size], [(0, size)])).moves == 1
+    assert rr.plan(memory([drained, size], [(0, size), (1, "1e-40", {"pinned": True})])).moves == 0
+
+
+@pytest.mark.parametrize(
+    ("other", "process", "keys", "reason"),
+    [
+        ({}, {"pinned": True}, {}, "it is pinned"),
+        ({}, {"needs": "gpu"}, {}, "no other machine has the label gpu"),
+        ({"state": "closed"}, {}, {}, "closed or draining: m1"),
+        (
+            {},
+            {"service": "web"},
+            {"services": {"web": {"per_machine": 1}}},
+            "web allows 1 per machine, and has that on m1",
+        ),
+        ({"memory": 4}, {}, {}, "it needs 4 of memory, and m1 comes nearest with 3 free"),
+        ({}, {}, {"max_moves": 0}, "max_moves (0) is used up"),
+    ],
+)
+def test_a_blocked_drain_names_what_blocks_it(other, process, keys, reason):
+    hosts = [{"memory": 9, "state": "drain", "labels": "gpu"}, {"memory": 9} | other]
+    (entry,) = rr.plan(
+        memory(hosts, [(0, 4, process), (1, 1, {"service": "web"})], **keys)
+    ).unresolved
+    assert entry[:3] == ("drain", "p0", "m0") and reason in entry.reason
+
+
+def test_a_stop_before_the_search_gives_the_empty_plan():
+    (stop := threading.Event()).set()
+    plan = rr.plan(rr.Cluster(**generate_cluster(300, 40)), stop=stop)
+    assert (plan.batches, plan.stop_reason) == ([], "interrupted") and plan.unresolved
+
+
+def limited_instance(described, **options):
+    cluster = rr.Cluster(**described)
+    held = [list(machine.capacity) for machine in cluster.machines]
+    line = [[amount // 2 for amount in row] for row in held]
+    return Translation(cluster).instance(Standing(cluster), held, line, is_mending=True, **options)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_kernels_agree_with_the_evaluator_under_limits(seed):
+    instance = limited_instance(random_cluster(seed, 5, 14), in_any_order=seed % 3 == 0)
+    state, rng = solution_info(instance), np.array([seed], np.uint64)
+    for trial in range(200):
+        step = v.random_step(state, rng, trial % 2 == 0)
+        after = state.assignment.copy()
+        after[step.process] = step.target
+        if step.partner >= 0:
+            after[step.partner] = step.source
+        verdict = rr.evaluate(instance, after)
+        if verdict.feasible:
+            assert state.totals.cost + v.cost_change(state, step) == verdict.cost
+        if v.is_feasible(state, step):
+            v.apply(state, step)
+            assert verdict.feasible and not v.broken(state)
+            assert solution_info(instance, after).totals.cost == state.totals.cost == verdict.cost
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_parts_keep_the_limits(seed):
+    instance = limited_instance(random_cluster(seed, 40, 200))
+    pool = Pool(rr.Solution(instance.original, rr.evaluate(instance).cost))
+    list(rounds(Context(instance, LocalLink(pool), seconds=99, iterations=1_000_000)))
+    assert true_cost(instance, pool.best.assignment) == pool.best.cost < pool.start.cost
