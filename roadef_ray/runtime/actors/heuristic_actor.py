@@ -54,7 +54,7 @@ class HeuristicActor:
         context = Context(
             instance, link, seconds=seconds, iterations=iterations, seed=seed, name=name
         )
-        reporter = _Reporter(context, link, board)
+        reporter = _Reporter(context, link, board, starts)
         reporter.start()
         try:
             heuristic.run(context)
@@ -65,10 +65,11 @@ class HeuristicActor:
 class _Reporter(threading.Thread):
     """Talks to the pool beside the search, whose kernels release the interpreter lock."""
 
-    def __init__(self, context: Context, link: RemoteLink, board: Board) -> None:
+    def __init__(self, context: Context, link: RemoteLink, board: Board, restarts: int) -> None:
         super().__init__(daemon=True)
         self._context, self._link, self._board = context, link, board
         self._node = ray.get_runtime_context().get_node_id()
+        self._restarts = restarts
         self._began = time.monotonic()
         self._samples: list[Sample] = []
         self._is_done = threading.Event()
@@ -109,6 +110,7 @@ class _Reporter(threading.Thread):
             search_seconds=now - self._began,
             figures=context.figures,
             node=self._node,
+            restarts=self._restarts,
             proven_bound=context.proven_bound,
             unpaid_seconds=context.unpaid_seconds,
         )

@@ -94,6 +94,8 @@ class SolutionPool:
     async def report(self, actor: ActorFigures, samples: list[Sample], cost: int | None) -> Reply:
         """Take an actor's figures, and the cost of a solution that it could send."""
         self._actors[actor.name] = actor
+        # A pool that has restarted learns the count again.
+        self._starts[actor.name] = max(self._starts[actor.name], actor.restarts + 1)
         now = time.time()
         self._samples.extend(sample._replace(time=now + sample.time) for sample in samples)
         pause = max(_SHORTEST_PAUSE, len(self._actors) / _REPORTS_PER_SECOND)
