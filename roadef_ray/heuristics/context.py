@@ -21,6 +21,7 @@ from roadef_ray.problem.instance import Instance
 from roadef_ray.problem.limits import Limits
 
 SLICE_TRIALS = 500_000
+HEAD_START = "head start"
 _USUAL_RATE = 10_000_000
 
 Desk = TypeVar("Desk")
@@ -125,6 +126,11 @@ class Context:
         return solution_info(self.instance, self.best().assignment)
 
     @property
+    def is_head_start(self) -> bool:
+        """The head start keeps to the kernels that compile quickly."""
+        return self.name == HEAD_START
+
+    @property
     def time_left(self) -> float:
         return max(0.0, self._deadline - self._link.now())
 
@@ -223,10 +229,12 @@ class Context:
         return None
 
 
-def tiny_context(iterations: int | None = None, *, limited: bool = False) -> Context:
+def tiny_context(
+    iterations: int | None = None, *, limited: bool = False, name: str = "local"
+) -> Context:
     """For calling kernels once, so that they are compiled. Limits need kernels of their own."""
     instance = generate(processes=20, machines=4)
     if limited:
         instance.limits = Limits.of_the_challenge(20, 4, instance.service_count)
     pool = Pool(Solution(instance.original, evaluate(instance).cost))
-    return Context(instance, LocalLink(pool), seconds=1e9, iterations=iterations)
+    return Context(instance, LocalLink(pool), seconds=1e9, iterations=iterations, name=name)

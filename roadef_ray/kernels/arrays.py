@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Indices = NDArray[np.uint32]
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Flags = NDArray[np.bool_]
 
 # Widens an index. Numba's own `int` leaves it unsigned, and mixing the two gives floats.

@@ -1,4 +1,4 @@
-"""Eight numbers that kernels compute with at once.
+"""A cache line of numbers that kernels compute with at once: eight, or sixteen singles.
 
 A loop over 3 to 12 resources is too short for LLVM to vectorise well, so rows are padded to
 whole vectors and the vector code is asked for directly. LLVM splits it up on narrower processors.
@@ -15,15 +15,16 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import NDArray
 
-WIDTH = 8
+WIDTH, SINGLES_WIDTH = 8, 16
 _CACHE_LINE = 64
 
 
 def padded(rows: NDArray[Any], dtype: type = np.int64) -> NDArray[Any]:
     """Copy a table so that each row is whole vectors long and starts on a cache line."""
     height, columns = rows.shape
-    width = max(1, -(-columns // WIDTH)) * WIDTH
-    memory: NDArray[Any] = np.zeros(height * width + WIDTH, dtype)
+    lanes = _CACHE_LINE // np.dtype(dtype).itemsize
+    width = max(1, -(-columns // lanes)) * lanes
+    memory: NDArray[Any] = np.zeros(height * width + lanes, dtype)
     start = -memory.ctypes.data % _CACHE_LINE // memory.itemsize
     table = memory[start : start + height * width].reshape(height, width)
     table[:, :columns] = rows
@@ -32,15 +33,15 @@ def padded(rows: NDArray[Any], dtype: type = np.int64) -> NDArray[Any]:
 
 class _Lanes(types.Type):  # type: ignore[misc]
     def __init__(self, element: Any) -> None:
-        self.element = element
-        super().__init__(f"Lanes({element})")
+        self.element, self.width = element, 8 * _CACHE_LINE // element.bitwidth
+        super().__init__(f"Lanes({element} x {self.width})")
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, lanes: _Lanes) -> None:
         element = manager.lookup(lanes.element).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, WIDTH))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
 _INTEGERS, _FLOATS = _Lanes(types.int64), _Lanes(types.float64)
@@ -65,7 +66,7 @@ def load(_typing: Any, table: Any, row: Any, column: Any) -> Any:
     """The vector that starts at `table[row, column]`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=8)
+        return builder.load(_address(context, builder, signature, args), align=4)
 
     return _Lanes(table.dtype)(table, row, column), emit
 
@@ -73,7 +74,7 @@ def load(_typing: Any, table: Any, row: Any, column: Any) -> Any:
 @intrinsic
 def store(_typing: Any, table: Any, row: Any, column: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[3], _address(context, builder, signature, args), align=8)
+        builder.store(args[3], _address(context, builder, signature, args), align=4)
 
     return types.none(table, row, column, lanes), emit
 
@@ -82,9 +83,13 @@ def store(_typing: Any, table: Any, row: Any, column: Any, lanes: Any) -> Any:
 def positive_part(_typing: Any, lanes: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         vector = args[0].type
-        return _call(builder, f"llvm.smax.v{WIDTH}i64", vector, args[0], vector(None))
+        if lanes == _INTEGERS:
+            return _call(builder, f"llvm.smax.v{WIDTH}i64", vector, args[0], vector(None))
+        return builder.select(
+            builder.fcmp_ordered(">", args[0], vector(None)), args[0], vector(None)
+        )
 
-    return _INTEGERS(_INTEGERS), emit
+    return lanes(lanes), emit
 
 
 @intrinsic
@@ -101,10 +106,20 @@ def total(_typing: Any, lanes: Any) -> Any:
         element = args[0].type.element
         if lanes == _INTEGERS:
             return _call(builder, f"llvm.vector.reduce.add.v{WIDTH}i64", element, args[0])
-        name = f"llvm.vector.reduce.fadd.v{WIDTH}f64"
+        name = f"llvm.vector.reduce.fadd.v{lanes.width}f{lanes.element.bitwidth}"
         return _call(builder, name, element, element(-0.0), args[0], fastmath=("reassoc",))
 
     return lanes.element(lanes), emit
+
+
+@intrinsic
+def lowest_bit(_typing: Any, bits: Any) -> Any:
+    """The first lane that a word of flags names."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], cgutils.true_bit)
+
+    return bits(bits), emit
 
 
 def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from roadef_ray.kernels import batch, services
 from roadef_ray.kernels.arrays import Flags, Floats, Indices, Integers, signed
 from roadef_ray.kernels.compiler import kernel
+from roadef_ray.kernels.loads import is_overloaded
 from roadef_ray.kernels.rng import Stream, below, uniform
 from roadef_ray.kernels.state import SolutionInfo, keep, revert
 from roadef_ray.kernels.step import NOBODY
@@ -66,15 +67,25 @@ def lend(
     seeds: Integers,
     wanted: tuple[int, int],
     gate: float,
+    guests: int,
 ) -> tuple[int, int]:
     """Fill `book.machines` and `book.processes` up to the counts wanted, and return the counts.
 
     After the seeds, a machine is either the home of a process in the lease, so that the process
-    can return, or one that has long been waiting. Processes below the gate stay out of it.
+    can return, or one that has long been waiting. An overloaded machine brings the homes of its
+    largest `guests`. Processes below the gate stay out of it.
     """
-    machines = processes = 0
-    for turn in range(wanted[0]):
-        machine = seeds[turn] if turn < len(seeds) else NOBODY
+    machines = processes = seeded = homes = 0
+    guest = signed(NOBODY)
+    for _ in range(wanted[0]):
+        machine = signed(NOBODY)
+        while homes and guest != NOBODY and book.is_lent[state.loads.original[guest]]:
+            guest = book.next_resident[guest]
+        is_home = homes > 0 and guest != NOBODY
+        if is_home:
+            machine, homes = signed(state.loads.original[guest]), homes - 1
+        elif seeded < len(seeds):
+            machine, seeded = seeds[seeded], seeded + 1
         if machine == NOBODY and processes and uniform(rng) < _LINKED:
             machine = _free_home(book, state, rng, processes)
         if machine == NOBODY:
@@ -83,6 +94,8 @@ def lend(
             book.is_lent[machine], book.machines[machines] = True, machine
             machines += 1
             process = book.first_resident[machine]
+            if not is_home and is_overloaded(state.loads, machine):
+                guest, homes = process, guests
             while process != NOBODY and book.size[process] >= gate:
                 book.processes[processes] = process
                 processes, process = processes + 1, book.next_resident[process]

@@ -1,20 +1,42 @@
 """Annealing in which capacity and dependencies may be broken, at adaptive prices."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from roadef_ray.kernels import access, loads, move_costs, services
-from roadef_ray.kernels.arrays import Floats, Integers
-from roadef_ray.kernels.batch import broken
+from roadef_ray.kernels import chains
+from roadef_ray.kernels.arrays import Floats, signed
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.group import Group, admit
-from roadef_ray.kernels.proposals import KINDS, Survey, draw, refresh
-from roadef_ray.kernels.rng import Stream, exponential, uniform
-from roadef_ray.kernels.state import SolutionInfo, keep
-from roadef_ray.kernels.step import NOBODY, Step
-from roadef_ray.kernels.verifiers import apply
+from roadef_ray.kernels.lanes import lowest_bit
+from roadef_ray.kernels.prices import Prices, reprice_capacity, reprice_links
+from roadef_ray.kernels.proposals import (
+    ANY_PROCESS,
+    AWAY_PROCESS,
+    KINDS,
+    OVERLOADING_PROCESS,
+    TROUBLED_PROCESS,
+    Survey,
+    draw,
+    draw_process,
+    refresh,
+)
+from roadef_ray.kernels.rng import (
+    SHUFFLED_EXPONENTIALS,
+    Stream,
+    below,
+    exponential,
+    first_of_exponentials,
+    uniform,
+)
+from roadef_ray.kernels.sieve import sift
+from roadef_ray.kernels.sketch import PEERS, Sketch, peers, redraw
+from roadef_ray.kernels.state import SolutionInfo
+from roadef_ray.kernels.step import NOBODY
+from roadef_ray.kernels.trial import REFUSED, attempt
+from roadef_ray.kernels.verifiers import exchange, move
 
 STAGE = np.dtype(
     [
@@ -24,122 +46,138 @@ STAGE = np.dtype(
         ("gate", float),
         ("price_rise", float),
         ("price_fall", float),
+        ("sifting", float),  # shares of the trials; the rest are single steps
+        ("chaining", float),
     ],
     align=True,
 )
+Stages = NDArray[np.void]
 
 # Steps of one kind come in bursts, so that the processor predicts their branches.
 _BURST = 32
 _STAGES_PER_IDLE_REPRICING = 16
-_HIGHEST_MARKUP = 1e12
-HIGHEST_LINK_PRICE = 2.0**50
+# In the time of so many single trials.
+_SIFT_TRIALS, _CHAIN_TRIALS = 8, 20
+# Whose steps are sifted, and who begins a chain: each entry is as likely as the others.
+_SIFTED = np.array([ANY_PROCESS] * 7 + [TROUBLED_PROCESS] + [OVERLOADING_PROCESS] * 2)
+_CHAINED = np.array([ANY_PROCESS, AWAY_PROCESS])
 
 
-class Prices(NamedTuple):
-    floor: Floats  # resource
-    capacity: Floats  # machine x lane: the price of a unit of overload
-    charge: Floats  # machine: what it pays now
-    link: Integers  # the price of breaking a dependency once
+class Tools(NamedTuple):
+    """What an anneal works with, beside the state."""
+
+    group: Group
+    survey: Survey
+    prices: Prices
 
 
 @kernel
 def anneal(
-    state: SolutionInfo,
-    group: Group,
-    survey: Survey,
-    prices: Prices,
-    rng: Stream,
-    stages: NDArray[np.void],
-    stage_trials: int,
-    mix: Floats,
+    state: SolutionInfo, tools: Tools, rng: Stream, stages: Stages, stage_trials: int, mix: Floats
 ) -> int:
     """Go through the stages and keep any new best. `mix` is the share of each of `KINDS`."""
     trials = 0
-    for number, stage in enumerate(stages[: len(stages) if group.length.processes else 0]):
-        admit(group, stage["gate"])
-        refresh(survey, group, state)
-        _reprice_capacity(prices, group, state, stage["price_rise"], stage["price_fall"])
-        if state.totals.dependency or number % _STAGES_PER_IDLE_REPRICING == 0:
-            _reprice_links(prices, state, stage)
-        temperature = stage["temperature"]
-        emphasis, fee = stage["move_emphasis"], stage["departure_fee"]
-        owed = uniform(rng)
-        for index, share in enumerate(mix):
-            owed += share * stage_trials / _BURST
-            bursts = int(owed)
-            owed -= bursts
-            kind = (KINDS[index, 0], KINDS[index, 1], KINDS[index, 2])
-            for _ in range(bursts * _BURST):
-                step = draw(survey, group, state, rng, kind)
-                _try(state, prices, step, temperature * exponential(rng), emphasis, fee)
-            trials += bursts * _BURST
+    for number, stage in enumerate(stages[: len(stages) if tools.group.length.processes else 0]):
+        _begin(state, tools, stage, number)
+        trials += _try_steps(state, tools, None, rng, stage, float(stage_trials), mix)
     return trials
 
 
 @kernel
-def _try(
-    state: SolutionInfo, prices: Prices, step: Step, allowance: float, emphasis: float, fee: float
+def anneal_with_sketch(
+    state: SolutionInfo,
+    tools: Tools,
+    sketch: Sketch,
+    rng: Stream,
+    stages: Stages,
+    stage_trials: int,
+    mix: Floats,
+) -> int:
+    """The same with sifted exchanges and chains. It takes twice as long to compile."""
+    trials = 0
+    for number, stage in enumerate(stages[: len(stages) if tools.group.length.processes else 0]):
+        _begin(state, tools, stage, number)
+        redraw(sketch, tools.group, state, tools.prices, stage)
+        for _ in range(int(stage["sifting"] * stage_trials / _SIFT_TRIALS + uniform(rng))):
+            _try_sifted(state, tools, sketch, rng, stage)
+            trials += _SIFT_TRIALS
+        for _ in range(int(stage["chaining"] * stage_trials / _CHAIN_TRIALS + uniform(rng))):
+            _try_chain(state, tools, sketch, rng, stage)
+            trials += _CHAIN_TRIALS
+        singles = (1 - stage["sifting"] - stage["chaining"]) * stage_trials
+        trials += _try_steps(state, tools, sketch, rng, stage, singles, mix)
+    return trials
+
+
+@kernel
+def _begin(state: SolutionInfo, tools: Tools, stage: np.void, number: int) -> None:
+    group, survey, prices = tools
+    admit(group, stage["gate"])
+    refresh(survey, group, state)
+    reprice_capacity(prices, group, state, stage["price_rise"], stage["price_fall"])
+    if state.totals.dependency or number % _STAGES_PER_IDLE_REPRICING == 0:
+        reprice_links(prices, state, stage)
+
+
+@kernel
+def _try_steps(
+    state: SolutionInfo,
+    tools: Tools,
+    sketch: Sketch | None,
+    rng: Stream,
+    stage: np.void,
+    wanted: float,
+    mix: Floats,
+) -> int:
+    group, survey, prices = tools
+    trials, owed, temperature = 0, uniform(rng), stage["temperature"]
+    for index, share in enumerate(mix):
+        owed += share * wanted / _BURST
+        bursts = int(owed)
+        owed -= bursts
+        kind = (KINDS[index, 0], KINDS[index, 1], KINDS[index, 2])
+        for _ in range(bursts * _BURST):
+            step = draw(survey, group, state, rng, kind)
+            attempt(state, prices, sketch, stage, step, temperature * exponential(rng))
+        trials += bursts * _BURST
+    return trials
+
+
+@kernel
+def _try_sifted(
+    state: SolutionInfo, tools: Tools, sketch: Sketch, rng: Stream, stage: np.void
 ) -> None:
-    """Take the step if it adds less than the allowance.
-
-    Most trials fail, so the parts of the change come cheapest first, and the trial ends as soon
-    as the remaining parts could not save it. `&` and `|` spare branches that are hard to predict.
-    """
-    costs, may_mend = state.move_costs, _may_mend(state, step)
-    hopeless = allowance + emphasis * costs.service_weight
-    change = float(loads.waste_change(state.loads, step))
-    change -= prices.charge[step.source] + prices.charge[step.target]
-    most_saved = 2 * (emphasis * costs.dearest + fee)
-    if not (((change - most_saved < hopeless) | may_mend) & (step.source != step.target)):
-        return
-    change += emphasis * move_costs.travel_change(costs, step)
-    change += fee * move_costs.departures(costs, step)
-    if not ((change < hopeless) | may_mend):
-        return
-    at_source, at_target = loads.charges_after(state.loads, prices.capacity, step)
-    change += at_source + at_target
-    if not ((change < hopeless) | may_mend) or not services.stay_apart(state.services, step):
-        return
-    change += emphasis * move_costs.service_change(costs, step)
-    if change + services.dependency_change(state.services, prices.link, step) >= allowance:
-        return
-    if not access.admits(state.access, step):
-        return
-    apply(state, step)
-    prices.charge[step.source], prices.charge[step.target] = at_source, at_target
-    if state.totals.cost < state.totals.kept_cost and not broken(state):
-        keep(state)
+    group, survey, prices = tools
+    process = draw_process(survey, group, rng, _SIFTED[below(rng, len(_SIFTED))], below(rng, 2**32))
+    first, end = peers(sketch, group, rng, process)
+    partners = group.processes[first:end]
+    luck = SHUFFLED_EXPONENTIALS[first_of_exponentials(rng, PEERS) :]
+    passed = sift(sketch, state, process, partners, luck, stage["temperature"])
+    while passed:
+        position, passed = lowest_bit(passed), passed & (passed - np.uint64(1))
+        step = exchange(state, process, signed(partners[position]))
+        allowance = stage["temperature"] * luck[position]
+        if attempt(state, prices, sketch, stage, step, allowance) != REFUSED:
+            return
 
 
 @kernel
-def _may_mend(state: SolutionInfo, step: Step) -> bool:
-    if not state.totals.dependency:
-        return False
-    involved, processes = state.services.dependencies.involved, state.move_costs.processes
-    partner = step.process if step.partner == NOBODY else step.partner
-    own, partners = processes[step.process]["service"], processes[partner]["service"]
-    return bool(involved[own] + involved[partners])
-
-
-@kernel
-def _reprice_capacity(
-    prices: Prices, group: Group, state: SolutionInfo, rise: float, fall: float
+def _try_chain(
+    state: SolutionInfo, tools: Tools, sketch: Sketch, rng: Stream, stage: np.void
 ) -> None:
-    for machine in group.machines[: group.length.machines]:
-        charge = 0.0
-        for resource, floor in enumerate(prices.floor):
-            overload = max(0, state.loads.overload[machine, resource])
-            price = prices.capacity[machine, resource] * (rise if overload else fall)
-            price = min(max(price, floor), floor * _HIGHEST_MARKUP)
-            prices.capacity[machine, resource] = price
-            charge += price * overload
-        prices.charge[machine] = charge
-
-
-@kernel
-def _reprice_links(prices: Prices, state: SolutionInfo, stage: np.void) -> None:
-    """A link costs at least the temperature, and its price moves twice as fast as capacity's."""
-    rise, fall, floor = stage["price_rise"] ** 2, stage["price_fall"] ** 2, stage["temperature"]
-    for link, violations in enumerate(state.services.dependencies.broken):
-        price = prices.link[link] * (rise if violations else fall)
-        prices.link[link] = min(max(price, floor), HIGHEST_LINK_PRICE) + (violations > 0)
+    """The process leaves at any price. If its heir cannot make up for that, it comes back."""
+    group, survey, prices = tools
+    choice = _CHAINED[below(rng, len(_CHAINED))]
+    process = draw_process(survey, group, rng, choice, below(rng, 2**32))
+    source, allowance = signed(state.assignment[process]), stage["temperature"] * exponential(rng)
+    target, heir = chains.find(sketch, group, state, rng, process, allowance)
+    if heir == NOBODY:
+        return
+    # A loop, because each place that makes a trial adds seconds to the compilation.
+    for mover, machine in ((process, target), (heir, source), (process, source)):
+        step, is_heir = move(state, mover, machine), mover == heir
+        added = attempt(state, prices, sketch, stage, step, allowance if is_heir else math.inf)
+        if (added != REFUSED) == is_heir:
+            return
+        if not is_heir:
+            allowance -= added

@@ -135,7 +135,7 @@ def _residents(survey: Survey, machine: int) -> tuple[int, int]:
 
 
 @kernel
-def _draw_process(survey: Survey, group: Group, rng: Stream, choice: int, rank: int) -> int:
+def draw_process(survey: Survey, group: Group, rng: Stream, choice: int, rank: int) -> int:
     """`rank`, out of 2^32, is how far down its list the process stands."""
     length = survey.length
     if choice == AWAY_PROCESS and length.away:
@@ -170,7 +170,7 @@ def draw(
     survey: Survey, group: Group, state: SolutionInfo, rng: Stream, kind: tuple[int, int, int]
 ) -> Step:
     rank = below(rng, 2**32)
-    process = _draw_process(survey, group, rng, kind[0], rank)
+    process = draw_process(survey, group, rng, kind[0], rank)
     home = signed(state.move_costs.processes[process]["original"])
     target = _draw_machine(survey, group, rng, kind[1], home)
     first, count = _residents(survey, target)

@@ -33,9 +33,16 @@ def uniform(rng: Stream) -> float:
 
 _QUANTILES = 1024
 _EXPONENTIAL = -np.log((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+SHUFFLED_EXPONENTIALS = np.random.default_rng(0).permutation(_EXPONENTIAL).astype(np.float32)
 
 
 @kernel
 def exponential(rng: Stream) -> float:
     """Exponentially distributed with mean 1, from a table: a logarithm costs as much as a trial."""
     return float(_EXPONENTIAL[below(rng, _QUANTILES)])
+
+
+@kernel
+def first_of_exponentials(rng: Stream, count: int) -> int:
+    """Many for the price of one: where a stretch of `SHUFFLED_EXPONENTIALS` begins."""
+    return below(rng, _QUANTILES - count)

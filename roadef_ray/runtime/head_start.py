@@ -2,7 +2,7 @@
 
 import time
 
-from roadef_ray.heuristics.context import Context, LocalLink
+from roadef_ray.heuristics.context import HEAD_START, Context, LocalLink
 from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.prover import Prover
 from roadef_ray.heuristics.warmup import warm_up, warm_up_first_search
@@ -36,7 +36,7 @@ def _search_until_actors_do(news: News) -> None:
             return
         link = LocalLink(Pool(news.best), on_best=news.found, until=news.actors_search.is_set)
         length, seed = left if left < 2 * seconds else seconds, (job.portfolio.seed, turn)
-        Adaptive().run(Context(job.instance, link, seconds=length, seed=seed, name="head start"))
+        Adaptive().run(Context(job.instance, link, seconds=length, seed=seed, name=HEAD_START))
         if turn == 0 and job.instance.process_count * job.instance.machine_count <= _FEW_PAIRS:
             _try_to_prove(news)
         seconds, turn = 1.5 * seconds, turn + 1
@@ -44,6 +44,6 @@ def _search_until_actors_do(news: News) -> None:
 
 def _try_to_prove(news: News) -> None:
     link = LocalLink(Pool(news.best), on_best=news.found)
-    context = Context(news.job.instance, link, seconds=_PROOF_SECONDS, name="head start")
+    context = Context(news.job.instance, link, seconds=_PROOF_SECONDS, name=HEAD_START)
     Prover().run(context)
     news.send(Update(proven_bound=context.proven_bound))

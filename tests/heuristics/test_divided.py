@@ -12,10 +12,12 @@ from roadef_ray.heuristics.context import Context, LocalLink
 from roadef_ray.heuristics.j33.shakes import random_shake
 from roadef_ray.heuristics.priced import divided
 from roadef_ray.heuristics.priced.adaptive import Adaptive
+from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.ledger import Changes, Lease, Ledger
 from roadef_ray.heuristics.priced.race import Race
-from roadef_ray.kernels import leases
+from roadef_ray.kernels import batch, leases
 from roadef_ray.kernels.parts import Cutter, cut
+from roadef_ray.kernels.rng import stream
 from roadef_ray.pool import Pool, Solution
 from tests.support import alone, tangled_instance, true_cost
 
@@ -149,9 +151,44 @@ def test_emulated_actors_each_get_the_whole_time_and_pay_for_messages(large):
     assert emulate(large, [Adaptive()], 0.5, seed=1, delay=0.3).cost > one.cost
 
 
-@pytest.mark.parametrize(("effort", "latest"), [(300, 0.7), (1_000, 0.9), (10**6, 0.975)])
+@pytest.mark.parametrize(("effort", "latest"), [(100, 0.8), (1_000, 0.95), (10**6, 0.985)])
 def test_a_hurried_anneal_leaves_time_for_its_repair(large, effort, latest):
     ledger = Ledger(large, pool_of(large))
     campaign, state = ledger._campaign, ledger._state
     epochs = [campaign.next_epoch(state, state.totals.cost, 0, effort) for _ in range(3)]
     assert 0.5 < max(epoch.until for epoch in epochs if epoch.schedule) <= latest
+
+
+def test_a_poor_trial_does_not_pass_the_head_starts_result_off_as_a_strong_start(large):
+    pool = pool_of(large)
+    ledger = Ledger(large, pool)
+    campaign, state = ledger._campaign, ledger._state
+    trial = campaign.next_epoch(state, state.totals.cost, 0, 10**4)
+    following = campaign.next_epoch(state, 2 * state.totals.cost, trial.until, 10**4)
+    assert following.schedule.hottest == trial.schedule.hottest and following.until > 0.9
+
+
+@pytest.mark.parametrize(("weight", "is_sketched"), [(100, True), (500_000, False)])
+def test_parts_keep_to_single_steps_where_moves_are_dear(large, weight, is_sketched):
+    instance = large.replace(machine_move_weight=weight)
+    lease = Ledger(instance, pool_of(instance)).trade("a", None, 100, 10**4, 0)
+    assert bool(lease.schedule.sifting + lease.schedule.chaining) == is_sketched
+
+
+def test_an_overloaded_machine_is_lent_with_the_homes_of_its_guests():
+    instance = rr.Instance(capacity=[[9]] * 50, requirement=[[6], [5], [1]], original=[30, 40, 7])
+    state = alone(instance).state
+    for process in (0, 1):
+        batch.force(state, v.move(state, process, 7))
+    book = leases.register(np.array([6.0, 5.0, 1.0]), 50)
+    leases.enrol(book, state.assignment, np.arange(50), np.array([2, 1, 0]), 0.0)
+    leases.lend(book, state, stream(np.random.default_rng(0)), np.array([7]), (3, 99), 0.0, 2)
+    assert book.machines[:3].tolist() == [7, 30, 40]
+
+
+def test_the_ledgers_own_repair_begins_above_the_parts_prices(large, monkeypatch):
+    ledger, seen = Ledger(large, pool_of(large)), []
+    ledger._prices[:] = 1e6
+    monkeypatch.setattr(Annealer, "repair", lambda self: seen.append(self.capacity_prices.min()))
+    ledger._repair(seed=0)
+    assert seen[0] > 1e6

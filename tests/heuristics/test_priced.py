@@ -11,7 +11,9 @@ from roadef_ray.heuristics.priced.adaptive import Adaptive, next_schedule
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.merging import merge
 from roadef_ray.heuristics.priced.priced_annealing import MoveTrimming, PricedAnnealing
+from roadef_ray.heuristics.priced.reheating import reheat
 from roadef_ray.heuristics.priced.schedule import LEAN, MILD, PLAIN, THRIFTY, Schedule
+from roadef_ray.heuristics.priced.service_limit import ServiceLimit
 from roadef_ray.kernels.batch import send_home
 from tests.support import (
     alone,
@@ -129,3 +131,24 @@ def test_sending_a_process_home_keeps_conflict_and_spread(seed):
     send_home(context.state, chosen)
     assert (context.state.assignment[chosen] == instance.original[chosen]).all()
     assert true_cost(context.instance, context.state.assignment) == context.state.totals.cost
+
+
+def test_reheating_builds_on_a_solution_and_never_returns_a_worse_one():
+    instance = rr.generate(500, 50, 12, seed=1)
+    annealer = Annealer(context := alone(instance, 8_000_000))
+    found = [annealer.start_over(Schedule(), 300_000, until=1)]
+    for _ in range(3):
+        found.append(reheat(annealer, found[-1], context.progress + 0.25))
+    costs = [true_cost(instance, each.assignment) for each in found]
+    assert costs == sorted(costs, reverse=True) and costs[-1] < costs[0]
+
+
+def test_a_dear_service_move_cost_is_brought_down_from_where_an_anneal_left_it(medium):
+    instance = medium.replace(service_move_weight=rr.evaluate(medium).cost // 200)
+    annealer = Annealer(context := alone(instance, 10**9))
+    annealer.start_over(Schedule(), 2_000_000, until=1)
+    most, cost = int(context.state.move_costs.most.moved), context.best().cost
+    limit = ServiceLimit(annealer)
+    limit.descend()
+    limit.prepare(may_fail=False)
+    assert context.state.move_costs.most.moved < most and context.best().cost < cost

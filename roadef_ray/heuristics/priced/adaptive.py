@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from functools import partial
 
 from pydantic import Field
 
@@ -14,6 +15,7 @@ from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing, Regroup
 from roadef_ray.heuristics.priced.priced_annealing import probe
 from roadef_ray.heuristics.priced.race import Race
 from roadef_ray.heuristics.priced.refining import refine
+from roadef_ray.heuristics.priced.reheating import can_reheat, reheat
 from roadef_ray.heuristics.priced.relief import Relief
 from roadef_ray.heuristics.priced.schedule import (
     MILD,
@@ -25,13 +27,15 @@ from roadef_ray.heuristics.priced.schedule import (
     waste_ratio,
     waste_share,
 )
+from roadef_ray.heuristics.priced.service_limit import ServiceLimit
 from roadef_ray.kernels.state import restore
 from roadef_ray.pool import Solution
 
 # With time for only one long anneal, a medium one goes first, to choose its schedule.
 _TWO_ANNEALS_END_AT = (0.22, 0.85)
-_MOST_STARTS = 64
-_TURNS = 16
+_STARTS_PER_ROOT, _MOST_STARTS = 4, 64
+_TURNS = 14
+_REHEATING_ENDS_AT = 0.96
 # Waste, as a share of the size of all processes, above which an instance counts as tight.
 _TIGHT = 0.01
 # An actor that begins after this share of the run has restarted, or is on a new node.
@@ -75,7 +79,13 @@ class Adaptive(Heuristic):
         context.consult(Race, Race.enter, context.best().compact())
         if elapsed < self.annealing_until:
             self._anneal(annealer, own, builds_on_best=has_start or elapsed > _LATE)
-        self._race(annealer, regrouper, own(self.racing_until))
+        turn = max(own(self.racing_until) - context.progress, 1e-9) / _TURNS
+        if _is_tight(annealer, context.best()) and can_reheat(annealer, turn):
+            _race(context, partial(reheat, annealer), turn)
+            while context.running() and context.progress + turn < _REHEATING_ENDS_AT:
+                reheat(annealer, context.best(), context.progress + turn)
+        else:
+            _race(context, partial(regrouper.improve, annealer, cooperate=False), turn)
         regrouper.improve(annealer, context.best(), until=1.0, cooperate=True)
 
     def _anneal(
@@ -84,17 +94,22 @@ class Adaptive(Heuristic):
         """From the original. More time goes into both longer anneals and more of them."""
         context = annealer.context
         probe(annealer, MILD)
-        schedule = first_schedule(_waste_ratio(context, context.best()))
+        service_limit = ServiceLimit(annealer)
+        service_limit.descend()
+        solution = context.best()
+        schedule = first_schedule(_waste_ratio(context, solution))
         now, end = context.progress, own(self.annealing_until)
         affordable = max(
             0, context.affordable(end - now) / self.effort / context.instance.process_count
         )
-        starts = int(min(affordable, 2 * math.sqrt(affordable), _MOST_STARTS))
+        starts = int(min(affordable, _STARTS_PER_ROOT * math.sqrt(affordable), _MOST_STARTS))
         deadlines = [now + (end - now) * n / starts for n in range(1, starts + 1)]
         tight = itertools.cycle((TIGHT, STERN))
-        for until in deadlines if starts >= 3 else map(own, _TWO_ANNEALS_END_AT):
+        deadlines = deadlines if starts >= 3 else list(map(own, _TWO_ANNEALS_END_AT))
+        for until in deadlines:
             if until > context.progress:
-                is_tight = schedule is PLAIN and waste_share(context.state, annealer.units) > _TIGHT
+                service_limit.prepare(may_fail=until < deadlines[-1])
+                is_tight = schedule is PLAIN and _is_tight(annealer, solution)
                 solution = annealer.start_over(
                     next(tight) if is_tight else schedule, math.inf, until
                 )
@@ -104,17 +119,20 @@ class Adaptive(Heuristic):
                 if starts < 3 and builds_on_best and context.best().cost < solution.cost:
                     break
 
-    def _race(self, annealer: Annealer, regrouper: Regrouper, end: float) -> None:
-        """Give group annealing to the solutions of all actors, and ever more of it to the best."""
-        context, result = annealer.context, None
-        length = max(end - context.progress, 1e-9)
-        while context.running():
-            left = (end - context.progress) / length
-            if not (runner := context.consult(Race, Race.turn, result, left)):
-                break
-            until = context.progress + length / _TURNS
-            improved = regrouper.improve(annealer, runner[1], until, cooperate=False)
-            result = runner[0], improved.compact()
+
+def _race(context: Context, improve: Callable[[Solution, float], Solution], turn: float) -> None:
+    """Give turns of improving to the solutions of all actors, and ever more of them to the best."""
+    end, result = context.progress + _TURNS * turn, None
+    while context.running():
+        left = (end - context.progress) / (_TURNS * turn)
+        if not (runner := context.consult(Race, Race.turn, result, left)):
+            break
+        result = runner[0], improve(runner[1], context.progress + turn).compact()
+
+
+def _is_tight(annealer: Annealer, solution: Solution) -> bool:
+    restore(annealer.state, solution.assignment)
+    return waste_share(annealer.state, annealer.units) > _TIGHT
 
 
 def _waste_ratio(context: Context, solution: Solution) -> float:

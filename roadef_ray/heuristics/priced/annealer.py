@@ -1,28 +1,32 @@
 """Runs priced anneals, of the whole instance or of a group of machines, slice by slice."""
 
 import itertools
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from roadef_ray.heuristics.context import SLICE_TRIALS, Context
 from roadef_ray.heuristics.priced import mixes
 from roadef_ray.heuristics.priced.pace import Pace
 from roadef_ray.heuristics.priced.schedule import PLAIN, Schedule
 from roadef_ray.heuristics.priced.units import Units, sizes
-from roadef_ray.kernels import group, proposals
-from roadef_ray.kernels.arrays import Floats
+from roadef_ray.kernels import group, proposals, sketch
+from roadef_ray.kernels.arrays import Floats, record
 from roadef_ray.kernels.batch import broken, send_home
 from roadef_ray.kernels.lanes import padded
-from roadef_ray.kernels.priced import HIGHEST_LINK_PRICE, Prices, anneal
+from roadef_ray.kernels.priced import Stages, Tools, anneal, anneal_with_sketch
+from roadef_ray.kernels.prices import HIGHEST_LINK_PRICE, Prices
 from roadef_ray.kernels.state import SolutionInfo, keep, restore, revert
 from roadef_ray.pool import Solution
+from roadef_ray.problem.instance import Assignment
 
 _PRICE_FLOOR = 1.5
 # A stage is long enough for its survey and repricing to take only a small part of it.
 _TRIALS_PER_PROCESS = 6
 _TRIALS_PER_MACHINE = 24
 _FEWEST_STAGES = 100
+# With more processes on each machine, single moves pack finely enough, and sifting is a loss.
+_SPARSE = 25
 # A dependency that is still broken at this price, in mean process sizes, has no way out nearby.
 _HOPELESS_PRICE = 300
 
@@ -43,17 +47,32 @@ class Annealer:
         size = sizes(state)
         self.units = units or Units.of(context.instance, size)
         self._group = group.build(size, state)
-        self._survey = proposals.build(state, context.rng)
         self._prices = Prices(
             floor=_PRICE_FLOOR * self.units.price,
             capacity=padded(np.zeros(state.loads.overload.shape), float),
             charge=np.zeros(len(state.loads.waste)),
             link=np.zeros_like(state.services.dependencies.unit_price),
+            limit=record(moved=context.instance.process_count),
         )
+        survey = proposals.build(state, context.rng)
+        self._tools = Tools(self._group, survey, self._prices)
+        # Under limits half a chain could not always be undone.
+        instance = context.instance
+        may_sketch = not instance.limits and not context.is_head_start
+        self._may_chain = may_sketch and bool(instance.transient.any())
+        self._may_sift = may_sketch and instance.process_count <= _SPARSE * instance.machine_count
+
+    @cached_property
+    def _sketch(self) -> sketch.Sketch:
+        return sketch.build(self.state)
 
     @property
     def capacity_prices(self) -> Floats:
         return self._prices.capacity[:, : len(self.units.price)]
+
+    def limit_service_moves(self, most: int) -> None:
+        """From now on, the largest count of a service's moved processes may not rise above this."""
+        self._prices.limit.moved = most
 
     def kept(self) -> Solution:
         return Solution(self.state.kept.copy(), int(self.state.totals.kept_cost))
@@ -66,10 +85,14 @@ class Annealer:
     def start_over(self, schedule: Schedule, trials: float, until: float) -> Solution:
         """Anneal everything from the original, and return the best feasible solution met."""
         instance = self.context.instance
-        restore(
-            self.state, self.context.best().assignment if instance.limits else instance.original
-        )
-        self.choose(instance.machine_count)
+        start = self.context.best().assignment if instance.limits else instance.original
+        return self.start_from(start, schedule, trials, until)
+
+    def start_from(
+        self, start: Assignment, schedule: Schedule, trials: float, until: float
+    ) -> Solution:
+        restore(self.state, start)
+        self.choose(self.context.instance.machine_count)
         with self.context.investing():
             self.anneal(schedule, trials, until)
             self.repair()
@@ -129,7 +152,7 @@ class Annealer:
 
     def _repair_round(self) -> None:
         stages = PLAIN.stages(self.units, 0.9, 1, _REPAIR_STAGES)
-        stages["price_rise"], stages["gate"] = 2, 0
+        stages["price_rise"], stages["gate"], stages["chaining"] = 2, 0, 0
         self._run(stages, _REPAIR_TRIALS * min(broken(self.state), 200), mixes.OFFENDERS)
 
     def repair(self) -> None:
@@ -176,13 +199,18 @@ class Annealer:
         length = self._group.length
         return int(_TRIALS_PER_PROCESS * length.admitted + _TRIALS_PER_MACHINE * length.machines)
 
-    def _run(self, stages: NDArray[np.void], stage_trials: int, mix: Floats) -> None:
-        context = self.context
-        tables = (self.state, self._group, self._survey, self._prices)
-        trials = anneal(*tables, context.rng, stages, stage_trials, mix)
+    def _run(self, stages: Stages, stage_trials: int, mix: Floats) -> None:
+        context, plan = self.context, (self.context.rng, stages, stage_trials, mix)
+        stages["sifting"] *= self._may_sift
+        stages["chaining"] *= self._may_chain
+        if stages["sifting"][0] + stages["chaining"][0]:
+            trials = anneal_with_sketch(self.state, self._tools, self._sketch, *plan)
+        else:
+            trials = anneal(self.state, self._tools, *plan)
         context.record(max(trials, 1), temperature=stages["temperature"][0])
 
     def warm_up(self) -> None:
-        self.start_over(Schedule(), 100, 1.0)
+        for chaining in (0.0, 0.5):
+            self.start_over(Schedule(chaining=chaining), 100, 1.0)
         send_home(self.state, np.arange(0))
         keep(self.state)

@@ -3,24 +3,31 @@
 import math
 from dataclasses import dataclass, replace
 
-from roadef_ray.heuristics.priced.schedule import MILD, Schedule, waste_share
+from roadef_ray.heuristics.priced.schedule import (
+    MILD,
+    Schedule,
+    service_share,
+    waste_share,
+)
 from roadef_ray.heuristics.priced.units import Units
 from roadef_ray.kernels.state import SolutionInfo
 from roadef_ray.pool import Solution
 from roadef_ray.problem.instance import Instance
 
 # A process has few trials here, too few to undo what heat would scatter. So it starts cool.
-_FRESH = Schedule(hottest=0.12, knee_temperature=3e-3, gate=16.0)
-_RESUMED = replace(_FRESH, hottest=0.012, start_price=4)
-_TRIAL_ENDS_AT, _ANNEAL_ENDS_AT, _EARLIEST_END = 0.05, 0.975, 0.7
-# About what the repair at an anneal's end takes, in trials for each process. An anneal whose repair
-# misses the deadline is lost.
-_LEAST_EFFORT, _LONGEST_TRIAL = 100, 0.25
+_FRESH = Schedule(hottest=0.12, knee_temperature=1.5e-3, gate=10, sifting=0.35, chaining=0.25)
+_RESUMED = replace(_FRESH, hottest=0.012, start_price=4, sifting=0.6, chaining=0.2)
+_TRIAL_ENDS_AT, _LONGEST_TRIAL = 0.05, 0.25
+_ANNEAL_ENDS_AT, _EARLIEST_END = 0.985, 0.8
+# In trials for each process: the shortest useful anneal, and the repair at its end. An anneal whose
+# repair misses the deadline is lost.
+_LEAST_EFFORT, _REPAIR_EFFORT = 100, 40
 # What the short anneal gained, as a share of the gap, if the start is weak; if it is very strong.
 _WEAK, _VERY_STRONG = 0.01, -0.15
 # With less waste than this share of all processes' size, what counts is finding the way home,
 # which few parts hold. Nor can a part lower the service move cost, so its share must be small.
 _LEAST_WASTE, _MOST_BY_SERVICE = 4e-3, 0.03
+_CHEAP_MOVE = 0.005  # in mean process sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +68,12 @@ class Campaign:
             return Epoch(progress)
         is_original = (best.assignment == self._original).all()
         gain = (self._cost_before - reached) / max(1, int(best.totals.cost) - best.loads.bound)
-        if self._last and (self._last.until > _LONGEST_TRIAL or gain < _VERY_STRONG):
+        is_very_strong = self._has_start and gain < _VERY_STRONG
+        if self._last and (self._last.until > _LONGEST_TRIAL or is_very_strong):
             return Epoch(progress)
         if not is_original and not self._suits_parts(best):
             return None
-        last_end = max(_ANNEAL_ENDS_AT - _LEAST_EFFORT / max(effort, 1), _EARLIEST_END)
+        last_end = max(_ANNEAL_ENDS_AT - _REPAIR_EFFORT / max(effort, 1), _EARLIEST_END)
         if self._last:
             until, is_fresh = last_end, gain > _WEAK or not self._has_start
         else:
@@ -77,12 +85,12 @@ class Campaign:
         schedule = _FRESH if is_fresh else _RESUMED
         knee = min(schedule.knee_temperature, waste_share(best, self._units) / 8)
         schedule = replace(schedule, knee_temperature=max(knee, MILD.knee_temperature))
+        if self._units.move > _CHEAP_MOVE * self._units.process:
+            # These steps scatter processes, and few parts hold their way home.
+            schedule = replace(schedule, sifting=0, chaining=0)
         self._last, self._cost_before = Epoch(progress, until, schedule), int(best.totals.cost)
         return self._last if progress < until else Epoch(progress)
 
     def _suits_parts(self, best: SolutionInfo) -> bool:
-        by_service = best.move_costs.service_weight * int(best.move_costs.most.moved)
-        gap = int(best.totals.cost) - best.loads.bound
-        return (
-            waste_share(best, self._units) >= _LEAST_WASTE and by_service <= _MOST_BY_SERVICE * gap
-        )
+        has_waste = waste_share(best, self._units) >= _LEAST_WASTE
+        return has_waste and service_share(best) <= _MOST_BY_SERVICE

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from roadef_ray.heuristics.context import Context, tiny_context
+from roadef_ray.heuristics.context import HEAD_START, Context, tiny_context
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing, Regrouper
 from roadef_ray.heuristics.priced.ledger import Changes, Lease, Ledger, Refusal
@@ -15,7 +15,7 @@ from roadef_ray.kernels.parts import Cutter
 from roadef_ray.problem.instance import Instance
 
 # Each machine should be in about so many parts during an anneal.
-_SWEEPS = 40
+_SWEEPS = 100
 # In trials, what a round costs beside the search: for each process, and for the pool's message.
 _CUTTING_TRIALS, _MESSAGE_TRIALS = 60, 80_000
 _MOST_ROUND_TRIALS = 8_000_000
@@ -38,7 +38,7 @@ def search_in_parts(context: Context) -> None:
 @functools.cache
 def warm_up_parts(limited: bool = False) -> None:
     """Only large instances need these kernels, so they are not part of the usual warm-up."""
-    list(rounds(tiny_context(2_000, limited=limited)))
+    list(rounds(tiny_context(2_000, limited=limited, name=HEAD_START)))
 
 
 def rounds(context: Context) -> Iterator[int]:

@@ -29,8 +29,11 @@ _LENT_SHARE = 0.6
 _FEWEST_ADMITTED = 10  # one in so many processes
 # A lease expires once the other actors have each had about this many newer ones.
 _PATIENCE = 8
-# Rounds for each actor in which the last overloads may go, before the ledger steps in.
-_REPAIR_ROUNDS = 40
+# The homes of so many guests come with an overloaded machine: they always have a way back.
+_GUESTS, _GUESTS_IN_REPAIR = 2, 4
+# The ledger steps in after so many rounds for each actor with no fewer overloads, or after this
+# share of the run. At lower prices than the parts', it would spread the overloads anew.
+_REPAIR_ROUNDS, _LONGEST_REPAIR, _LAST_RESORT_MARKUP = 3, 0.15, 10
 # Entering the pool costs as much as the whole instance, so gains gather for this much of the run.
 _PUBLISHING_GAP = 0.004
 
@@ -90,7 +93,7 @@ class Ledger:
         self._epoch: Epoch | None = None
         self._loans: dict[str, _Loan] = {}
         self._last_seen: dict[str, int] = {}
-        self._issued = self._repairs = 0
+        self._issued = self._repairs = self._fewest_overloaded = 0
         self._trials: Counter[str] = Counter()
         self._published_at = 0.0
 
@@ -131,8 +134,10 @@ class Ledger:
         if epoch and (epoch.schedule is None or progress < epoch.until):
             return
         if epoch and state.totals.overloaded:
+            if not self._repairs or state.totals.overloaded < self._fewest_overloaded:
+                self._fewest_overloaded, self._repairs = int(state.totals.overloaded), 0
             self._repairs += 1
-            has_time = progress < min(2 * epoch.until, (1 + epoch.until) / 2)
+            has_time = progress < min(epoch.until + _LONGEST_REPAIR, (1 + epoch.until) / 2)
             if has_time and self._repairs < _REPAIR_ROUNDS * len(self._last_seen):
                 return
             self._repair(seed)
@@ -163,6 +168,7 @@ class Ledger:
         context = Context(self._instance, link, seconds=np.inf, iterations=2**62, seed=seed)
         annealer = Annealer(context, self._state, self._units)
         annealer.choose(self._instance.machine_count)
+        annealer.capacity_prices[:] = self._prices * _LAST_RESORT_MARKUP
         annealer.repair()
         keep(self._state)
 
@@ -220,8 +226,16 @@ class Ledger:
         if self._repairs:
             overloaded = np.flatnonzero((state.loads.overload > 0).any(axis=1) & ~book.is_lent)
             seeds = generator.permutation(overloaded)[: wanted // 8 + 1]
-        most = (wanted, _PART_PROCESSES)
-        found, residents = leases.lend(book, state, stream(generator), seeds, most, gate)
+        most, guests = (wanted, _PART_PROCESSES), _GUESTS_IN_REPAIR if self._repairs else _GUESTS
+        found, residents = leases.lend(
+            book,
+            state,
+            stream(generator),
+            seeds,
+            most,
+            gate,
+            guests,
+        )
         machines, processes = np.sort(book.machines[:found]), book.processes[:residents]
         if found < 2 or not residents:
             book.is_lent[machines] = False

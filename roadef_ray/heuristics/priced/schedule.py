@@ -15,7 +15,7 @@ from roadef_ray.kernels.state import SolutionInfo
 # Cooling reaches its knee here, and then drops quickly to where the finest costs count.
 _KNEE = 0.85
 # Prices rise ever faster in the second half and stop falling near the end, to force feasibility.
-_FINAL_RISE = 5.0
+_RISE_AT_KNEE = 3.8
 _LAST_FALL = 0.85
 # With more trials per process than this, prices can move further without outrunning the search.
 _USUAL_EFFORT = 50_000
@@ -30,6 +30,7 @@ class Schedule:
     With `move_temperature`, in mean move costs, moves are judged at that low temperature from the
     start, while load is still hot. A process then moves only if that gains a lot. The
     `departure_fee`, in temperatures, does the same for moves that cost next to nothing.
+    `sifting` and `chaining` are shares of the trials.
     """
 
     hottest: float = 2.0
@@ -40,6 +41,9 @@ class Schedule:
     fall_per_rise: float = 0.2
     move_temperature: float | None = None
     departure_fee: float = 0.0
+    final_rise: float = 5.0
+    sifting: float = 0.0
+    chaining: float = 0.2
 
     def stages(
         self, units: Units, begin: float, end: float, count: int, effort: float = 0
@@ -61,9 +65,10 @@ class Schedule:
             warmth = self.move_temperature * units.move
             stages["move_emphasis"] = np.maximum(1, temperature / cooling(warmth, warmth / 2))
         growth = self.price_growth * width * min(max(1, math.sqrt(effort / _USUAL_EFFORT)), 5)
-        urgency = np.interp(fractions, (0.5, 1), (1, _FINAL_RISE))
+        urgency = np.interp(fractions, (0.5, _KNEE, 1), (1, _RISE_AT_KNEE, self.final_rise))
         stages["price_rise"] = np.exp(np.minimum(growth * urgency, 1))
         stages["price_fall"] = np.exp(-growth * self.fall_per_rise * (fractions < _LAST_FALL))
+        stages["sifting"], stages["chaining"] = self.sifting, self.chaining
         return stages
 
     @property
@@ -75,11 +80,20 @@ class Schedule:
 PLAIN = Schedule()
 MILD = Schedule(knee_temperature=2e-4, gate=5, move_temperature=3)
 LEAN = Schedule(knee_temperature=1e-4, gate=5, move_temperature=0.9, departure_fee=1)
-THRIFTY = Schedule(knee_temperature=1e-4, move_temperature=0.25, departure_fee=3)
+THRIFTY = Schedule(knee_temperature=1e-4, move_temperature=0.25, departure_fee=3, chaining=0.0)
 # Where much waste cannot be avoided, the big processes decide, so the time goes to them.
-# Prices that fall slowly suit some instances and not others.
-TIGHT = Schedule(hottest=0.8, knee_temperature=1e-2)
-STERN = replace(TIGHT, fall_per_rise=0.06)
+# Prices that swing would tear them out again, so they start high and move slowly until the end.
+TIGHT = Schedule(
+    hottest=0.8,
+    knee_temperature=1e-2,
+    gate=6,
+    start_price=4,
+    price_growth=25,
+    final_rise=25,
+    sifting=0.1,
+)
+STERN = replace(TIGHT, fall_per_rise=0.07)
+REHEATED = replace(STERN, knee_temperature=4e-3, start_price=20, price_growth=18, final_rise=35)
 
 # From careless of move costs to most sparing with them.
 _LADDER = (PLAIN, MILD, LEAN, THRIFTY)
@@ -95,6 +109,12 @@ def waste_ratio(state: SolutionInfo) -> float:
 def waste_share(state: SolutionInfo, units: Units) -> float:
     """Of the size of all processes."""
     return int(state.loads.waste.sum()) / (units.process * len(state.assignment))
+
+
+def service_share(state: SolutionInfo) -> float:
+    """The service move cost, as a share of the gap."""
+    by_service = state.move_costs.service_weight * int(state.move_costs.most.moved)
+    return by_service / max(1, int(state.totals.cost) - state.loads.bound)
 
 
 def first_schedule(waste_ratio: float) -> Schedule:
