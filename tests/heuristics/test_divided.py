@@ -168,13 +168,6 @@ def test_a_poor_trial_does_not_pass_the_head_starts_result_off_as_a_strong_start
     assert following.schedule.hottest == trial.schedule.hottest and following.until > 0.9
 
 
-@pytest.mark.parametrize(("weight", "is_sketched"), [(100, True), (500_000, False)])
-def test_parts_keep_to_single_steps_where_moves_are_dear(large, weight, is_sketched):
-    instance = large.replace(machine_move_weight=weight)
-    lease = Ledger(instance, pool_of(instance)).trade("a", None, 100, 10**4, 0)
-    assert bool(lease.schedule.sifting + lease.schedule.chaining) == is_sketched
-
-
 def test_an_overloaded_machine_is_lent_with_the_homes_of_its_guests():
     instance = rr.Instance(capacity=[[9]] * 50, requirement=[[6], [5], [1]], original=[30, 40, 7])
     state = alone(instance).state

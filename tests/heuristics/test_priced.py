@@ -152,3 +152,13 @@ def test_a_dear_service_move_cost_is_brought_down_from_where_an_anneal_left_it(m
     limit.descend()
     limit.prepare(may_fail=False)
     assert context.state.move_costs.most.moved < most and context.best().cost < cost
+
+
+def test_dear_moves_do_not_trap_the_search_in_the_thriftiest_schedule():
+    costs = np.random.default_rng(1).integers(1, 10, 5000)
+    instance = rr.generate(5000, 100, 6, 2).replace(
+        process_move_cost=costs, process_move_weight=10**5
+    )
+    assert best_cost(Adaptive(), instance, 40_000_000) < best_cost(
+        MoveTrimming(), instance, 40_000_000
+    )

@@ -18,9 +18,11 @@ from roadef_ray.heuristics.priced.refining import refine
 from roadef_ray.heuristics.priced.reheating import can_reheat, reheat
 from roadef_ray.heuristics.priced.relief import Relief
 from roadef_ray.heuristics.priced.schedule import (
+    LEAN,
     MILD,
     PLAIN,
     STERN,
+    THRIFTY,
     TIGHT,
     first_schedule,
     next_schedule,
@@ -98,6 +100,9 @@ class Adaptive(Heuristic):
         service_limit.descend()
         solution = context.best()
         schedule = first_schedule(_waste_ratio(context, solution))
+        # Waste that is small beside dear moves is no sign that the bound is met, so results decide.
+        if is_settled := annealer.units.moves_are_dear:
+            schedule = min((LEAN, THRIFTY), key=lambda each: probe(annealer, each).cost)
         now, end = context.progress, own(self.annealing_until)
         affordable = max(
             0, context.affordable(end - now) / self.effort / context.instance.process_count
@@ -114,7 +119,8 @@ class Adaptive(Heuristic):
                     next(tight) if is_tight else schedule, math.inf, until
                 )
                 context.consult(Race, Race.enter, solution.compact())
-                schedule = next_schedule(schedule, _waste_ratio(context, solution))
+                if not is_settled:
+                    schedule = next_schedule(schedule, _waste_ratio(context, solution))
                 # The long anneal would take most of the run, and leave such a start unused.
                 if starts < 3 and builds_on_best and context.best().cost < solution.cost:
                     break

@@ -56,9 +56,9 @@ class Annealer:
         )
         survey = proposals.build(state, context.rng)
         self._tools = Tools(self._group, survey, self._prices)
-        # Under limits half a chain could not always be undone.
+        # Under limits half a chain could not always be undone. Dear moves get scattered.
         instance = context.instance
-        may_sketch = not instance.limits and not context.is_head_start
+        may_sketch = not (instance.limits or self.units.moves_are_dear or context.is_head_start)
         self._may_chain = may_sketch and bool(instance.transient.any())
         self._may_sift = may_sketch and instance.process_count <= _SPARSE * instance.machine_count
 

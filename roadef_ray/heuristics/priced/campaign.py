@@ -27,7 +27,6 @@ _WEAK, _VERY_STRONG = 0.01, -0.15
 # With less waste than this share of all processes' size, what counts is finding the way home,
 # which few parts hold. Nor can a part lower the service move cost, so its share must be small.
 _LEAST_WASTE, _MOST_BY_SERVICE = 4e-3, 0.03
-_CHEAP_MOVE = 0.005  # in mean process sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +84,6 @@ class Campaign:
         schedule = _FRESH if is_fresh else _RESUMED
         knee = min(schedule.knee_temperature, waste_share(best, self._units) / 8)
         schedule = replace(schedule, knee_temperature=max(knee, MILD.knee_temperature))
-        if self._units.move > _CHEAP_MOVE * self._units.process:
-            # These steps scatter processes, and few parts hold their way home.
-            schedule = replace(schedule, sifting=0, chaining=0)
         self._last, self._cost_before = Epoch(progress, until, schedule), int(best.totals.cost)
         return self._last if progress < until else Epoch(progress)
 

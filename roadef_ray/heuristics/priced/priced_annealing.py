@@ -10,6 +10,7 @@ from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.schedule import PLAIN, THRIFTY, Schedule
+from roadef_ray.pool import Solution
 
 _PROBE_SHARE = 0.05
 _PROBE_EFFORT = 5_000
@@ -18,11 +19,11 @@ _MOST_PROBE_TRIALS = 100_000_000
 _LAST_PROGRESS = 0.95
 
 
-def probe(annealer: Annealer, schedule: Schedule) -> None:
+def probe(annealer: Annealer, schedule: Schedule) -> Solution:
     """A long anneal is infeasible for most of its way, so a short one offers something early."""
     context = annealer.context
     trials = min(_PROBE_EFFORT * context.instance.process_count, _MOST_PROBE_TRIALS)
-    annealer.start_over(schedule, trials, context.progress + _PROBE_SHARE)
+    return annealer.start_over(schedule, trials, context.progress + _PROBE_SHARE)
 
 
 class PricedAnnealing(Heuristic):

@@ -8,6 +8,8 @@ from roadef_ray.kernels.arrays import Floats
 from roadef_ray.kernels.state import SolutionInfo
 from roadef_ray.problem.instance import Instance
 
+_DEAR_MOVE = 0.002  # in mean process sizes
+
 
 def sizes(state: SolutionInfo) -> Floats:
     """Each process's requirements times the load and balance weights."""
@@ -20,6 +22,10 @@ class Units:
     move: float  # the mean cost of moving a process
     finest: float  # the smallest step in cost
     price: Floats  # resource: a fair price for a unit above the capacity
+
+    @property
+    def moves_are_dear(self) -> bool:
+        return self.move > _DEAR_MOVE * self.process
 
     @classmethod
     def of(cls, instance: Instance, size: Floats) -> "Units":
