@@ -151,7 +151,7 @@ def test_emulated_actors_each_get_the_whole_time_and_pay_for_messages(large):
     assert emulate(large, [Adaptive()], 0.5, seed=1, delay=0.3).cost > one.cost
 
 
-@pytest.mark.parametrize(("effort", "latest"), [(100, 0.8), (1_000, 0.95), (10**6, 0.985)])
+@pytest.mark.parametrize(("effort", "latest"), [(100, 0.8), (1_500, 0.91), (10**6, 0.985)])
 def test_a_hurried_anneal_leaves_time_for_its_repair(large, effort, latest):
     ledger = Ledger(large, pool_of(large))
     campaign, state = ledger._campaign, ledger._state

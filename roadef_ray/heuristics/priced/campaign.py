@@ -21,7 +21,7 @@ _TRIAL_ENDS_AT, _LONGEST_TRIAL = 0.05, 0.25
 _ANNEAL_ENDS_AT, _EARLIEST_END = 0.985, 0.8
 # In trials for each process: the shortest useful anneal, and the repair at its end. An anneal whose
 # repair misses the deadline is lost.
-_LEAST_EFFORT, _REPAIR_EFFORT = 100, 40
+_LEAST_EFFORT, _REPAIR_EFFORT = 100, 120
 # What the short anneal gained, as a share of the gap, if the start is weak; if it is very strong.
 _WEAK, _VERY_STRONG = 0.01, -0.15
 # With less waste than this share of all processes' size, what counts is finding the way home,
