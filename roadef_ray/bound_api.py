@@ -14,6 +14,7 @@ from roadef_ray.proving.reach import why_out_of_reach
 from roadef_ray.runtime.hosting.cpus import local_cpus
 
 _LONGEST_ENUMERATION_SECONDS = 10.0
+_NO_RUN_FOLDER = "no search was needed or possible, so no run folder was written"
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,12 @@ def bound(
     members = ["prover", "adaptive"] if has_second_cpu else ["prover"]
     portfolio = Portfolio(heuristics=members, time_limit=time_limit, head_start=True)
 
+    unused = (_NO_RUN_FOLDER,) if settings.get("run_dir") else ()
     if enumeration.effort(instance) < min(_LONGEST_ENUMERATION_SECONDS, portfolio.time_limit / 3):
         optimum = evaluate(instance, enumeration.optimum_by_enumeration(instance)).cost
-        return Bound(optimum, True, floor, optimum)
+        return Bound(optimum, True, floor, optimum, unused)
     if reason := why_out_of_reach(instance):
-        return Bound(floor, initial == floor, floor, initial, (reason,))
+        return Bound(floor, initial == floor, floor, initial, (reason, *unused))
     result = solve(instance, portfolio=portfolio, **settings)
     return Bound(
         result.proven_bound, result.proven_bound == result.cost, floor, result.cost, result.notes

@@ -46,7 +46,7 @@ class Stages:
         # The move cost at which a plan that meets every aim is known to be the best.
         self.least_moves = 0
 
-        self._capacity = capacity = [list(machine.capacity) for machine in cluster.machines]
+        capacity = [list(machine.capacity) for machine in cluster.machines]
         self._ceiling = ceiling = rounded_line(cluster, cluster.ceiling)
         self._aims = [
             _Aim(capacity, capacity, lambda now: _is_within(now, capacity)),

@@ -122,3 +122,9 @@ def test_an_instance_too_large_gets_the_reports_bound_and_a_line(tmp_path):
         proof["proven_bound"] == rr.lower_bound(rr.read_instance(*files)) and not proof["optimal"]
     )
     assert "too large for the prover" in done.stderr
+
+
+def test_a_bound_without_a_search_says_that_it_left_no_run_folder(tmp_path):
+    for instance in (rr.generate(4, 2), rr.generate(50_000, 1_000)):
+        assert "no run folder" in rr.bound(instance, run_dir=tmp_path / "run").notes[-1]
+        assert "no run folder" not in str(rr.bound(instance).notes)
