@@ -35,7 +35,8 @@ from roadef_ray.pool import Solution
 
 # With time for only one long anneal, a medium one goes first, to choose its schedule.
 _TWO_ANNEALS_END_AT = (0.22, 0.85)
-_STARTS_PER_ROOT, _MOST_STARTS = 4, 64
+# Anneals of a tight instance differ more by luck than by length, so it gets more of them.
+_STARTS_PER_ROOT, _TIGHT_STARTS_PER_ROOT, _MOST_STARTS = 2, 4, 64
 _TURNS = 14
 _REHEATING_ENDS_AT = 0.96
 # Waste, as a share of the size of all processes, above which an instance counts as tight.
@@ -107,7 +108,8 @@ class Adaptive(Heuristic):
         affordable = max(
             0, context.affordable(end - now) / self.effort / context.instance.process_count
         )
-        starts = int(min(affordable, _STARTS_PER_ROOT * math.sqrt(affordable), _MOST_STARTS))
+        per_root = _TIGHT_STARTS_PER_ROOT if _is_tight(annealer, solution) else _STARTS_PER_ROOT
+        starts = int(min(affordable, per_root * math.sqrt(affordable), _MOST_STARTS))
         deadlines = [now + (end - now) * n / starts for n in range(1, starts + 1)]
         tight = itertools.cycle((TIGHT, STERN))
         deadlines = deadlines if starts >= 3 else list(map(own, _TWO_ANNEALS_END_AT))
