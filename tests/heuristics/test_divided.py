@@ -15,6 +15,7 @@ from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.ledger import Changes, Lease, Ledger
 from roadef_ray.heuristics.priced.race import Race
+from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.kernels import batch, leases
 from roadef_ray.kernels.parts import Cutter, cut
 from roadef_ray.kernels.rng import stream
@@ -185,3 +186,14 @@ def test_the_ledgers_own_repair_begins_above_the_parts_prices(large, monkeypatch
     monkeypatch.setattr(Annealer, "repair", lambda self: seen.append(self.capacity_prices.min()))
     ledger._repair(seed=0)
     assert seen[0] > 1e6
+
+
+@pytest.mark.parametrize("is_given", [False, True])
+def test_a_divided_anneal_builds_on_a_given_start_but_not_on_the_head_starts(large, is_given):
+    hasty = Annealer(alone(large, 10**9)).start_over(Schedule(), 500_000, until=1)
+    pool = pool_of(large, hasty.assignment if is_given else None)
+    pool.offer(hasty)
+    part = Ledger(large, pool).trade("a", None, 100, 10**4, 0).part
+    begins_at = hasty.assignment if is_given else large.original
+    assert (part.assignment == begins_at[part.processes]).all()
+    assert (hasty.assignment != large.original)[part.processes].any()

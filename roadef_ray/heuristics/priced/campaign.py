@@ -36,16 +36,18 @@ class Epoch:
     since: float
     until: float = math.inf
     schedule: Schedule | None = None
+    ignores_pool: bool = False  # begins where the last anneal ended, or at the original
 
     def fraction(self, progress: float) -> float:
         return min((progress - self.since) / max(self.until - self.since, 1e-9), 1.0)
 
 
 class Campaign:
-    """Every anneal begins at the best solution.
+    """Without a start, the anneals ignore the head start, whose haste leaves processes scattered.
 
-    A short, cool one goes first. If it easily beats the start, there is little in the start to
-    preserve. Otherwise the long one stays as cool, and goes on where the start's own search ended.
+    With one, they begin at the best solution, and a short, cool one goes first. If it easily beats
+    the start, there is little to preserve. Otherwise the long one stays as cool, and goes on where
+    the start's own search ended.
     """
 
     def __init__(self, instance: Instance, start: Solution, units: Units) -> None:
@@ -84,7 +86,8 @@ class Campaign:
         schedule = _FRESH if is_fresh else _RESUMED
         knee = min(schedule.knee_temperature, waste_share(best, self._units) / 8)
         schedule = replace(schedule, knee_temperature=max(knee, MILD.knee_temperature))
-        self._last, self._cost_before = Epoch(progress, until, schedule), int(best.totals.cost)
+        self._last = Epoch(progress, until, schedule, ignores_pool=not self._has_start)
+        self._cost_before = int(best.totals.cost)
         return self._last if progress < until else Epoch(progress)
 
     def _suits_parts(self, best: SolutionInfo) -> bool:

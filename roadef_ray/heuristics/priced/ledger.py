@@ -144,8 +144,12 @@ class Ledger:
         if epoch:
             self._publish()
         last_cost = int(state.totals.cost)
+        own = state.assignment.copy() if epoch else self._instance.original
         restore(state, self._pool.best.assignment)
-        self._begin(self._campaign.next_epoch(state, last_cost, progress, effort))
+        following = self._campaign.next_epoch(state, last_cost, progress, effort)
+        if following and following.ignores_pool:
+            restore(state, own)
+        self._begin(following)
 
     def _begin(self, epoch: Epoch | None) -> None:
         self._epoch, self._is_declined = epoch, epoch is None
