@@ -7,7 +7,7 @@ anneal never lowers it, and anneals under ever lower limits have to.
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.priced_annealing import probe
 from roadef_ray.heuristics.priced.schedule import MILD, service_share
-from roadef_ray.kernels.state import restore
+from roadef_ray.kernels.state import SolutionInfo, restore
 
 # The service move cost is dear above this share of the gap.
 _DEAR = 0.25
@@ -20,7 +20,7 @@ class ServiceLimit:
     def __init__(self, annealer: Annealer) -> None:
         self._annealer = annealer
         self._lowest_tried = self._most_moved()
-        self._is_dear = service_share(annealer.state) > _DEAR
+        self._is_dear = service_share(self._best()) > _DEAR
 
     def descend(self) -> None:
         """In long strides, by short anneals, for as long as they pay."""
@@ -41,7 +41,9 @@ class ServiceLimit:
             self._annealer.limit_service_moves(limit)
 
     def _most_moved(self) -> int:
-        """In the pool's best solution."""
+        return int(self._best().move_costs.most.moved)
+
+    def _best(self) -> SolutionInfo:
         state = self._annealer.state
         restore(state, self._annealer.context.best().assignment)
-        return int(state.move_costs.most.moved)
+        return state
