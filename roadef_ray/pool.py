@@ -57,6 +57,10 @@ class Pool:
         self._distance: dict[Solution, int] = {}
         self._desks: dict[object, Any] = {}
 
+    def has_start(self, instance: Instance) -> bool:
+        """Whether the run was given a solution to build on."""
+        return bool((self.start.assignment != instance.original).any())
+
     def desk(self, kind: Callable[[Instance, "Pool"], Any], instance: Instance) -> Any:
         """What the actors of one method share beyond solutions. There is one of each kind."""
         if kind not in self._desks:

@@ -21,7 +21,6 @@ from roadef_ray.problem.instance import Instance
 from roadef_ray.problem.limits import Limits
 
 SLICE_TRIALS = 500_000
-HEAD_START = "head start"
 _USUAL_RATE = 10_000_000
 
 Desk = TypeVar("Desk")
@@ -106,8 +105,10 @@ class Context:
         iterations: int | None = None,
         seed: int | tuple[int, ...] = 0,
         name: str = "local",
+        spares_compiler: bool = False,
     ) -> None:
         self.instance = instance
+        self.spares_compiler = spares_compiler  # keeps to the kernels that compile quickly
         self.name = name
         self.generator = np.random.default_rng(seed)
         self.rng = stream(self.generator)
@@ -124,11 +125,6 @@ class Context:
     def state(self) -> SolutionInfo:
         """This actor's search state. It begins at the pool's best solution."""
         return solution_info(self.instance, self.best().assignment)
-
-    @property
-    def is_head_start(self) -> bool:
-        """The head start keeps to the kernels that compile quickly."""
-        return self.name == HEAD_START
 
     @property
     def time_left(self) -> float:
@@ -152,10 +148,17 @@ class Context:
         left = self._iterations - self.trials if self._iterations else math.inf
         return int(max(1, min(SLICE_TRIALS, left)))
 
+    @property
+    def rate(self) -> float:
+        """Trials for each unit of the budget."""
+        if self._iterations:
+            return 1.0
+        spent = self._seconds - self.time_left
+        return self.trials / spent if self.trials and spent > 0 else _USUAL_RATE
+
     def affordable(self, share: float) -> int:
         """About how many trials fit into this share of the run."""
-        rate = self.trials / self.progress if self.trials and self.progress else 0
-        return int(share * (self._iterations or rate or _USUAL_RATE * self._seconds)) + 1
+        return int(share * self.rate * (self._iterations or self._seconds)) + 1
 
     def running(self) -> bool:
         return self.progress < 1 and self.time_left > 0 and not self._link.is_closed()
@@ -230,11 +233,17 @@ class Context:
 
 
 def tiny_context(
-    iterations: int | None = None, *, limited: bool = False, name: str = "local"
+    iterations: int | None = None, *, limited: bool = False, spares_compiler: bool = False
 ) -> Context:
     """For calling kernels once, so that they are compiled. Limits need kernels of their own."""
     instance = generate(processes=20, machines=4)
     if limited:
         instance.limits = Limits.of_the_challenge(20, 4, instance.service_count)
     pool = Pool(Solution(instance.original, evaluate(instance).cost))
-    return Context(instance, LocalLink(pool), seconds=1e9, iterations=iterations, name=name)
+    return Context(
+        instance,
+        LocalLink(pool),
+        seconds=1e9,
+        iterations=iterations,
+        spares_compiler=spares_compiler,
+    )

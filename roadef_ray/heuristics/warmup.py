@@ -3,7 +3,7 @@
 from contextlib import nullcontext
 
 from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.heuristics.context import HEAD_START, tiny_context
+from roadef_ray.heuristics.context import tiny_context
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.schedule import PLAIN
 from roadef_ray.kernels import batch, verifiers
@@ -23,7 +23,7 @@ def warm_up(heuristic: Heuristic, *, limited: bool = False) -> None:
 
 def warm_up_first_search(*, limited: bool) -> None:
     """Only what the default search needs for its first improvement."""
-    annealer = Annealer(tiny_context(limited=limited, name=HEAD_START))
+    annealer = Annealer(tiny_context(limited=limited, spares_compiler=True))
     annealer.choose(2)
     annealer.anneal(PLAIN, 100, until=1.0)
 

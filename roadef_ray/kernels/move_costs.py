@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from roadef_ray.kernels.arrays import Indices, Integers, Record, indices, record, signed
+from roadef_ray.kernels.arrays import Indices, Integers, Record, Singles, indices, record, signed
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.step import NOBODY, Step
 from roadef_ray.problem.instance import Assignment, Instance
@@ -122,6 +122,15 @@ def departures(costs: MoveCosts, step: Step) -> int:
     if step.partner != NOBODY:
         change += _departures(costs, step.partner, step.target, step.source)
     return change
+
+
+@kernel
+def departing_bulk(costs: MoveCosts, bulk: Singles, step: Step) -> float:
+    """The change in the bulk of the processes that are away."""
+    change = bulk[step.process] * _departures(costs, step.process, step.source, step.target)
+    if step.partner != NOBODY:
+        change += bulk[step.partner] * _departures(costs, step.partner, step.target, step.source)
+    return float(change)
 
 
 @kernel

@@ -43,6 +43,7 @@ STAGE = np.dtype(
         ("temperature", float),
         ("move_emphasis", float),  # move costs count this many times
         ("departure_fee", float),  # paid on top by each process that is away
+        ("rent", float),  # the same, for each unit of its bulk
         ("gate", float),
         ("price_rise", float),
         ("price_fall", float),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roadef_ray.kernels.arrays import Floats, Integers, Record
+from roadef_ray.kernels.arrays import Floats, Integers, Record, Singles
 from roadef_ray.kernels.compiler import kernel
 from roadef_ray.kernels.group import Group
 from roadef_ray.kernels.state import SolutionInfo
@@ -19,6 +19,8 @@ class Prices(NamedTuple):
     charge: Floats  # machine: what it pays now
     link: Integers  # the price of breaking a dependency once
     limit: Record  # `moved`: no service may have more processes away
+    bulk: Singles  # process: its size in transient resources, which it takes twice while it is away
+    largest_bulk: float
 
 
 @kernel

@@ -58,7 +58,7 @@ def redraw(
         _copy_machine(sketch, state, prices, machine)
     for rank, process in enumerate(group.processes[: group.length.admitted]):
         sketch.rank[process] = rank
-        _copy_process(sketch, state, stage, signed(process))
+        _copy_process(sketch, state, prices, stage, signed(process))
 
 
 @kernel
@@ -68,7 +68,7 @@ def follow(sketch: Sketch, state: SolutionInfo, prices: Prices, stage: np.void, 
         _copy_machine(sketch, state, prices, machine)
     for process in (step.process, step.partner):
         if process != NOBODY:
-            _copy_process(sketch, state, stage, process)
+            _copy_process(sketch, state, prices, stage, process)
 
 
 @kernel
@@ -82,10 +82,13 @@ def _copy_machine(sketch: Sketch, state: SolutionInfo, prices: Prices, machine: 
 
 
 @kernel
-def _copy_process(sketch: Sketch, state: SolutionInfo, stage: np.void, process: int) -> None:
+def _copy_process(
+    sketch: Sketch, state: SolutionInfo, prices: Prices, stage: np.void, process: int
+) -> None:
     entry, machine = state.move_costs.processes[process], signed(state.assignment[process])
     home, emphasis = signed(entry["original"]), stage["move_emphasis"]
-    leaving = emphasis * entry["cost"] + stage["departure_fee"] if machine == home else 0.0
+    fee = stage["departure_fee"] + stage["rent"] * prices.bulk[process]
+    leaving = emphasis * entry["cost"] + fee if machine == home else 0.0
     sketch.toll[process] = leaving - emphasis * distance(state.move_costs, home, machine)
 
 

@@ -30,16 +30,18 @@ def attempt(
     Most trials fail, so the parts of the change come cheapest first, and the trial ends as soon
     as the remaining parts could not save it. `&` and `|` spare branches that are hard to predict.
     """
-    emphasis, fee = stage["move_emphasis"], stage["departure_fee"]
+    emphasis, fee, rent = stage["move_emphasis"], stage["departure_fee"], stage["rent"]
     costs, may_mend = state.move_costs, _may_mend(state, step)
     hopeless = allowance + emphasis * costs.service_weight
     change = float(loads.waste_change(state.loads, step))
     change -= prices.charge[step.source] + prices.charge[step.target]
-    most_saved = 2 * (emphasis * costs.dearest + fee)
+    most_saved = 2 * (emphasis * costs.dearest + fee + rent * prices.largest_bulk)
     if not (((change - most_saved < hopeless) | may_mend) & (step.source != step.target)):
         return REFUSED
     change += emphasis * move_costs.travel_change(costs, step)
     change += fee * move_costs.departures(costs, step)
+    if rent:
+        change += rent * move_costs.departing_bulk(costs, prices.bulk, step)
     if not ((change < hopeless) | may_mend):
         return REFUSED
     at_source, at_target = loads.charges_after(state.loads, prices.capacity, step)

@@ -114,7 +114,9 @@ class Coordinator:
             self._seed_pool()
         self._reported |= snapshot.actors
         crew.count_restarts(snapshot.starts)
-        if any(actor.state == "running" for actor in snapshot.actors.values()):
+        is_running = any(actor.state == "running" for actor in snapshot.actors.values())
+        if is_running and not news.actors_search.is_set():
+            news.hand_over(self._pool)
             news.actors_search.set()
         if snapshot.best:
             news.found(snapshot.best)

@@ -2,8 +2,9 @@
 
 import contextlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
+from typing import Any
 
 from roadef_ray.errors import InputError, RunError
 from roadef_ray.pool import Solution
@@ -16,6 +17,8 @@ class News:
         self.best = job.start
         self.stopping = threading.Event()
         self.actors_search = threading.Event()
+        # Leaves the head start's unfinished work with the pool actor that it is given.
+        self.hand_over: Callable[[Any], None] = lambda _: None
         self._driver = driver
         self._lock = threading.RLock()
 

@@ -73,14 +73,14 @@ def test_two_parts_that_use_the_same_slack_do_not_break_the_spread():
 
 def test_a_dead_actors_machines_come_back_and_its_late_changes_are_void(large):
     ledger = Ledger(large, pool_of(large))
-    lost = ledger.trade("dead", None, 100, 10**4, 0)
-    seen = [set(ledger.trade("alive", None, 100, 10**4, n).part.machines) for n in range(30)]
+    lost = ledger.trade("dead", None, 100, 100, 0)
+    seen = [set(ledger.trade("alive", None, 100, 100, n).part.machines) for n in range(30)]
     assert not seen[0] & set(lost.part.machines) and seen[-1] & set(lost.part.machines)
     assert len(set().union(*seen)) > 0.99 * large.machine_count
 
     process, target = lost.part.processes[:1].astype(int), lost.part.machines[-1:]
     assert isinstance(
-        ledger.trade("dead", Changes(lost.number, process, target, lost.prices, 1), 100, 10**4, 0),
+        ledger.trade("dead", Changes(lost.number, process, target, lost.prices, 1), 100, 100, 0),
         Lease,
     )
     assert (ledger._state.assignment == large.original).all()
@@ -152,21 +152,37 @@ def test_emulated_actors_each_get_the_whole_time_and_pay_for_messages(large):
     assert emulate(large, [Adaptive()], 0.5, seed=1, delay=0.3).cost > one.cost
 
 
-@pytest.mark.parametrize(("effort", "latest"), [(100, 0.8), (1_500, 0.91), (10**6, 0.985)])
-def test_a_hurried_anneal_leaves_time_for_its_repair(large, effort, latest):
-    ledger = Ledger(large, pool_of(large))
-    campaign, state = ledger._campaign, ledger._state
-    epochs = [campaign.next_epoch(state, state.totals.cost, 0, effort) for _ in range(3)]
-    assert 0.5 < max(epoch.until for epoch in epochs if epoch.schedule) <= latest
-
-
-def test_a_poor_trial_does_not_pass_the_head_starts_result_off_as_a_strong_start(large):
+def test_another_ledger_goes_on_from_a_checkpoint_in_the_middle_of_an_anneal(large):
     pool = pool_of(large)
-    ledger = Ledger(large, pool)
-    campaign, state = ledger._campaign, ledger._state
-    trial = campaign.next_epoch(state, state.totals.cost, 0, 10**4)
-    following = campaign.next_epoch(state, 2 * state.totals.cost, trial.until, 10**4)
-    assert following.schedule.hottest == trial.schedule.hottest and following.until > 0.9
+    rounds = divided.rounds(context := alone(large, 4_000_000, link=LocalLink(pool)))
+    while context.progress < 0.5:
+        next(rounds)
+    checkpoint = pickle.loads(pickle.dumps(pool.desk(Ledger, large).checkpoint()))
+
+    heir = Ledger(large, pool_of(large))
+    early = heir.trade("a", None, context.budget, 1 / large.process_count, 0)
+    heir.resume(checkpoint)
+    stale = Changes(
+        early.number, early.part.processes.astype(int), early.part.assignment, early.prices, 1
+    )
+    lease = heir.trade("a", stale, context.budget, 1 / large.process_count, 0)
+    assert (lease.part.assignment == checkpoint.assignment[lease.part.processes]).all()
+    assert (lease.part.assignment != large.original[lease.part.processes]).any()
+    assert (lease.prices == checkpoint.prices[lease.part.machines]).all()
+    assert 0.2 < lease.begin <= lease.end < 0.8
+
+
+def test_rent_keeps_bulky_processes_at_home(medium):
+    instance = medium.replace(transient=True)
+
+    def bulk_away(rent):
+        annealer = Annealer(alone(instance, 10**9))
+        annealer.choose(instance.machine_count)
+        annealer.cool(Schedule(rent=rent), 0, 0.5, 300_000, 0)
+        is_away = annealer.state.assignment != instance.original
+        return annealer.units.bulks(annealer.state)[is_away].sum()
+
+    assert bulk_away(5) < 0.5 * bulk_away(0)
 
 
 def test_an_overloaded_machine_is_lent_with_the_homes_of_its_guests():
@@ -193,7 +209,7 @@ def test_a_divided_anneal_builds_on_a_given_start_but_not_on_the_head_starts(lar
     hasty = Annealer(alone(large, 10**9)).start_over(Schedule(), 500_000, until=1)
     pool = pool_of(large, hasty.assignment if is_given else None)
     pool.offer(hasty)
-    part = Ledger(large, pool).trade("a", None, 100, 10**4, 0).part
+    part = Ledger(large, pool).trade("a", None, 100, 100, 0).part
     begins_at = hasty.assignment if is_given else large.original
     assert (part.assignment == begins_at[part.processes]).all()
     assert (hasty.assignment != large.original)[part.processes].any()

@@ -5,7 +5,6 @@ import pytest
 
 import roadef_ray as rr
 from roadef_ray import verifiers as v
-from roadef_ray.heuristics.context import HEAD_START
 from roadef_ray.heuristics.priced import annealer as annealing
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.schedule import Schedule
@@ -60,8 +59,8 @@ def test_sifted_exchanges_and_chains_keep_every_rule_and_the_true_cost(seed):
 def test_the_head_start_does_not_wait_for_the_sketchs_kernel(medium, monkeypatch):
     monkeypatch.setattr(annealing, "anneal_with_sketch", None)
     context = alone(medium.replace(transient=True), 10**9)
-    context.name = HEAD_START
+    context.spares_compiler = True
     assert Annealer(context).start_over(Schedule(), 100_000, 1).cost < rr.evaluate(medium).cost
-    context.name = "actor"
+    context.spares_compiler = False
     with pytest.raises(TypeError):
         Annealer(context).start_over(Schedule(), 100_000, 1)

@@ -44,21 +44,23 @@ class Annealer:
     ) -> None:
         self._is_quiet = state is not None
         self.context, self.state = context, (state := state or context.state)
-        size = sizes(state)
-        self.units = units or Units.of(context.instance, size)
+        size, instance = sizes(state), context.instance
+        self.units = units or Units.of(instance, size)
+        bulk = self.units.bulks(state)
         self._group = group.build(size, state)
         self._prices = Prices(
             floor=_PRICE_FLOOR * self.units.price,
             capacity=padded(np.zeros(state.loads.overload.shape), float),
             charge=np.zeros(len(state.loads.waste)),
             link=np.zeros_like(state.services.dependencies.unit_price),
-            limit=record(moved=context.instance.process_count),
+            limit=record(moved=instance.process_count),
+            bulk=bulk,
+            largest_bulk=float(bulk.max(initial=0)),
         )
         survey = proposals.build(state, context.rng)
         self._tools = Tools(self._group, survey, self._prices)
         # Under limits half a chain could not always be undone. Dear moves get scattered.
-        instance = context.instance
-        may_sketch = not (instance.limits or self.units.moves_are_dear or context.is_head_start)
+        may_sketch = not (instance.limits or self.units.moves_are_dear or context.spares_compiler)
         self._may_chain = may_sketch and bool(instance.transient.any())
         self._may_sift = may_sketch and instance.process_count <= _SPARSE * instance.machine_count
 

@@ -1,8 +1,9 @@
-"""Which anneals a divided search makes, one after the other."""
+"""Which anneals a divided search makes, one after the other, and how far each has come."""
 
 import math
 from dataclasses import dataclass, replace
 
+from roadef_ray.heuristics.priced.clock import RunClock
 from roadef_ray.heuristics.priced.schedule import (
     MILD,
     Schedule,
@@ -11,85 +12,122 @@ from roadef_ray.heuristics.priced.schedule import (
 )
 from roadef_ray.heuristics.priced.units import Units
 from roadef_ray.kernels.state import SolutionInfo
-from roadef_ray.pool import Solution
-from roadef_ray.problem.instance import Instance
 
 # A process has few trials here, too few to undo what heat would scatter. So it starts cool.
-_FRESH = Schedule(hottest=0.12, knee_temperature=1.5e-3, gate=10, sifting=0.35, chaining=0.25)
-_RESUMED = replace(_FRESH, hottest=0.012, start_price=4, sifting=0.6, chaining=0.2)
-_TRIAL_ENDS_AT, _LONGEST_TRIAL = 0.05, 0.25
-_ANNEAL_ENDS_AT, _EARLIEST_END = 0.985, 0.8
-# In trials for each process: the shortest useful anneal, and the repair at its end. An anneal whose
-# repair misses the deadline is lost.
-_LEAST_EFFORT, _REPAIR_EFFORT = 100, 120
-# What the short anneal gained, as a share of the gap, if the start is weak; if it is very strong.
-_WEAK, _VERY_STRONG = 0.01, -0.15
+# Prices that move fast would outrun so short a search, so they start high and move slowly.
+_FRESH = Schedule(
+    hottest=0.12,
+    knee_temperature=1.5e-3,
+    gate=10,
+    start_price=4,
+    price_growth=35,
+    rent=0.15,
+    sifting=0.35,
+    chaining=0.25,
+)
+_RESUMED = replace(_FRESH, hottest=0.012, gate=25, rent=0.08, sifting=0.6, chaining=0.2)
+_LONGEST_SHORT_ANNEAL = 0.25
+_ANNEAL_ENDS_AT, _EARLIEST_END = 0.99, 0.8
+# In trials for each process. An anneal whose repair misses the deadline is lost.
+_REPAIR_EFFORT = 120
+# More actors than this get no sooner through all machines, because they wait for the pool.
+_UNHINDERED_ACTORS = 3
+# A start is weak if the short anneal gains this share of the gap.
+_WEAK = 0.01
 # With less waste than this share of all processes' size, what counts is finding the way home,
 # which few parts hold. Nor can a part lower the service move cost, so its share must be small.
 _LEAST_WASTE, _MOST_BY_SERVICE = 4e-3, 0.03
+# Below this, a glance may have left waste that a sounding would remove.
+_SURE_WASTE = 0.016
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class Length:
+    """Of a short anneal: a share of the run, but at least so many trials for each process."""
+
+    share: float
+    effort: int
+
+
+_GLANCE, _SOUNDING = Length(0, 100), Length(0.05, 400)
+
+
+@dataclass(eq=False)
 class Epoch:
     """An anneal between two points of the run. The last epoch has no schedule: it only improves."""
 
     since: float
-    until: float = math.inf
     schedule: Schedule | None = None
-    ignores_pool: bool = False  # begins where the last anneal ended, or at the original
-
-    def fraction(self, progress: float) -> float:
-        return min((progress - self.since) / max(self.until - self.since, 1e-9), 1.0)
+    length: Length | None = None  # without one, it takes the rest of the run
+    until: float = math.inf
+    work: float = 0.0  # shares of the run, summed over the actors
+    fraction: float = 0.0
 
 
 class Campaign:
-    """Without a start, the anneals ignore the head start, whose haste leaves processes scattered.
+    """A short anneal gives an early solution, and shows what the long one should be like.
 
-    With one, they begin at the best solution, and a short, cool one goes first. If it easily beats
-    the start, there is little to preserve. Otherwise the long one stays as cool, and goes on where
-    the start's own search ended.
+    With a start, it is cool. If it easily beats the start, there is little to preserve. Otherwise
+    the long one stays as cool, and goes on where the start's own search ended.
     """
 
-    def __init__(self, instance: Instance, start: Solution, units: Units) -> None:
-        self._original, self._units = instance.original, units
-        self._has_start = bool((start.assignment != instance.original).any())
-        # The original then breaks rules, so nothing could make an anneal end feasible.
-        self._has_limits = instance.limits is not None
-        self._last: Epoch | None = None
+    def __init__(self, units: Units, *, has_start: bool, has_limits: bool) -> None:
+        self.clock, self.progress = RunClock(), 0.0
+        self.epoch: Epoch | None = None
+        self._units, self._has_start, self._has_limits = units, has_start, has_limits
+        self._effort = 1.0
         self._cost_before = 0
 
-    def next_epoch(
-        self, best: SolutionInfo, reached: int, progress: float, effort: float
-    ) -> Epoch | None:
-        """`None` if the instance is better left whole.
+    @property
+    def is_due(self) -> bool:
+        """Whether it is time for the next epoch."""
+        return self.epoch is None or self.progress >= self.epoch.until
 
-        The last anneal has `reached` a cost, and an actor has `effort` trials for each process.
+    def follow(self, budget: float, pace: float, actors: int) -> None:
+        """Each actor has `budget` left, and makes `pace` trials a process for each unit of it.
+
+        An anneal cools with the work done, so one that more actors join gets warmer again.
         """
-        if self._has_limits:
-            return Epoch(progress)
-        is_original = (best.assignment == self._original).all()
-        gain = (self._cost_before - reached) / max(1, int(best.totals.cost) - best.loads.bound)
-        is_very_strong = self._has_start and gain < _VERY_STRONG
-        if self._last and (self._last.until > _LONGEST_TRIAL or is_very_strong):
-            return Epoch(progress)
-        if not is_original and not self._suits_parts(best):
-            return None
-        last_end = max(_ANNEAL_ENDS_AT - _REPAIR_EFFORT / max(effort, 1), _EARLIEST_END)
-        if self._last:
-            until, is_fresh = last_end, gain > _WEAK or not self._has_start
-        else:
-            until, is_fresh = (
-                max(_TRIAL_ENDS_AT, _LEAST_EFFORT / max(effort, 1)),
-                not self._has_start,
-            )
-            until = until if until <= _LONGEST_TRIAL else last_end
-        schedule = _FRESH if is_fresh else _RESUMED
-        knee = min(schedule.knee_temperature, waste_share(best, self._units) / 8)
-        schedule = replace(schedule, knee_temperature=max(knee, MILD.knee_temperature))
-        self._last = Epoch(progress, until, schedule, ignores_pool=not self._has_start)
-        self._cost_before = int(best.totals.cost)
-        return self._last if progress < until else Epoch(progress)
+        before, is_due = self.progress, self.is_due
+        self.progress = self.clock.progress(budget)
+        self._effort = max(pace * self.clock.whole * min(actors, _UNHINDERED_ACTORS), 1)
+        if (epoch := self.epoch) and epoch.schedule and not is_due:
+            epoch.work += (self.progress - before) * actors
+            epoch.until = min(self._end(epoch), self._latest_end)
+            left = max(epoch.until - self.progress, 0) * actors
+            epoch.fraction = epoch.work / (epoch.work + left) if left else 1.0
 
-    def _suits_parts(self, best: SolutionInfo) -> bool:
-        has_waste = waste_share(best, self._units) >= _LEAST_WASTE
-        return has_waste and service_share(best) <= _MOST_BY_SERVICE
+    def begin_next(self, best: SolutionInfo, reached: int) -> Epoch | None:
+        """After an anneal that `reached` this cost. `None` if the instance is better left whole."""
+        last, self.epoch = self.epoch, Epoch(self.progress)
+        # Under limits the original breaks rules, so nothing could make an anneal end feasible.
+        if self._has_limits or (last and not last.length):
+            return self.epoch
+        waste, cost = waste_share(best, self._units), int(best.totals.cost)
+        is_original = (best.assignment == best.loads.original).all()
+        if not is_original and (waste < _LEAST_WASTE or service_share(best) > _MOST_BY_SERVICE):
+            return None
+
+        is_weak = last and self._cost_before - reached > _WEAK * (cost - best.loads.bound)
+        schedule = _RESUMED if self._has_start and not is_weak else _FRESH
+        knee = max(min(schedule.knee_temperature, waste / 8), MILD.knee_temperature)
+        anneal = Epoch(self.progress, replace(schedule, knee_temperature=knee))
+        if not last:
+            anneal.length = replace(_GLANCE, share=_SOUNDING.share) if self._has_start else _GLANCE
+        elif last.length == _GLANCE and waste < _SURE_WASTE:
+            anneal.length = _SOUNDING
+        if self._end(anneal) - anneal.since > _LONGEST_SHORT_ANNEAL:
+            anneal.length = None
+        anneal.until, self._cost_before = self._end(anneal), cost
+        if self.progress < anneal.until:
+            self.epoch = anneal
+        return self.epoch
+
+    def _end(self, anneal: Epoch) -> float:
+        if length := anneal.length:
+            return anneal.since + max(length.share, length.effort / self._effort)
+        return self._latest_end
+
+    @property
+    def _latest_end(self) -> float:
+        return max(_ANNEAL_ENDS_AT - _REPAIR_EFFORT / self._effort, _EARLIEST_END)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from roadef_ray.heuristics.context import HEAD_START, Context, tiny_context
+from roadef_ray.heuristics.context import Context, tiny_context
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing, Regrouper
 from roadef_ray.heuristics.priced.ledger import Changes, Lease, Ledger, Refusal
@@ -38,7 +38,7 @@ def search_in_parts(context: Context) -> None:
 @functools.cache
 def warm_up_parts(limited: bool = False) -> None:
     """Only large instances need these kernels, so they are not part of the usual warm-up."""
-    list(rounds(tiny_context(2_000, limited=limited, name=HEAD_START)))
+    list(rounds(tiny_context(2_000, limited=limited, spares_compiler=True)))
 
 
 def rounds(context: Context) -> Iterator[int]:
@@ -68,16 +68,14 @@ def rounds(context: Context) -> Iterator[int]:
 
 def _trade(context: Context, changes: Changes | None, budget: float) -> Lease | Refusal | None:
     seed = int(context.generator.integers(2**63))
-    effort = context.affordable(1) / context.instance.process_count
-    return context.consult(Ledger, Ledger.trade, context.name, changes, budget, effort, seed)
+    pace = context.rate / context.instance.process_count
+    return context.consult(Ledger, Ledger.trade, context.name, changes, budget, pace, seed)
 
 
 def _round_trials(context: Context, lease: Lease) -> int:
     """Short rounds mix the machines better, and long ones spare the actor and the pool."""
-    epoch, share = (
-        context.affordable(lease.share),
-        len(lease.part.machines) / context.instance.machine_count,
-    )
+    epoch = context.rate * lease.length
+    share = len(lease.part.machines) / context.instance.machine_count
     mixing = min(epoch * lease.actors * share / _SWEEPS, _MOST_ROUND_TRIALS)
     cutting = _CUTTING_TRIALS * len(lease.part.processes)
     sparing = max(2 * cutting, (cutting / 4 + _MESSAGE_TRIALS) * lease.actors)
@@ -87,7 +85,7 @@ def _round_trials(context: Context, lease: Lease) -> int:
 def _work(annealer: Annealer, regrouper: Regrouper, lease: Lease) -> Changes:
     context, state, part = annealer.context, annealer.state, lease.part
     trials_before, trials = context.trials, _round_trials(context, lease)
-    effort = context.affordable(lease.share) * lease.actors / context.instance.process_count
+    effort = context.rate * lease.length * lease.actors / context.instance.process_count
     annealer.choose(len(part.machines))
     annealer.capacity_prices[:] = lease.prices
     if lease.schedule is None:

@@ -1,5 +1,6 @@
 """The pool's side of a divided search: the one state that all actors' parts add up to."""
 
+import copy
 import enum
 from collections import Counter
 from dataclasses import dataclass
@@ -9,8 +10,7 @@ import numpy as np
 
 from roadef_ray.heuristics.context import Context, LocalLink
 from roadef_ray.heuristics.priced.annealer import Annealer
-from roadef_ray.heuristics.priced.campaign import Campaign, Epoch
-from roadef_ray.heuristics.priced.clock import RunClock
+from roadef_ray.heuristics.priced.campaign import Campaign
 from roadef_ray.heuristics.priced.merging import merge
 from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.heuristics.priced.units import Units, sizes
@@ -20,10 +20,10 @@ from roadef_ray.kernels.parts import Part, cut
 from roadef_ray.kernels.rng import stream
 from roadef_ray.kernels.state import keep, restore, solution_info
 from roadef_ray.pool import Pool, Solution
-from roadef_ray.problem.instance import Instance
+from roadef_ray.problem.instance import Assignment, Instance
 
-_PART_PROCESSES = 12_000
-_PART_MACHINES = 1_200
+_PART_PROCESSES = 6_000
+_PART_MACHINES = 600
 # Some machines are always free, so that no two parts are alike.
 _LENT_SHARE = 0.6
 _FEWEST_ADMITTED = 10  # one in so many processes
@@ -49,7 +49,7 @@ class Lease(NamedTuple):
     schedule: Schedule | None
     begin: float
     end: float
-    share: float  # of the run: the epoch's length
+    length: float  # of the epoch, in units of the budget
     actors: int
 
 
@@ -64,6 +64,16 @@ class Changes(NamedTuple):
     targets: Integers
     prices: Floats
     trials: int
+
+
+class Checkpoint(NamedTuple):
+    """What another ledger needs to go on from here."""
+
+    campaign: Campaign
+    assignment: Assignment
+    prices: Floats
+    cooled: Floats
+    trials: Counter[str]
 
 
 @dataclass(frozen=True)
@@ -81,16 +91,17 @@ class Ledger:
     def __init__(self, instance: Instance, pool: Pool) -> None:
         self._instance, self._pool = instance, pool
         self._state = solution_info(instance, pool.best.assignment)
+        self._has_start = pool.has_start(instance)
         size = sizes(self._state)
         self._units = Units.of(instance, size)
         self._book = leases.register(size, instance.machine_count)
         self._smallest_first = np.argsort(size)
         self._highest_gate = size[self._smallest_first[-1 - len(size) // _FEWEST_ADMITTED]]
         self._prices = np.zeros(instance.capacity.shape)
-        self._campaign = Campaign(instance, pool.start, self._units)
-        self._clock = RunClock()
+        self._campaign = Campaign(
+            self._units, has_start=self._has_start, has_limits=instance.limits is not None
+        )
         self._is_declined = False
-        self._epoch: Epoch | None = None
         self._loans: dict[str, _Loan] = {}
         self._last_seen: dict[str, int] = {}
         self._issued = self._repairs = self._fewest_overloaded = 0
@@ -98,22 +109,38 @@ class Ledger:
         self._published_at = 0.0
 
     def trade(
-        self, actor: str, changes: Changes | None, budget: float, effort: float, seed: int
+        self, actor: str, changes: Changes | None, budget: float, pace: float, seed: int
     ) -> Lease | Refusal:
         """Take back an actor's part, and lend it another if it has budget left and one is free."""
-        progress = self._clock.progress(budget)
         if not self._is_declined:
             self._take_back(actor, changes)
-            self._advance(progress, effort, seed)
+            self._campaign.follow(budget, pace, len({actor, *self._last_seen}))
+            if self._campaign.is_due and self._conclude(seed):
+                self._begin_next()
         if self._is_declined:
             return Refusal.FOR_GOOD
         if not self._is_annealing:
-            self._share_with_pool(progress, is_urgent=budget <= 0)
-        return (budget > 0 and self._lend(actor, progress, seed)) or Refusal.FOR_NOW
+            self._share_with_pool(is_urgent=budget <= 0)
+        return (budget > 0 and self._lend(actor, seed)) or Refusal.FOR_NOW
+
+    def checkpoint(self) -> Checkpoint | None:
+        if self._is_declined:
+            return None
+        tables = self._state.assignment, self._prices, self._book.cooled
+        return copy.deepcopy(Checkpoint(self._campaign, *tables, self._trials))
+
+    def resume(self, checkpoint: Checkpoint) -> None:
+        """Give up what was begun here. The parts that are out come back unchanged."""
+        self._campaign, self._trials = checkpoint.campaign, checkpoint.trials
+        restore(self._state, checkpoint.assignment)
+        self._prices[:], self._book.cooled[:] = checkpoint.prices, checkpoint.cooled
+        self._repairs = 0
+        self._void_loans()
 
     @property
     def _is_annealing(self) -> bool:
-        return self._epoch is not None and self._epoch.schedule is not None
+        epoch = self._campaign.epoch
+        return epoch is not None and epoch.schedule is not None
 
     def _take_back(self, actor: str, changes: Changes | None) -> None:
         if not (loan := self._loans.pop(actor, None)):
@@ -129,33 +156,30 @@ class Ledger:
             self._book.cooled[loan.machines] = loan.end
             self._trials[actor] += changes.trials
 
-    def _advance(self, progress: float, effort: float, seed: int) -> None:
-        epoch, state = self._epoch, self._state
-        if epoch and (epoch.schedule is None or progress < epoch.until):
-            return
-        if epoch and state.totals.overloaded:
-            if not self._repairs or state.totals.overloaded < self._fewest_overloaded:
-                self._fewest_overloaded, self._repairs = int(state.totals.overloaded), 0
+    def _conclude(self, seed: int) -> bool:
+        """Publish the anneal's result, unless the actors are to go on repairing it."""
+        epoch, progress, totals = self._campaign.epoch, self._campaign.progress, self._state.totals
+        if epoch and totals.overloaded:
+            if not self._repairs or totals.overloaded < self._fewest_overloaded:
+                self._fewest_overloaded, self._repairs = int(totals.overloaded), 0
             self._repairs += 1
             has_time = progress < min(epoch.until + _LONGEST_REPAIR, (1 + epoch.until) / 2)
             if has_time and self._repairs < _REPAIR_ROUNDS * len(self._last_seen):
-                return
+                return False
             self._repair(seed)
-        if epoch:
-            self._publish()
-        last_cost = int(state.totals.cost)
-        own = state.assignment.copy() if epoch else self._instance.original
-        restore(state, self._pool.best.assignment)
-        following = self._campaign.next_epoch(state, last_cost, progress, effort)
-        if following and following.ignores_pool:
-            restore(state, own)
-        self._begin(following)
+        self._publish()
+        return True
 
-    def _begin(self, epoch: Epoch | None) -> None:
-        self._epoch, self._is_declined = epoch, epoch is None
-        self._repairs = 0
+    def _begin_next(self) -> None:
+        state, reached = self._state, int(self._state.totals.cost)
+        own = state.assignment.copy() if self._campaign.epoch else self._instance.original
+        restore(state, self._pool.best.assignment)
+        epoch = self._campaign.begin_next(state, reached)
         if epoch and epoch.schedule:
             self._prices[:] = epoch.schedule.start_price * self._units.price
+            if not self._has_start:
+                restore(state, own)
+        self._is_declined, self._repairs = epoch is None, 0
         self._book.cooled[:] = 0
         self._void_loans()
 
@@ -176,8 +200,8 @@ class Ledger:
         annealer.repair()
         keep(self._state)
 
-    def _share_with_pool(self, progress: float, *, is_urgent: bool) -> None:
-        state, best = self._state, self._pool.best
+    def _share_with_pool(self, *, is_urgent: bool) -> None:
+        state, best, progress = self._state, self._pool.best, self._campaign.progress
         if best.cost < state.totals.cost:
             own = state.kept.copy()
             restore(state, best.assignment)
@@ -217,29 +241,22 @@ class Ledger:
         share = int(_LENT_SHARE * min(machines / actors, free / 2))
         return max(leases.FEWEST_MACHINES, min(_PART_MACHINES, share))
 
-    def _lend(self, actor: str, progress: float, seed: int) -> Lease | None:
-        book, state, epoch = self._book, self._state, self._epoch
+    def _lend(self, actor: str, seed: int) -> Lease | None:
+        book, state, campaign = self._book, self._state, self._campaign
+        epoch = campaign.epoch
         assert epoch
         self._issued += 1
         self._last_seen[actor] = self._issued
         actors = self._forget_silent_actors()
         generator = np.random.default_rng(seed)
-        end = epoch.fraction(progress) if epoch.schedule else progress
+        end = epoch.fraction if epoch.schedule else campaign.progress
         gate, wanted = self._gate(epoch.schedule, end), self._fair_share(actors)
         seeds = np.zeros(0, np.int64)
         if self._repairs:
             overloaded = np.flatnonzero((state.loads.overload > 0).any(axis=1) & ~book.is_lent)
             seeds = generator.permutation(overloaded)[: wanted // 8 + 1]
         most, guests = (wanted, _PART_PROCESSES), _GUESTS_IN_REPAIR if self._repairs else _GUESTS
-        found, residents = leases.lend(
-            book,
-            state,
-            stream(generator),
-            seeds,
-            most,
-            gate,
-            guests,
-        )
+        found, residents = leases.lend(book, state, stream(generator), seeds, most, gate, guests)
         machines, processes = np.sort(book.machines[:found]), book.processes[:residents]
         if found < 2 or not residents:
             book.is_lent[machines] = False
@@ -256,6 +273,6 @@ class Ledger:
             schedule=epoch.schedule,
             begin=min(float(book.cooled[machines].mean()), end),
             end=end,
-            share=min(epoch.until, 1) - epoch.since,
+            length=(min(epoch.until, 1) - epoch.since) * campaign.clock.whole,
             actors=actors,
         )

@@ -21,7 +21,7 @@ class Race:
 
     def __init__(self, instance: Instance, pool: Pool) -> None:
         self._clock = RunClock()
-        self._has_start = bool((pool.start.assignment != instance.original).any())
+        self._has_start = pool.has_start(instance)
         self._field: list[_Runner] = []
         self._entered = 0
 

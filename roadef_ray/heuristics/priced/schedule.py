@@ -20,7 +20,8 @@ _LAST_FALL = 0.85
 # With more trials per process than this, prices can move further without outrunning the search.
 _USUAL_EFFORT = 50_000
 # The end of an anneal sees the true cost.
-_LAST_FEE = 0.97
+_LAST_FEE, _RENT_ENDS_AT = 0.97, 0.9
+_RENT_POWER = 1.5
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ class Schedule:
     With `move_temperature`, in mean move costs, moves are judged at that low temperature from the
     start, while load is still hot. A process then moves only if that gains a lot. The
     `departure_fee`, in temperatures, does the same for moves that cost next to nothing.
-    `sifting` and `chaining` are shares of the trials.
+    `rent` is a fee for each unit of bulk that is away, so that transient capacity goes to the moves
+    that gain most from it. `sifting` and `chaining` are shares of the trials.
     """
 
     hottest: float = 2.0
@@ -41,6 +43,7 @@ class Schedule:
     fall_per_rise: float = 0.2
     move_temperature: float | None = None
     departure_fee: float = 0.0
+    rent: float = 0.0
     final_rise: float = 5.0
     sifting: float = 0.0
     chaining: float = 0.2
@@ -61,6 +64,7 @@ class Schedule:
         temperature = cooling(self.hottest * units.process, self.knee_temperature * units.process)
         stages["temperature"], stages["gate"] = temperature, self.gate * temperature
         stages["departure_fee"] = self.departure_fee * temperature * (fractions < _LAST_FEE)
+        stages["rent"] = self.rent * np.maximum(1 - fractions / _RENT_ENDS_AT, 0) ** _RENT_POWER
         if self.move_temperature:
             warmth = self.move_temperature * units.move
             stages["move_emphasis"] = np.maximum(1, temperature / cooling(warmth, warmth / 2))

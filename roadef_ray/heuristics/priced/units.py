@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roadef_ray.kernels.arrays import Floats
+from roadef_ray.kernels.arrays import Floats, Singles
 from roadef_ray.kernels.state import SolutionInfo
 from roadef_ray.problem.instance import Instance
 
@@ -22,10 +22,15 @@ class Units:
     move: float  # the mean cost of moving a process
     finest: float  # the smallest step in cost
     price: Floats  # resource: a fair price for a unit above the capacity
+    bulk: Floats  # resource: scaled so that the transient ones alone add up to the mean size
 
     @property
     def moves_are_dear(self) -> bool:
         return self.move > _DEAR_MOVE * self.process
+
+    def bulks(self, state: SolutionInfo) -> Singles:
+        required = np.abs(state.loads.demand[:, : len(self.bulk)])
+        return np.asarray(required @ self.bulk, np.float32)
 
     @classmethod
     def of(cls, instance: Instance, size: Floats) -> "Units":
@@ -49,4 +54,6 @@ class Units:
         # A resource that has no load weight still needs a price.
         mean_requirement = np.maximum(instance.requirement.mean(axis=0), 1)
         fair_price = process / max(1, instance.resource_count) / mean_requirement
-        return cls(process, move, finest, price=np.maximum(instance.load_weight, fair_price / 4))
+        price = np.maximum(instance.load_weight, fair_price / 4)
+        bulk = instance.transient * process / max(1, instance.transient.sum()) / mean_requirement
+        return cls(process, move, finest, price, bulk)
