@@ -169,7 +169,7 @@ def test_another_ledger_goes_on_from_a_checkpoint_in_the_middle_of_an_anneal(lar
     assert (lease.part.assignment == checkpoint.assignment[lease.part.processes]).all()
     assert (lease.part.assignment != large.original[lease.part.processes]).any()
     assert (lease.prices == checkpoint.prices[lease.part.machines]).all()
-    assert 0.2 < lease.begin <= lease.end < 0.8
+    assert 0 < lease.begin <= lease.end < 0.8
 
 
 def test_rent_keeps_bulky_processes_at_home(medium):

@@ -25,7 +25,7 @@ _FRESH = Schedule(
     sifting=0.35,
     chaining=0.25,
 )
-_RESUMED = replace(_FRESH, hottest=0.012, gate=25, rent=0.08, sifting=0.6, chaining=0.2)
+_RESUMED = replace(_FRESH, hottest=0.006, gate=25, rent=0.05, sifting=0.6, chaining=0.2)
 _LONGEST_SHORT_ANNEAL = 0.25
 _ANNEAL_ENDS_AT, _EARLIEST_END = 0.99, 0.8
 # In trials for each process. An anneal whose repair misses the deadline is lost.

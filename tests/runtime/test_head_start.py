@@ -1,0 +1,36 @@
+"""The search that runs while Ray starts."""
+
+import time
+from unittest.mock import Mock
+
+import roadef_ray as rr
+from roadef_ray.heuristics.priced import divided
+from roadef_ray.heuristics.priced.ledger import Ledger
+from roadef_ray.pool import Pool, Solution
+from roadef_ray.portfolio import Portfolio
+from roadef_ray.runtime.head_start import head_start
+from roadef_ray.runtime.messages import Job
+from roadef_ray.runtime.news import News
+
+
+def test_actors_go_on_with_the_divided_anneal_that_the_head_start_began(monkeypatch):
+    instance = rr.generate(8_000, 800, 6, seed=1)
+    start = Solution(instance.original, rr.evaluate(instance).cost)
+    portfolio = Portfolio(heuristics=[{"name": "adaptive"}], head_start=True)
+    news = News(Job("run", instance, portfolio, start, time.time() + 600), driver=Mock())
+    pool, rounds = Pool(start), divided.rounds
+
+    def consult(kind, method, *arguments):
+        return method(pool.desk(kind, instance), *arguments)
+
+    def until_ray_is_up(context):
+        for parts in rounds(context):
+            if context.instance is instance and parts == 20:
+                news.hand_over(Mock(consult=Mock(remote=consult)))
+                news.actors_search.set()
+            yield parts
+
+    monkeypatch.setattr(divided, "rounds", until_ray_is_up)
+    head_start(news)
+    part = consult(Ledger, Ledger.trade, "actor", None, 590, 100, 0).part
+    assert (part.assignment != instance.original[part.processes]).any()
