@@ -37,7 +37,7 @@ class Searcher:
     seed: int
     deadline: float
     stop: threading.Event
-    on_ray: OnRay | None = None
+    on_ray: OnRay
     threads: int = 1
 
     @property
@@ -84,7 +84,7 @@ class Searcher:
         return link.best().assignment
 
     def thorough(self, instance: Instance, start: Assignment, enough: int) -> Assignment:
-        if self.on_ray and self.time_left >= _SHORTEST_RAY_SECONDS:
+        if self.time_left >= _SHORTEST_RAY_SECONDS:
             return self.on_ray(instance, start, enough, self.time_left)
         return self.in_threads(instance, start, enough, self.time_left)
 

@@ -4,7 +4,7 @@ One weighted sum of them all would overflow, or drown the last.
 """
 
 import operator
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
@@ -32,9 +32,14 @@ _FEWEST_BRIEF_TRIALS, _MOST_BRIEF_TRIALS = 1_500_000, 100_000_000
 class _Aim:
     held: Table
     line: Table
-    is_met: Callable[[Standing], bool]
     is_mending: bool = False
     emptied: Collection[int] = ()
+
+    def is_met(self, now: Standing) -> bool:
+        if self.is_mending:
+            return not now.breaches
+        pairs = zip(now.load, self.line, strict=True)
+        return all(all(map(operator.le, load, most)) for load, most in pairs)
 
 
 class Stages:
@@ -43,20 +48,16 @@ class Stages:
         self._translation = Translation(cluster)
         self.in_any_order = False
         self.stuck: set[int] = set()
-        # The move cost at which a plan that meets every aim is known to be the best.
+        # With so few moves, a plan that meets every aim is known to be the best.
         self.least_moves = 0
 
         capacity = [list(machine.capacity) for machine in cluster.machines]
         self._ceiling = ceiling = rounded_line(cluster, cluster.ceiling)
-        self._aims = [
-            _Aim(capacity, capacity, lambda now: _is_within(now, capacity)),
-            _Aim(capacity, capacity, lambda now: not now.breaches, is_mending=True),
-        ]
+        self._aims = [_Aim(capacity, capacity), _Aim(capacity, capacity, is_mending=True)]
         if ceiling != capacity:
-            self._aims.append(_Aim(capacity, ceiling, lambda now: _is_within(now, ceiling)))
+            self._aims.append(_Aim(capacity, ceiling))
         if cluster.goal == "even":
-            line = rounded_line(cluster, even_line(cluster))
-            self._aims.append(_Aim(ceiling, line, lambda now: _is_within(now, line)))
+            self._aims.append(_Aim(ceiling, rounded_line(cluster, even_line(cluster))))
 
     def solve(self, now: Standing, effort: Effort) -> Standing:
         """Only the last search is ever thorough. It also trims the moves of those before it."""
@@ -133,10 +134,7 @@ class Stages:
         return packed.in_use, int(translation.move_cost[is_moved].sum())
 
     def _emptying(self, machines: list[int]) -> _Aim:
-        def is_met(now: Standing) -> bool:
-            return not any(now.residents[machine] for machine in machines)
-
-        return _Aim(self._ceiling, self._ceiling, is_met, emptied=machines)
+        return _Aim(self._ceiling, self._ceiling, emptied=machines)
 
     def _pursue(
         self, aim: _Aim, now: Standing, effort: Effort, *, is_last: bool = True
@@ -170,7 +168,3 @@ class Stages:
             stuck=self.stuck,
             move_price=move_price,
         )
-
-
-def _is_within(now: Standing, line: Table) -> bool:
-    return all(all(map(operator.le, load, most)) for load, most in zip(now.load, line, strict=True))
