@@ -35,7 +35,7 @@ def test_a_hurried_anneal_leaves_time_for_its_repair(state_and_units, effort, la
 
 @pytest.mark.parametrize("has_start", [False, True])
 def test_a_poor_short_anneal_is_followed_by_a_long_one_like_it(state_and_units, has_start):
-    short, long, _ = epochs(state_and_units, 10**4, has_start=has_start, reached=2)
+    short, long, _ = epochs(state_and_units, 5_000, has_start=has_start, reached=2)
     assert long.schedule == short.schedule and short.until < 0.1 < 0.9 < long.until
 
 
@@ -46,16 +46,32 @@ def test_a_start_that_is_easily_beaten_gets_a_warm_anneal(state_and_units):
 
 def test_little_waste_gets_a_second_look_before_the_long_anneal(state_and_units, monkeypatch):
     monkeypatch.setattr(campaigns, "waste_share", lambda *_: 0.01)
-    glance, sounding, long, _ = epochs(state_and_units, 10**4)
+    glance, sounding, long, _ = epochs(state_and_units, 5_000)
     assert glance.until < sounding.until - sounding.since < 0.1 < 0.9 < long.until
+
+
+def test_a_long_run_does_not_leave_a_glance_as_its_best_until_the_end(state_and_units):
+    glance, sounding, long, _ = epochs(state_and_units, 10**5)
+    assert 10 * glance.until < sounding.until < 0.1 < 0.9 < long.until
+
+
+@pytest.mark.parametrize(
+    ("effort", "has_start", "expected"),
+    [(1_000, False, [True, False]), (5_000, False, [True, True]), (5_000, True, [False, False])],
+)
+def test_an_anneal_starts_over_if_it_has_time_and_no_start(
+    state_and_units, effort, has_start, expected
+):
+    *anneals, _ = epochs(state_and_units, effort, has_start=has_start)
+    assert [anneal.starts_over for anneal in anneals] == expected
 
 
 def test_an_anneal_that_more_actors_join_gets_warmer_again(state_and_units):
     state, units = state_and_units
     campaign = Campaign(units, has_start=False, has_limits=False)
     campaign.follow(1, 10**6, 1)
-    campaign.begin_next(state, state.totals.cost)
-    anneal = campaign.begin_next(state, state.totals.cost)
+    while (anneal := campaign.begin_next(state, state.totals.cost)).length:
+        pass
     campaign.follow(0.5, 10**6, 1)
     assert anneal.fraction == pytest.approx(0.5, abs=0.01)
     campaign.follow(0.5, 10**6, 4)

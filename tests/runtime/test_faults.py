@@ -84,7 +84,7 @@ def test_a_divided_search_outlives_an_actor_and_the_pool(start, tmp_path):
     """Its solutions are too large for a message, which a restart must cope with too."""
     files = [tmp_path / "model", tmp_path / "original"]
     invoke("generate", *files, "--processes", 60_000, "--machines", 1_000, "--resources", 12)
-    running = start("--cpus", 2, "--heuristic", "adaptive:replicas=2", files=files)
+    running = start("-t", 400, "--cpus", 2, "--heuristic", "adaptive:replicas=2", files=files)
 
     def parts(result):
         return [actor["figures"].get("parts", 0) for actor in result["actors"]] or [0]

@@ -30,6 +30,9 @@ _LONGEST_SHORT_ANNEAL = 0.25
 _ANNEAL_ENDS_AT, _EARLIEST_END = 0.99, 0.8
 # In trials for each process. An anneal whose repair misses the deadline is lost.
 _REPAIR_EFFORT = 120
+# A short anneal leaves processes scattered, where each holds transient capacity twice. With this
+# many trials for each, starting over is cheaper than gathering them.
+_AMPLE_EFFORT = 2_000
 # More actors than this get no sooner through all machines, because they wait for the pool.
 _UNHINDERED_ACTORS = 3
 # A start is weak if the short anneal gains this share of the gap.
@@ -59,16 +62,17 @@ class Epoch:
     since: float
     schedule: Schedule | None = None
     length: Length | None = None  # without one, it takes the rest of the run
+    starts_over: bool = False  # from the original, not from the best solution
     until: float = math.inf
     work: float = 0.0  # shares of the run, summed over the actors
     fraction: float = 0.0
 
 
 class Campaign:
-    """A short anneal gives an early solution, and shows what the long one should be like.
+    """Short anneals give early solutions, and show what the long one should be like.
 
-    With a start, it is cool. If it easily beats the start, there is little to preserve. Otherwise
-    the long one stays as cool, and goes on where the start's own search ended.
+    With a start, there is one, and it is cool. If it easily beats the start, there is little to
+    preserve. Otherwise the long one stays as cool, and goes on where the start's own search ended.
     """
 
     def __init__(self, units: Units, *, has_start: bool, has_limits: bool) -> None:
@@ -112,9 +116,10 @@ class Campaign:
         schedule = _RESUMED if self._has_start and not is_weak else _FRESH
         knee = max(min(schedule.knee_temperature, waste / 8), MILD.knee_temperature)
         anneal = Epoch(self.progress, replace(schedule, knee_temperature=knee))
+        anneal.starts_over = not self._has_start and (not last or self._effort >= _AMPLE_EFFORT)
         if not last:
             anneal.length = replace(_GLANCE, share=_SOUNDING.share) if self._has_start else _GLANCE
-        elif last.length == _GLANCE and waste < _SURE_WASTE:
+        elif last.length == _GLANCE and (waste < _SURE_WASTE or self._affords(_SOUNDING)):
             anneal.length = _SOUNDING
         if self._end(anneal) - anneal.since > _LONGEST_SHORT_ANNEAL:
             anneal.length = None
@@ -122,6 +127,9 @@ class Campaign:
         if self.progress < anneal.until:
             self.epoch = anneal
         return self.epoch
+
+    def _affords(self, length: Length) -> bool:
+        return length.share * self._effort >= length.effort
 
     def _end(self, anneal: Epoch) -> float:
         if length := anneal.length:

@@ -91,7 +91,6 @@ class Ledger:
     def __init__(self, instance: Instance, pool: Pool) -> None:
         self._instance, self._pool = instance, pool
         self._state = solution_info(instance, pool.best.assignment)
-        self._has_start = pool.has_start(instance)
         size = sizes(self._state)
         self._units = Units.of(instance, size)
         self._book = leases.register(size, instance.machine_count)
@@ -99,7 +98,7 @@ class Ledger:
         self._highest_gate = size[self._smallest_first[-1 - len(size) // _FEWEST_ADMITTED]]
         self._prices = np.zeros(instance.capacity.shape)
         self._campaign = Campaign(
-            self._units, has_start=self._has_start, has_limits=instance.limits is not None
+            self._units, has_start=pool.has_start(instance), has_limits=instance.limits is not None
         )
         self._is_declined = False
         self._loans: dict[str, _Loan] = {}
@@ -172,13 +171,12 @@ class Ledger:
 
     def _begin_next(self) -> None:
         state, reached = self._state, int(self._state.totals.cost)
-        own = state.assignment.copy() if self._campaign.epoch else self._instance.original
         restore(state, self._pool.best.assignment)
         epoch = self._campaign.begin_next(state, reached)
         if epoch and epoch.schedule:
             self._prices[:] = epoch.schedule.start_price * self._units.price
-            if not self._has_start:
-                restore(state, own)
+            if epoch.starts_over:
+                restore(state, self._instance.original)
         self._is_declined, self._repairs = epoch is None, 0
         self._book.cooled[:] = 0
         self._void_loans()
