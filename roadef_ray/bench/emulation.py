@@ -33,13 +33,14 @@ class Emulated:
     cost: int
     assignment: Assignment
     trials_per_second: int
+    seconds: float  # more than was allowed, if the pool was late with its best solution
 
 
 class _Stage:
     def __init__(self, actors: int, delay: float) -> None:
         self.delay = delay
         self.times = dict.fromkeys(range(actors), 0.0)
-        self.pool_free_at = 0.0
+        self.pool_free_at = self.improved_at = 0.0
         self._turns = [threading.Semaphore(int(actor == 0)) for actor in range(actors)]
 
     def pass_on(self) -> None:
@@ -71,10 +72,12 @@ class _Link(LocalLink):
     def consult(self, instance: Instance, kind: Any, method: Callable[..., Any], *args: Any) -> Any:
         stage = self._stage
         self.sleep(stage.delay * (1 - _POOLS_SHARE))
-        arrival, began = self.now(), time.thread_time()
+        arrival, began, best = self.now(), time.thread_time(), self.best()
         answer = pickle.dumps(super().consult(instance, kind, method, *args))
         service = time.thread_time() - began + stage.delay * _POOLS_SHARE
         stage.pool_free_at = max(stage.pool_free_at, arrival) + service
+        if self.best() is not best:
+            stage.improved_at = stage.pool_free_at
         self._resume_at(stage.pool_free_at)
         return pickle.loads(answer)
 
@@ -118,4 +121,4 @@ def emulate(
     best = pool.best.assignment
     cost = require_feasible(instance, best, "the pool's best").cost
     rate = int(trials / len(heuristics) / seconds)
-    return Emulated(cost, best, rate)
+    return Emulated(cost, best, rate, max(seconds, stage.improved_at))

@@ -81,7 +81,7 @@ def _emulate(case: Case, solver: Solver, seed: int, time_limit: int) -> Row:
         cost=outcome.cost,
         initial_cost=initial.cost,
         gap=gap(outcome.cost, lower_bound(instance)),
-        seconds=time_limit,
+        seconds=round(outcome.seconds, 2),
         trials_per_second=outcome.trials_per_second,
     )
 

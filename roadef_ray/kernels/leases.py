@@ -16,6 +16,8 @@ from roadef_ray.kernels.verifiers import move
 
 FEWEST_MACHINES = 6
 _LINKED = 0.6
+# The homes of so many guests come with an overloaded machine: they always have a way back.
+_GUESTS = 2
 _CANDIDATES = 4
 _MOST_DRAWS = 64
 
@@ -61,21 +63,14 @@ def enrol(
 
 @kernel
 def lend(
-    book: Register,
-    state: SolutionInfo,
-    rng: Stream,
-    seeds: Integers,
-    wanted: tuple[int, int],
-    gate: float,
-    guests: int,
+    book: Register, state: SolutionInfo, rng: Stream, wanted: tuple[int, int], gate: float
 ) -> tuple[int, int]:
     """Fill `book.machines` and `book.processes` up to the counts wanted, and return the counts.
 
-    After the seeds, a machine is either the home of a process in the lease, so that the process
-    can return, or one that has long been waiting. An overloaded machine brings the homes of its
-    largest `guests`. Processes below the gate stay out of it.
+    A machine is either the home of a process in the lease, so that the process can return, or one
+    that has long been waiting. Processes below the gate stay out of it.
     """
-    machines = processes = seeded = homes = 0
+    machines = processes = homes = 0
     guest = signed(NOBODY)
     for _ in range(wanted[0]):
         machine = signed(NOBODY)
@@ -84,8 +79,6 @@ def lend(
         is_home = homes > 0 and guest != NOBODY
         if is_home:
             machine, homes = signed(state.loads.original[guest]), homes - 1
-        elif seeded < len(seeds):
-            machine, seeded = seeds[seeded], seeded + 1
         if machine == NOBODY and processes and uniform(rng) < _LINKED:
             machine = _free_home(book, state, rng, processes)
         if machine == NOBODY:
@@ -95,7 +88,7 @@ def lend(
             machines += 1
             process = book.first_resident[machine]
             if not is_home and is_overloaded(state.loads, machine):
-                guest, homes = process, guests
+                guest, homes = process, _GUESTS
             while process != NOBODY and book.size[process] >= gate:
                 book.processes[processes] = process
                 processes, process = processes + 1, book.next_resident[process]

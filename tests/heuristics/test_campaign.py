@@ -27,7 +27,16 @@ def epochs(state_and_units, effort, *, has_start=False, reached=1.0):
     return made
 
 
-@pytest.mark.parametrize(("effort", "latest"), [(100, 0.8), (1_500, 0.91), (10**6, 0.99)])
+def in_long_anneal(state_and_units):
+    state, units = state_and_units
+    campaign = Campaign(units, has_start=False, has_limits=False)
+    campaign.follow(1, 10**6, 1)
+    while campaign.begin_next(state, state.totals.cost).length:
+        pass
+    return campaign
+
+
+@pytest.mark.parametrize(("effort", "latest"), [(100, 0.8), (1_500, 0.95), (10**6, 0.99)])
 def test_a_hurried_anneal_leaves_time_for_its_repair(state_and_units, effort, latest):
     *_, anneal, improving = epochs(state_and_units, effort)
     assert latest - 0.01 < anneal.until <= latest + 1e-9 and improving.schedule is None
@@ -50,28 +59,33 @@ def test_little_waste_gets_a_second_look_before_the_long_anneal(state_and_units,
     assert glance.until < sounding.until - sounding.since < 0.1 < 0.9 < long.until
 
 
-def test_a_long_run_does_not_leave_a_glance_as_its_best_until_the_end(state_and_units):
-    glance, sounding, long, _ = epochs(state_and_units, 10**5)
-    assert 10 * glance.until < sounding.until < 0.1 < 0.9 < long.until
+def test_a_long_run_takes_interim_solutions_but_none_just_before_its_end(state_and_units):
+    campaign, taken = in_long_anneal(state_and_units), []
+    for step in range(980):
+        campaign.follow(1 - step / 1_000, 10**6, 1)
+        taken += [campaign.progress] * campaign.takes_interim()
+    assert 15 < len(taken) < 20 and taken[0] < 0.1 and taken[-1] < 0.97
 
 
-@pytest.mark.parametrize(
-    ("effort", "has_start", "expected"),
-    [(1_000, False, [True, False]), (5_000, False, [True, True]), (5_000, True, [False, False])],
-)
-def test_an_anneal_starts_over_if_it_has_time_and_no_start(
-    state_and_units, effort, has_start, expected
-):
-    *anneals, _ = epochs(state_and_units, effort, has_start=has_start)
-    assert [anneal.starts_over for anneal in anneals] == expected
+@pytest.mark.parametrize("has_start", [False, True])
+def test_an_anneal_starts_over_unless_it_has_a_start(state_and_units, has_start):
+    *anneals, _ = epochs(state_and_units, 5_000, has_start=has_start)
+    assert [anneal.starts_over for anneal in anneals] == [not has_start] * 2
+
+
+def test_with_long_rounds_an_anneal_is_cold_while_parts_can_still_come_back(state_and_units):
+    campaign = in_long_anneal(state_and_units)
+    campaign.follow(0.2, 10**6, 1)
+    assert campaign.epoch.fraction < 0.85
+    for _ in range(20):
+        campaign.note_round(since=0.65)
+    campaign.follow(0.2, 10**6, 1)
+    assert campaign.epoch.fraction == 1
 
 
 def test_an_anneal_that_more_actors_join_gets_warmer_again(state_and_units):
-    state, units = state_and_units
-    campaign = Campaign(units, has_start=False, has_limits=False)
-    campaign.follow(1, 10**6, 1)
-    while (anneal := campaign.begin_next(state, state.totals.cost)).length:
-        pass
+    campaign = in_long_anneal(state_and_units)
+    anneal = campaign.epoch
     campaign.follow(0.5, 10**6, 1)
     assert anneal.fraction == pytest.approx(0.5, abs=0.01)
     campaign.follow(0.5, 10**6, 4)

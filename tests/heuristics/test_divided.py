@@ -1,6 +1,8 @@
 """Parts, the ledger that adds them up, and the race."""
 
+import itertools
 import pickle
+import time
 
 import numpy as np
 import pytest
@@ -152,6 +154,75 @@ def test_emulated_actors_each_get_the_whole_time_and_pay_for_messages(large):
     assert emulate(large, [Adaptive()], 0.5, seed=1, delay=0.3).cost > one.cost
 
 
+def test_an_emulated_run_says_when_the_pool_was_late(large, monkeypatch):
+    repair = Ledger._repair
+
+    def slow_repair(ledger, seed):
+        until = time.thread_time() + 0.5
+        repair(ledger, seed)
+        while time.thread_time() < until:
+            pass
+
+    monkeypatch.setattr(Ledger, "_repair", slow_repair)
+    assert emulate(large, [Adaptive()], 0.2, seed=1).seconds > 0.5
+
+
+def test_a_long_anneal_gives_interim_solutions_and_stays_hot(large):
+    pool, costs = pool_of(large), []
+    context = alone(large, 25_000_000, link=LocalLink(pool))
+    for _ in divided.rounds(context):
+        if context.progress > 0.8:
+            break
+        if context.progress > 0.1 and pool.best.cost not in costs:
+            costs.append(pool.best.cost)
+            assert pool.desk(Ledger, large)._state.totals.overloaded
+    assert len(costs) > 1 and true_cost(large, pool.best.assignment) == costs[-1]
+
+
+def test_the_first_look_meets_all_machines_so_a_roomy_instance_is_left_whole():
+    sizes = np.array([[1, 4], [2, 8], [4, 8], [4, 32], [8, 32]])
+    requirement = sizes[np.random.default_rng(0).integers(5, size=8_000)] * 1_000
+    instance = rr.Instance(
+        capacity=[[200_000, 800_000]] * 800,
+        safety_capacity=[[48_000, 192_000]] * 800,
+        requirement=requirement,
+        original=np.arange(8_000) % 700,
+        process_move_cost=1,
+    )
+    context = alone(instance, 30_000_000)
+    divided.search_in_parts(context)
+    assert context.progress < 0.05
+
+
+def test_waiting_for_the_pool_does_not_count_against_an_actors_pace(large):
+    class SlowPool(LocalLink):
+        def __init__(self, pool):
+            super().__init__(pool)
+            self.waited, self.paces = 0, []
+
+        def now(self):
+            return super().now() + self.waited
+
+        def consult(self, instance, kind, method, *arguments):
+            self.waited += 1_000
+            self.paces.append(arguments[3])
+            return super().consult(instance, kind, method, *arguments)
+
+    context = alone(large, seconds=1e5, link=(link := SlowPool(pool_of(large))))
+    list(itertools.islice(divided.rounds(context), 3))
+    assert link.paces[-1] > 10 * context.rate / large.process_count
+
+
+def test_a_repair_ends_as_soon_as_nothing_is_broken():
+    instance = rr.Instance(capacity=[[9]] * 50, requirement=[[6], [5]], original=[30, 40])
+    annealer = Annealer(alone(instance, 10**9))
+    batch.force(annealer.state, v.move(annealer.state, 0, 40))
+    annealer.choose(50)
+    annealer.capacity_prices[:] = 100
+    annealer.repair()
+    assert not batch.broken(annealer.state) and 0 < annealer.context.trials < 3_000
+
+
 def test_another_ledger_goes_on_from_a_checkpoint_in_the_middle_of_an_anneal(large):
     pool = pool_of(large)
     rounds = divided.rounds(context := alone(large, 4_000_000, link=LocalLink(pool)))
@@ -192,16 +263,27 @@ def test_an_overloaded_machine_is_lent_with_the_homes_of_its_guests():
         batch.force(state, v.move(state, process, 7))
     book = leases.register(np.array([6.0, 5.0, 1.0]), 50)
     leases.enrol(book, state.assignment, np.arange(50), np.array([2, 1, 0]), 0.0)
-    leases.lend(book, state, stream(np.random.default_rng(0)), np.array([7]), (3, 99), 0.0, 2)
-    assert book.machines[:3].tolist() == [7, 30, 40]
+    rng, lent = stream(np.random.default_rng(0)), set()
+    for _ in range(500):
+        book.is_lent[:] = False
+        leases.lend(book, state, rng, (3, 99), 0.0)
+        lent.add(tuple(book.machines[:3]))
+    assert {machines for machines in lent if machines[0] == 7} == {(7, 30, 40)}
 
 
 def test_the_ledgers_own_repair_begins_above_the_parts_prices(large, monkeypatch):
     ledger, seen = Ledger(large, pool_of(large)), []
     ledger._prices[:] = 1e6
-    monkeypatch.setattr(Annealer, "repair", lambda self: seen.append(self.capacity_prices.min()))
+    for process in range(100):
+        batch.force(ledger._state, v.move(ledger._state, process, 0))
+
+    def note_prices(annealer):
+        seen.append(annealer.capacity_prices.min())
+        annealer._evict_guests()
+
+    monkeypatch.setattr(Annealer, "_repair_round", note_prices)
     ledger._repair(seed=0)
-    assert seen[0] > 1e6
+    assert seen[0] >= 1e8
 
 
 @pytest.mark.parametrize("is_given", [False, True])

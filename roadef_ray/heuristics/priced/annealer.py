@@ -32,6 +32,7 @@ _HOPELESS_PRICE = 300
 
 # A round of repair: its stages, their trials for each violation, and the jump in prices before it.
 _REPAIR_STAGES, _REPAIR_TRIALS, _REPAIR_MARKUP = 10, 1_000, 10
+_MOST_VIOLATIONS = 200
 # Offenders are sent home from the first of these rounds on, and only that from the second.
 _PATIENT_ROUNDS, _LAST_ROUND = 4, 30
 
@@ -144,27 +145,21 @@ class Annealer:
                 self._prices.link[:] = HIGHEST_LINK_PRICE
                 self._run(stretch, trials // count + 1, schedule.mix)
 
-    def press_offenders(self) -> None:
-        """Work on overloaded machines alone for a few rounds, at soaring prices."""
-        self._prices.capacity[:] *= _REPAIR_MARKUP
-        for _ in range(_PATIENT_ROUNDS):
-            if broken(self.state) and self.context.running():
-                self._prices.link[:] = HIGHEST_LINK_PRICE
-                self._repair_round()
-
     def _repair_round(self) -> None:
         stages = PLAIN.stages(self.units, 0.9, 1, _REPAIR_STAGES)
         stages["price_rise"], stages["gate"], stages["chaining"] = 2, 0, 0
-        self._run(stages, _REPAIR_TRIALS * min(broken(self.state), 200), mixes.OFFENDERS)
+        for stage in np.split(stages, _REPAIR_STAGES):
+            if violations := min(broken(self.state), _MOST_VIOLATIONS):
+                self._run(stage, _REPAIR_TRIALS * violations, mixes.OFFENDERS)
 
-    def repair(self) -> None:
+    def repair(self, markup: float = _REPAIR_MARKUP) -> None:
         """One stubborn violation would void a whole anneal, so work on just the offenders.
 
         Prices soar for some rounds. After that, offenders are also sent home, which must end in
         a feasible solution, because the original is one. Under limits it is not, so it gives up.
         """
         context, state = self.context, self.state
-        self._prices.capacity[:] *= _REPAIR_MARKUP
+        self._prices.capacity[:] *= markup
         self._prices.link[:] = np.maximum(
             self._prices.link, min(self.units.process * 100, HIGHEST_LINK_PRICE)
         )

@@ -25,16 +25,18 @@ _FRESH = Schedule(
     sifting=0.35,
     chaining=0.25,
 )
-_RESUMED = replace(_FRESH, hottest=0.006, gate=25, rent=0.05, sifting=0.6, chaining=0.2)
+_RESUMED = replace(_FRESH, hottest=0.008, rent=0.05, sifting=0.75, chaining=0.1)
 _LONGEST_SHORT_ANNEAL = 0.25
 _ANNEAL_ENDS_AT, _EARLIEST_END = 0.99, 0.8
-# In trials for each process. An anneal whose repair misses the deadline is lost.
-_REPAIR_EFFORT = 120
-# A short anneal leaves processes scattered, where each holds transient capacity twice. With this
-# many trials for each, starting over is cheaper than gathering them.
-_AMPLE_EFFORT = 2_000
+# In one actor's trials for each process, twice the usual: a repair that is late is lost.
+_REPAIR_EFFORT = 60
+# Between interim solutions, in one actor's trials for each process, and at least as a share of the
+# run. Their repair then takes up to 4 % of the pool's time.
+_INTERIM_EFFORT, _LEAST_INTERIM_GAP = 700, 0.05
 # More actors than this get no sooner through all machines, because they wait for the pool.
 _UNHINDERED_ACTORS = 3
+# Parts that are out when an anneal ends are lost, so it is cold this many rounds before.
+_COLD_ROUNDS, _NEWEST_ROUNDS_WEIGHT = 2, 0.2
 # A start is weak if the short anneal gains this share of the gap.
 _WEAK = 0.01
 # With less waste than this share of all processes' size, what counts is finding the way home,
@@ -69,7 +71,7 @@ class Epoch:
 
 
 class Campaign:
-    """Short anneals give early solutions, and show what the long one should be like.
+    """Short anneals give a first solution, and show what the long one should be like.
 
     With a start, there is one, and it is cool. If it easily beats the start, there is little to
     preserve. Otherwise the long one stays as cool, and goes on where the start's own search ended.
@@ -79,13 +81,28 @@ class Campaign:
         self.clock, self.progress = RunClock(), 0.0
         self.epoch: Epoch | None = None
         self._units, self._has_start, self._has_limits = units, has_start, has_limits
-        self._effort = 1.0
+        self._effort = self._own_effort = 1.0
+        self._interim_at = self._round = 0.0
         self._cost_before = 0
 
     @property
     def is_due(self) -> bool:
         """Whether it is time for the next epoch."""
         return self.epoch is None or self.progress >= self.epoch.until
+
+    def takes_interim(self) -> bool:
+        """Whether to repair a copy of the anneal's state now. It then counts as done."""
+        gap = max(_INTERIM_EFFORT / self._own_effort, _LEAST_INTERIM_GAP)
+        since = self.progress - self._interim_at
+        # Near the end, the anneal's own result is worth the wait.
+        if not self.epoch or min(since, 2 * (self.epoch.until - self.progress)) < gap:
+            return False
+        self._interim_at = self.progress
+        return True
+
+    def note_round(self, since: float) -> None:
+        """A part that was lent at this point of the run has come back."""
+        self._round += (self.progress - since - self._round) * _NEWEST_ROUNDS_WEIGHT
 
     def follow(self, budget: float, pace: float, actors: int) -> None:
         """Each actor has `budget` left, and makes `pace` trials a process for each unit of it.
@@ -94,16 +111,17 @@ class Campaign:
         """
         before, is_due = self.progress, self.is_due
         self.progress = self.clock.progress(budget)
-        self._effort = max(pace * self.clock.whole * min(actors, _UNHINDERED_ACTORS), 1)
+        self._own_effort = max(pace * self.clock.whole, 1)
+        self._effort = self._own_effort * min(actors, _UNHINDERED_ACTORS)
         if (epoch := self.epoch) and epoch.schedule and not is_due:
             epoch.work += (self.progress - before) * actors
             epoch.until = min(self._end(epoch), self._latest_end)
-            left = max(epoch.until - self.progress, 0) * actors
+            left = max(epoch.until - self.progress - _COLD_ROUNDS * self._round, 0) * actors
             epoch.fraction = epoch.work / (epoch.work + left) if left else 1.0
 
     def begin_next(self, best: SolutionInfo, reached: int) -> Epoch | None:
         """After an anneal that `reached` this cost. `None` if the instance is better left whole."""
-        last, self.epoch = self.epoch, Epoch(self.progress)
+        last, self.epoch, self._interim_at = self.epoch, Epoch(self.progress), self.progress
         # Under limits the original breaks rules, so nothing could make an anneal end feasible.
         if self._has_limits or (last and not last.length):
             return self.epoch
@@ -116,10 +134,11 @@ class Campaign:
         schedule = _RESUMED if self._has_start and not is_weak else _FRESH
         knee = max(min(schedule.knee_temperature, waste / 8), MILD.knee_temperature)
         anneal = Epoch(self.progress, replace(schedule, knee_temperature=knee))
-        anneal.starts_over = not self._has_start and (not last or self._effort >= _AMPLE_EFFORT)
+        # A short anneal leaves processes scattered, and gathering them costs more than it saves.
+        anneal.starts_over = not self._has_start
         if not last:
             anneal.length = replace(_GLANCE, share=_SOUNDING.share) if self._has_start else _GLANCE
-        elif last.length == _GLANCE and (waste < _SURE_WASTE or self._affords(_SOUNDING)):
+        elif last.length == _GLANCE and waste < _SURE_WASTE:
             anneal.length = _SOUNDING
         if self._end(anneal) - anneal.since > _LONGEST_SHORT_ANNEAL:
             anneal.length = None
@@ -128,9 +147,6 @@ class Campaign:
             self.epoch = anneal
         return self.epoch
 
-    def _affords(self, length: Length) -> bool:
-        return length.share * self._effort >= length.effort
-
     def _end(self, anneal: Epoch) -> float:
         if length := anneal.length:
             return anneal.since + max(length.share, length.effort / self._effort)
@@ -138,4 +154,4 @@ class Campaign:
 
     @property
     def _latest_end(self) -> float:
-        return max(_ANNEAL_ENDS_AT - _REPAIR_EFFORT / self._effort, _EARLIEST_END)
+        return max(_ANNEAL_ENDS_AT - _REPAIR_EFFORT / self._own_effort, _EARLIEST_END)

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,14 +15,26 @@ from roadef_ray.heuristics.priced.relief import Reliever
 from roadef_ray.kernels.parts import Cutter
 from roadef_ray.problem.instance import Instance
 
-# Each machine should be in about so many parts during an anneal.
-_SWEEPS = 100
+# Each machine should be in about so many parts during an anneal, and in some even in a short one.
+_SWEEPS, _FEWEST_SWEEPS = 100, 6
 # In trials, what a round costs beside the search: for each process, and for the pool's message.
 _CUTTING_TRIALS, _MESSAGE_TRIALS = 60, 80_000
 _MOST_ROUND_TRIALS = 8_000_000
 _LARGE_MACHINES, _LARGE_PROCESSES = 200, 8_000
-_COOLED = 0.99
 _IDLE_SECONDS = 0.05
+
+
+@dataclass
+class _Speed:
+    """While at work. Were waiting counted, a busy pool would shorten the rounds and get busier."""
+
+    context: Context
+    trials: int = 0
+    spent: float = 0.0
+
+    @property
+    def rate(self) -> float:
+        return self.trials / self.spent if self.trials and self.spent else self.context.rate
 
 
 def is_large(instance: Instance) -> bool:
@@ -44,10 +57,10 @@ def warm_up_parts(limited: bool = False) -> None:
 def rounds(context: Context) -> Iterator[int]:
     """Yields the number of parts done, after each."""
     cutter, regrouper = Cutter(context.instance), Regrouper(context.instance, GroupAnnealing())
-    changes, parts, epoch = None, 0, None
+    changes, parts, epoch, speed = None, 0, None, _Speed(context)
     with contextlib.ExitStack() as investment:
         while context.running():
-            lease, changes = _trade(context, changes, context.budget), None
+            lease, changes = _trade(context, changes, context.budget, speed.rate), None
             if lease is Refusal.FOR_GOOD:
                 return
             if not isinstance(lease, Lease):
@@ -58,46 +71,47 @@ def rounds(context: Context) -> Iterator[int]:
                 investment.close()
                 if lease.schedule:
                     investment.enter_context(context.investing())
+            budget = context.budget
             annealer = Annealer(context, cutter.state(lease.part), lease.units)
-            changes = _work(annealer, regrouper, lease)
+            changes = _work(annealer, regrouper, lease, speed.rate)
+            speed.trials += changes.trials
+            speed.spent += budget - context.budget
             parts += 1
             context.record(parts=parts)
             yield parts
-    _trade(context, changes, 0)
+    _trade(context, changes, 0, speed.rate)
 
 
-def _trade(context: Context, changes: Changes | None, budget: float) -> Lease | Refusal | None:
+def _trade(
+    context: Context, changes: Changes | None, budget: float, rate: float
+) -> Lease | Refusal | None:
     seed = int(context.generator.integers(2**63))
-    pace = context.rate / context.instance.process_count
+    pace = rate / context.instance.process_count
     return context.consult(Ledger, Ledger.trade, context.name, changes, budget, pace, seed)
 
 
-def _round_trials(context: Context, lease: Lease) -> int:
+def _round_trials(context: Context, lease: Lease, rate: float) -> int:
     """Short rounds mix the machines better, and long ones spare the actor and the pool."""
-    epoch = context.rate * lease.length
     share = len(lease.part.machines) / context.instance.machine_count
-    mixing = min(epoch * lease.actors * share / _SWEEPS, _MOST_ROUND_TRIALS)
+    in_epoch = rate * lease.length * lease.actors * share  # for this many machines
+    mixing = min(in_epoch / _SWEEPS, _MOST_ROUND_TRIALS)
     cutting = _CUTTING_TRIALS * len(lease.part.processes)
     sparing = max(2 * cutting, (cutting / 4 + _MESSAGE_TRIALS) * lease.actors)
-    return int(min(max(mixing, sparing), epoch / 4)) + 1
+    return int(min(max(mixing, sparing), in_epoch / _FEWEST_SWEEPS)) + 1
 
 
-def _work(annealer: Annealer, regrouper: Regrouper, lease: Lease) -> Changes:
+def _work(annealer: Annealer, regrouper: Regrouper, lease: Lease, rate: float) -> Changes:
     context, state, part = annealer.context, annealer.state, lease.part
-    trials_before, trials = context.trials, _round_trials(context, lease)
-    effort = context.rate * lease.length * lease.actors / context.instance.process_count
+    trials_before, trials = context.trials, _round_trials(context, lease, rate)
+    effort = rate * lease.length * lease.actors / context.instance.process_count
     annealer.choose(len(part.machines))
     annealer.capacity_prices[:] = lease.prices
     if lease.schedule is None:
         if context.instance.limits:
             Reliever(context, state).reconsider(trials // 2)
         regrouper.improve_part(annealer, trials)
-    elif lease.end < 1:
-        annealer.cool(lease.schedule, lease.begin, lease.end, trials, effort)
     else:
-        if lease.begin < _COOLED:
-            annealer.cool(lease.schedule, lease.begin, 1, trials // 4 + 1, effort)
-        annealer.press_offenders()
+        annealer.cool(lease.schedule, lease.begin, lease.end, trials, effort)
     targets = part.machines[state.assignment]
     moved = np.flatnonzero(targets != part.assignment)
     processes, prices = part.processes[moved].astype(np.int64), annealer.capacity_prices.copy()

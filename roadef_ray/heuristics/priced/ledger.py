@@ -29,11 +29,8 @@ _LENT_SHARE = 0.6
 _FEWEST_ADMITTED = 10  # one in so many processes
 # A lease expires once the other actors have each had about this many newer ones.
 _PATIENCE = 8
-# The homes of so many guests come with an overloaded machine: they always have a way back.
-_GUESTS, _GUESTS_IN_REPAIR = 2, 4
-# The ledger steps in after so many rounds for each actor with no fewer overloads, or after this
-# share of the run. At lower prices than the parts', it would spread the overloads anew.
-_REPAIR_ROUNDS, _LONGEST_REPAIR, _LAST_RESORT_MARKUP = 3, 0.15, 10
+# Nearer to the parts' prices, a repair would spread the overloads anew.
+_REPAIR_MARKUP = 100
 # Entering the pool costs as much as the whole instance, so gains gather for this much of the run.
 _PUBLISHING_GAP = 0.004
 
@@ -83,6 +80,7 @@ class _Loan:
     processes: Integers
     gate: float
     end: float
+    since: float
 
 
 class Ledger:
@@ -103,7 +101,7 @@ class Ledger:
         self._is_declined = False
         self._loans: dict[str, _Loan] = {}
         self._last_seen: dict[str, int] = {}
-        self._issued = self._repairs = self._fewest_overloaded = 0
+        self._issued = 0
         self._trials: Counter[str] = Counter()
         self._published_at = 0.0
 
@@ -114,12 +112,15 @@ class Ledger:
         if not self._is_declined:
             self._take_back(actor, changes)
             self._campaign.follow(budget, pace, len({actor, *self._last_seen}))
-            if self._campaign.is_due and self._conclude(seed):
+            if self._campaign.is_due:
+                self._publish_repaired(seed)
                 self._begin_next()
         if self._is_declined:
             return Refusal.FOR_GOOD
         if not self._is_annealing:
             self._share_with_pool(is_urgent=budget <= 0)
+        elif self._state.totals.cost < self._pool.best.cost and self._campaign.takes_interim():
+            self._publish_interim(seed)
         return (budget > 0 and self._lend(actor, seed)) or Refusal.FOR_NOW
 
     def checkpoint(self) -> Checkpoint | None:
@@ -133,7 +134,6 @@ class Ledger:
         self._campaign, self._trials = checkpoint.campaign, checkpoint.trials
         restore(self._state, checkpoint.assignment)
         self._prices[:], self._book.cooled[:] = checkpoint.prices, checkpoint.cooled
-        self._repairs = 0
         self._void_loans()
 
     @property
@@ -147,27 +147,20 @@ class Ledger:
         self._book.is_lent[loan.machines] = False
         if changes and changes.lease == loan.number:
             moves = np.array(changes.processes), np.array(changes.targets)
-            leases.settle(self._state, *moves, not self._is_annealing or self._repairs > 0)
+            leases.settle(self._state, *moves, not self._is_annealing)
             leases.enrol(
                 self._book, self._state.assignment, loan.machines, loan.processes, loan.gate
             )
             self._prices[loan.machines] = changes.prices
             self._book.cooled[loan.machines] = loan.end
             self._trials[actor] += changes.trials
+            self._campaign.note_round(loan.since)
 
-    def _conclude(self, seed: int) -> bool:
-        """Publish the anneal's result, unless the actors are to go on repairing it."""
-        epoch, progress, totals = self._campaign.epoch, self._campaign.progress, self._state.totals
-        if epoch and totals.overloaded:
-            if not self._repairs or totals.overloaded < self._fewest_overloaded:
-                self._fewest_overloaded, self._repairs = int(totals.overloaded), 0
-            self._repairs += 1
-            has_time = progress < min(epoch.until + _LONGEST_REPAIR, (1 + epoch.until) / 2)
-            if has_time and self._repairs < _REPAIR_ROUNDS * len(self._last_seen):
-                return False
-            self._repair(seed)
-        self._publish()
-        return True
+    def _publish_interim(self, seed: int) -> None:
+        """The parts that are out must find the state as they left it."""
+        hot = self._state.assignment.copy()
+        self._publish_repaired(seed)
+        restore(self._state, hot)
 
     def _begin_next(self) -> None:
         state, reached = self._state, int(self._state.totals.cost)
@@ -177,7 +170,7 @@ class Ledger:
             self._prices[:] = epoch.schedule.start_price * self._units.price
             if epoch.starts_over:
                 restore(state, self._instance.original)
-        self._is_declined, self._repairs = epoch is None, 0
+        self._is_declined = epoch is None
         self._book.cooled[:] = 0
         self._void_loans()
 
@@ -188,14 +181,19 @@ class Ledger:
         everything = np.arange(instance.machine_count), self._smallest_first, 0.0
         leases.enrol(self._book, self._state.assignment, *everything)
 
+    def _publish_repaired(self, seed: int) -> None:
+        if self._state.totals.overloaded:
+            self._repair(seed)
+        self._publish()
+
     def _repair(self, seed: int) -> None:
-        """The last resort sees the whole instance, so it can send any process home."""
+        """No part could be sure of this, as only the whole instance holds every process's home."""
         link = LocalLink(Pool(self._pool.best))
         context = Context(self._instance, link, seconds=np.inf, iterations=2**62, seed=seed)
         annealer = Annealer(context, self._state, self._units)
         annealer.choose(self._instance.machine_count)
-        annealer.capacity_prices[:] = self._prices * _LAST_RESORT_MARKUP
-        annealer.repair()
+        annealer.capacity_prices[:] = self._prices
+        annealer.repair(_REPAIR_MARKUP)
         keep(self._state)
 
     def _share_with_pool(self, *, is_urgent: bool) -> None:
@@ -227,7 +225,7 @@ class Ledger:
         return len(self._last_seen)
 
     def _gate(self, schedule: Schedule | None, fraction: float) -> float:
-        if schedule is None or fraction >= 1:
+        if schedule is None:
             return 0.0
         (stage,) = schedule.stages(self._units, fraction, fraction, 1)
         return float(min(stage["gate"], self._highest_gate))
@@ -246,22 +244,17 @@ class Ledger:
         self._issued += 1
         self._last_seen[actor] = self._issued
         actors = self._forget_silent_actors()
-        generator = np.random.default_rng(seed)
+        rng = stream(np.random.default_rng(seed))
         end = epoch.fraction if epoch.schedule else campaign.progress
         gate, wanted = self._gate(epoch.schedule, end), self._fair_share(actors)
-        seeds = np.zeros(0, np.int64)
-        if self._repairs:
-            overloaded = np.flatnonzero((state.loads.overload > 0).any(axis=1) & ~book.is_lent)
-            seeds = generator.permutation(overloaded)[: wanted // 8 + 1]
-        most, guests = (wanted, _PART_PROCESSES), _GUESTS_IN_REPAIR if self._repairs else _GUESTS
-        found, residents = leases.lend(book, state, stream(generator), seeds, most, gate, guests)
+        found, residents = leases.lend(book, state, rng, (wanted, _PART_PROCESSES), gate)
         machines, processes = np.sort(book.machines[:found]), book.processes[:residents]
         if found < 2 or not residents:
             book.is_lent[machines] = False
             return None
 
         processes = processes[np.argsort(book.size[processes])]
-        self._loans[actor] = _Loan(self._issued, machines, processes, gate, end)
+        self._loans[actor] = _Loan(self._issued, machines, processes, gate, end, campaign.progress)
         return Lease(
             number=self._issued,
             epoch=epoch.since,
