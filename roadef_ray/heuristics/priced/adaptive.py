@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 from pydantic import Field
 
@@ -83,7 +84,7 @@ class Adaptive(Heuristic):
         if elapsed < self.annealing_until:
             self._anneal(annealer, own, builds_on_best=has_start or elapsed > _LATE)
         turn = max(own(self.racing_until) - context.progress, 1e-9) / _TURNS
-        if _is_tight(annealer, context.best()) and can_reheat(annealer, turn):
+        if _waste(annealer, context.best()).is_tight and can_reheat(annealer, turn):
             _race(context, partial(reheat, annealer), turn)
             while context.running() and context.progress + turn < _REHEATING_ENDS_AT:
                 reheat(annealer, context.best(), context.progress + turn)
@@ -94,38 +95,42 @@ class Adaptive(Heuristic):
     def _anneal(
         self, annealer: Annealer, own: Callable[[float], float], *, builds_on_best: bool
     ) -> None:
-        """From the original. More time goes into both longer anneals and more of them."""
+        """From the original, each on the schedule that the last one's waste suggests."""
         context = annealer.context
         probe(annealer, MILD)
         service_limit = ServiceLimit(annealer)
         service_limit.descend()
-        solution = context.best()
-        schedule = first_schedule(_waste_ratio(context, solution))
+        waste = _waste(annealer, context.best())
+        schedule = first_schedule(waste.ratio)
         # Waste that is small beside dear moves is no sign that the bound is met, so results decide.
         if is_settled := annealer.units.moves_are_dear:
             schedule = min((LEAN, THRIFTY), key=lambda each: probe(annealer, each).cost)
-        now, end = context.progress, own(self.annealing_until)
-        affordable = max(
-            0, context.affordable(end - now) / self.effort / context.instance.process_count
-        )
-        per_root = _TIGHT_STARTS_PER_ROOT if _is_tight(annealer, solution) else _STARTS_PER_ROOT
-        starts = int(min(affordable, per_root * math.sqrt(affordable), _MOST_STARTS))
-        deadlines = [now + (end - now) * n / starts for n in range(1, starts + 1)]
+        deadlines = self._deadlines(context, own(self.annealing_until), is_tight=waste.is_tight)
+        if is_hurried := len(deadlines) < 3:
+            deadlines = list(map(own, _TWO_ANNEALS_END_AT))
         tight = itertools.cycle((TIGHT, STERN))
-        deadlines = deadlines if starts >= 3 else list(map(own, _TWO_ANNEALS_END_AT))
         for until in deadlines:
             if until > context.progress:
                 service_limit.prepare(may_fail=until < deadlines[-1])
-                is_tight = schedule is PLAIN and _is_tight(annealer, solution)
+                is_tight = schedule is PLAIN and waste.is_tight
                 solution = annealer.start_over(
                     next(tight) if is_tight else schedule, math.inf, until
                 )
                 context.consult(Race, Race.enter, solution.compact())
+                waste = _waste(annealer, solution)
                 if not is_settled:
-                    schedule = next_schedule(schedule, _waste_ratio(context, solution))
+                    schedule = next_schedule(schedule, waste.ratio)
                 # The long anneal would take most of the run, and leave such a start unused.
-                if starts < 3 and builds_on_best and context.best().cost < solution.cost:
+                if is_hurried and builds_on_best and context.best().cost < solution.cost:
                     break
+
+    def _deadlines(self, context: Context, end: float, *, is_tight: bool) -> list[float]:
+        """More time goes into both longer anneals and more of them."""
+        now, processes = context.progress, context.instance.process_count
+        affordable = max(0, context.affordable(end - now) / self.effort / processes)
+        per_root = _TIGHT_STARTS_PER_ROOT if is_tight else _STARTS_PER_ROOT
+        starts = int(min(affordable, per_root * math.sqrt(affordable), _MOST_STARTS))
+        return [now + (end - now) * n / starts for n in range(1, starts + 1)]
 
 
 def _race(context: Context, improve: Callable[[Solution, float], Solution], turn: float) -> None:
@@ -138,11 +143,11 @@ def _race(context: Context, improve: Callable[[Solution, float], Solution], turn
         result = runner[0], improve(runner[1], context.progress + turn).compact()
 
 
-def _is_tight(annealer: Annealer, solution: Solution) -> bool:
-    restore(annealer.state, solution.assignment)
-    return waste_share(annealer.state, annealer.units) > _TIGHT
+class _Waste(NamedTuple):
+    ratio: float  # to the move cost
+    is_tight: bool
 
 
-def _waste_ratio(context: Context, solution: Solution) -> float:
-    restore(context.state, solution.assignment)
-    return waste_ratio(context.state)
+def _waste(annealer: Annealer, solution: Solution) -> _Waste:
+    restore(state := annealer.state, solution.assignment)
+    return _Waste(waste_ratio(state), waste_share(state, annealer.units) > _TIGHT)

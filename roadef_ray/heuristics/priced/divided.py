@@ -18,7 +18,7 @@ from roadef_ray.problem.instance import Instance
 # Each machine should be in about so many parts during an anneal, and in some even in a short one.
 _SWEEPS, _FEWEST_SWEEPS = 100, 6
 # In trials, what a round costs beside the search: for each process, and for the pool's message.
-_CUTTING_TRIALS, _MESSAGE_TRIALS = 60, 80_000
+_CUTTING_TRIALS, _MESSAGE_TRIALS = 60, 40_000
 _MOST_ROUND_TRIALS = 8_000_000
 _LARGE_MACHINES, _LARGE_PROCESSES = 200, 8_000
 _IDLE_SECONDS = 0.05
