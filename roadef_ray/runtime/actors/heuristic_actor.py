@@ -48,8 +48,9 @@ class HeuristicActor:
         heuristic = parcel.open()
         board = Board(self._name, "actor", dict(heuristic), self._log)
         warm_up(heuristic, limited=instance.limits is not None)
-        seconds = ray.get(pool.time_left.remote())
         link = RemoteLink(name, instance, pool)
+        # Asked last: any wait after this would put the actor's deadline behind the run's.
+        seconds = ray.get(pool.time_left.remote())
         seed = (*seed, starts)
         context = Context(
             instance, link, seconds=seconds, iterations=iterations, seed=seed, name=name
