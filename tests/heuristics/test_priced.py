@@ -149,9 +149,23 @@ def test_a_dear_service_move_cost_is_brought_down_from_where_an_anneal_left_it(m
     annealer.start_over(Schedule(), 2_000_000, until=1)
     most, cost = int(context.state.move_costs.most.moved), context.best().cost
     limit = ServiceLimit(annealer)
-    limit.descend()
+    limit.descend(MILD)
     limit.prepare(may_fail=False)
     assert context.state.move_costs.most.moved < most and context.best().cost < cost
+
+
+def test_where_moves_are_dear_no_short_anneal_is_careless_of_them(medium, monkeypatch):
+    """Its repair could take a short run's whole time."""
+    instance = medium.replace(service_move_weight=rr.evaluate(medium).cost // 20)
+    start_over, schedules = Annealer.start_over, set()
+
+    def note(annealer, schedule, *limits):
+        schedules.add(schedule)
+        return start_over(annealer, schedule, *limits)
+
+    monkeypatch.setattr(Annealer, "start_over", note)
+    Adaptive().run(alone(instance, 1_000_000))
+    assert schedules == {LEAN, THRIFTY}
 
 
 def test_dear_moves_do_not_trap_the_search_in_the_thriftiest_schedule():

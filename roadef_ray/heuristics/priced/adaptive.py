@@ -97,14 +97,15 @@ class Adaptive(Heuristic):
     ) -> None:
         """From the original, each on the schedule that the last one's waste suggests."""
         context = annealer.context
-        probe(annealer, MILD)
-        service_limit = ServiceLimit(annealer)
-        service_limit.descend()
-        waste = _waste(annealer, context.best())
-        schedule = first_schedule(waste.ratio)
         # Waste that is small beside dear moves is no sign that the bound is met, so results decide.
-        if is_settled := annealer.units.moves_are_dear:
-            schedule = min((LEAN, THRIFTY), key=lambda each: probe(annealer, each).cost)
+        is_settled = annealer.units.moves_are_dear
+        candidates = (THRIFTY, LEAN) if is_settled else (MILD,)
+        schedule = min(candidates, key=lambda each: probe(annealer, each).cost)
+        service_limit = ServiceLimit(annealer)
+        service_limit.descend(schedule)
+        waste = _waste(annealer, context.best())
+        if not is_settled:
+            schedule = first_schedule(waste.ratio)
         deadlines = self._deadlines(context, own(self.annealing_until), is_tight=waste.is_tight)
         if is_hurried := len(deadlines) < 3:
             deadlines = list(map(own, _TWO_ANNEALS_END_AT))

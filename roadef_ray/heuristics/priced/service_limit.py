@@ -6,7 +6,7 @@ anneal never lowers it, and anneals under ever lower limits have to.
 
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.priced_annealing import probe
-from roadef_ray.heuristics.priced.schedule import MILD, service_share
+from roadef_ray.heuristics.priced.schedule import Schedule, service_share
 from roadef_ray.kernels.state import SolutionInfo, restore
 
 # The service move cost is dear above this share of the gap.
@@ -22,13 +22,13 @@ class ServiceLimit:
         self._lowest_tried = self._most_moved()
         self._is_dear = service_share(self._best()) > _DEAR
 
-    def descend(self) -> None:
+    def descend(self, schedule: Schedule) -> None:
         """In long strides, by short anneals, for as long as they pay."""
         for _ in range(_MOST_PROBES if self._is_dear else 0):
             if not (limit := int(_PROBE_STEP * self._most_moved())):
                 break
             self._annealer.limit_service_moves(limit)
-            probe(self._annealer, MILD)
+            probe(self._annealer, schedule)
             if self._most_moved() > limit:
                 break
 
