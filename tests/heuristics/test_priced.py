@@ -94,15 +94,16 @@ def test_merging_takes_the_better_parts_and_spares_the_constraints():
     assert state.totals.kept_cost == true_cost(instance, state.kept) == 4
 
 
-def test_the_search_does_not_depend_on_the_unit_of_cost(small):
+def test_the_search_does_not_depend_on_the_unit_of_cost(medium):
+    # On the small instance, one lucky placement changes the gap threefold.
     weights = ("load_weight", "process_move_weight", "service_move_weight", "machine_move_weight")
-    scaled = small.replace(
-        balance=small.balance * [1, 1, 1, 1000],
-        **{name: 1000 * getattr(small, name) for name in weights},
+    scaled = medium.replace(
+        balance=medium.balance * [1, 1, 1, 1000],
+        **{name: 1000 * getattr(medium, name) for name in weights},
     )
     plain, dear = (
         np.mean([best_cost(Adaptive(), each, 10**7 + n) for n in range(3)]) - rr.lower_bound(each)
-        for each in (small, scaled)
+        for each in (medium, scaled)
     )
     assert dear / 1000 == pytest.approx(plain, rel=0.3)
 

@@ -147,7 +147,8 @@ class Annealer:
 
     def _repair_round(self) -> None:
         stages = PLAIN.stages(self.units, 0.9, 1, _REPAIR_STAGES)
-        stages["price_rise"], stages["gate"], stages["chaining"] = 2, 0, 0
+        stages["price_rise"] = 2
+        stages["gate"] = stages["sifting"] = stages["chaining"] = 0
         for stage in np.split(stages, _REPAIR_STAGES):
             if violations := min(broken(self.state), _MOST_VIOLATIONS):
                 self._run(stage, _REPAIR_TRIALS * violations, mixes.OFFENDERS)
@@ -207,7 +208,7 @@ class Annealer:
         context.record(max(trials, 1), temperature=stages["temperature"][0])
 
     def warm_up(self) -> None:
-        for chaining in (0.0, 0.5):
-            self.start_over(Schedule(chaining=chaining), 100, 1.0)
+        for share in (0.0, 0.4):
+            self.start_over(Schedule(sifting=share, chaining=share), 100, 1.0)
         send_home(self.state, np.arange(0))
         keep(self.state)

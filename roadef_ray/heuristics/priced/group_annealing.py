@@ -153,8 +153,10 @@ class Regrouper:
 def _schedules(machines: int) -> list[Schedule]:
     """Warm, hot and thrifty. A short anneal needs slower prices that start higher."""
     growth = math.sqrt(machines)
-    return [
+    schedules = [
         Schedule(hottest=0.2, gate=8, start_price=4, price_growth=2.5 * growth),
         Schedule(hottest=1, price_growth=4.5 * growth),
         replace(THRIFTY, hottest=0.5, start_price=4, price_growth=2.5 * growth, departure_fee=1),
     ]
+    # Sifting does not pay in so short an anneal.
+    return [replace(schedule, sifting=0) for schedule in schedules]

@@ -45,7 +45,7 @@ class Schedule:
     departure_fee: float = 0.0
     rent: float = 0.0
     final_rise: float = 5.0
-    sifting: float = 0.0
+    sifting: float = 0.4
     chaining: float = 0.2
 
     def stages(
