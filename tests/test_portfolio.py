@@ -38,7 +38,7 @@ def test_numbers_and_durations_are_read_as_people_write_them(read):
     [
         TEXT.encode("utf-16"),
         TEXT.encode("utf-8-sig"),
-        gzip.compress(TEXT.encode()),
+        gzip.compress(TEXT.encode(), mtime=0),
         TEXT.replace("\n", " # why\r\r"),
         TEXT.replace("  ", "\t"),
         TEXT.replace(" ", "\xa0"),

@@ -74,7 +74,7 @@ def test_an_assignment_may_be_a_list(text, tmp_path):
         ("0 4000000000", "the number of machines (a whole number from 0 to 20,000)"),
         ("0 0", "at least one machine"),
         (MODEL.replace("0 1 2 3", "0 1 4000000000 4000000000"), "64 bits"),
-        (gzip.compress(MODEL.encode())[:-12], "damaged or cut off"),
+        (gzip.compress(MODEL.encode(), mtime=0)[:-12], "damaged or cut off"),
         (b"PK\x03\x04\0\0", "binary"),
     ],
 )
