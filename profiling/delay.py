@@ -10,7 +10,7 @@ import numpy as np
 import psutil
 from private import private_ray
 
-from roadef_ray.pool import PoolSettings, Solution
+from roadef_ray.heuristics.pool import PoolSettings, Solution
 
 CALLS, PART_BYTES = 500, 400_000
 

@@ -13,8 +13,8 @@ from collections import Counter
 import numpy as np
 
 import roadef_ray as rr
-from roadef_ray.placement.replay import replay
-from roadef_ray.placement.standing import Standing, even_line
+from roadef_ray.cluster.replay import replay
+from roadef_ray.cluster.standing import Standing, even_line
 from roadef_ray.planning.ordering import order
 
 

@@ -22,9 +22,9 @@ PROCESSES, SECONDS = 50_000, 10
 async def client(
     pool: Any, name: str, best: Any, pause: float, until: float, waits: list[float], sent: list[int]
 ) -> None:
-    from roadef_ray.pool import Solution
-    from roadef_ray.result import ActorFigures
+    from roadef_ray.heuristics.pool import Solution
     from roadef_ray.runtime.messages import Sample
+    from roadef_ray.runtime.result import ActorFigures
 
     await asyncio.sleep(random.random() * pause)
     while (began := time.monotonic()) < until:
@@ -46,9 +46,9 @@ async def client(
 async def measure(clients: int) -> str:
     import ray
 
-    from roadef_ray.pool import PoolSettings, Solution
-    from roadef_ray.result import ActorFigures
+    from roadef_ray.heuristics.pool import PoolSettings, Solution
     from roadef_ray.runtime.coordinator import start_pool
+    from roadef_ray.runtime.result import ActorFigures
 
     start = Solution(np.zeros(PROCESSES, np.uint16), 10**12)
     pool = start_pool(f"bench-{clients}", PoolSettings(), time.time() + 999, log=False)

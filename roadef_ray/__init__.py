@@ -3,26 +3,26 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from roadef_ray.errors import InputError, RunError
+from roadef_ray.basics.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from roadef_ray.api import solve
-    from roadef_ray.bound_api import Bound, bound
+    from roadef_ray.api.bound import Bound, bound
+    from roadef_ray.api.plan import plan
+    from roadef_ray.api.solve import solve
+    from roadef_ray.cluster.cluster import Cluster
+    from roadef_ray.cluster.files.cluster_file import read_cluster
     from roadef_ray.heuristics.base import Heuristic
     from roadef_ray.heuristics.context import Context
-    from roadef_ray.placement.cluster import Cluster
-    from roadef_ray.placement.cluster_files import read_cluster
-    from roadef_ray.plan_api import plan
+    from roadef_ray.heuristics.pool import Solution
     from roadef_ray.planning.plan import Plan
-    from roadef_ray.pool import Solution
-    from roadef_ray.portfolio import Portfolio
-    from roadef_ray.portfolio_files import read_portfolio
+    from roadef_ray.portfolio.files import read_portfolio
+    from roadef_ray.portfolio.portfolio import Portfolio
     from roadef_ray.problem.bounds import lower_bound
     from roadef_ray.problem.evaluation import Evaluation, evaluate
     from roadef_ray.problem.formats import read_instance, read_solution, write_model, write_solution
     from roadef_ray.problem.generator import generate
     from roadef_ray.problem.instance import Instance
-    from roadef_ray.result import Result
+    from roadef_ray.runtime.result import Result
 
 __version__ = "0.1.0"
 
@@ -55,23 +55,23 @@ __all__ = [
 
 # Loaded on first use, so that checking a solution does not wait for Numba.
 _MODULES = {
-    "api": ["solve"],
+    "api.solve": ["solve"],
     "heuristics.base": ["Heuristic"],
     "heuristics.context": ["Context"],
-    "bound_api": ["Bound", "bound"],
-    "plan_api": ["plan"],
+    "api.bound": ["Bound", "bound"],
+    "api.plan": ["plan"],
     "planning.plan": ["Plan"],
-    "placement.cluster": ["Cluster"],
-    "placement.cluster_files": ["read_cluster"],
-    "pool": ["Solution"],
-    "portfolio": ["Portfolio"],
-    "portfolio_files": ["read_portfolio"],
+    "cluster.cluster": ["Cluster"],
+    "cluster.files.cluster_file": ["read_cluster"],
+    "heuristics.pool": ["Solution"],
+    "portfolio.portfolio": ["Portfolio"],
+    "portfolio.files": ["read_portfolio"],
     "problem.bounds": ["lower_bound"],
     "problem.evaluation": ["Evaluation", "evaluate"],
     "problem.formats": ["read_instance", "read_solution", "write_model", "write_solution"],
     "problem.generator": ["generate"],
     "problem.instance": ["Instance"],
-    "result": ["Result"],
+    "runtime.result": ["Result"],
 }
 
 

@@ -1,10 +1,10 @@
 """The kernels that a user's heuristic works with. Call them from Python or from `numba.njit`."""
 
-from roadef_ray.kernels.batch import broken, broken_change, force
-from roadef_ray.kernels.rng import below, uniform
-from roadef_ray.kernels.state import SolutionInfo, keep, restore, revert
-from roadef_ray.kernels.step import Step
-from roadef_ray.kernels.verifiers import (
+from roadef_ray.kernels.jit.rng import below, uniform
+from roadef_ray.kernels.state.batch import broken, broken_change, force
+from roadef_ray.kernels.state.solution import SolutionInfo, keep, restore, revert
+from roadef_ray.kernels.state.step import Step
+from roadef_ray.kernels.state.verifiers import (
     apply,
     cost_change,
     exchange,

@@ -15,7 +15,7 @@ from click.testing import CliRunner
 import roadef_ray as rr
 from roadef_ray.cli.main import commands
 from roadef_ray.heuristics.context import Context, LocalLink
-from roadef_ray.pool import Pool, Solution
+from roadef_ray.heuristics.pool import Pool, Solution
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"

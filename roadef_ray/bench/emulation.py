@@ -14,9 +14,9 @@ from typing import Any
 
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import Context, LocalLink
-from roadef_ray.heuristics.priced.divided import warm_up_parts
+from roadef_ray.heuristics.pool import Pool, Solution
+from roadef_ray.heuristics.priced.divided.borrowing import warm_up_parts
 from roadef_ray.heuristics.warmup import warm_up
-from roadef_ray.pool import Pool, Solution
 from roadef_ray.problem.evaluation import require_feasible
 from roadef_ray.problem.instance import Assignment, Instance
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from roadef_ray.errors import InputError
-from roadef_ray.files import FilePath, read_text, write_atomically
-from roadef_ray.settings import nearest
+from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.files import FilePath, read_text, write_atomically
+from roadef_ray.basics.settings import nearest
 
 
 class Row(BaseModel):

@@ -14,11 +14,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.files import require_writable
 from roadef_ray.bench.emulation import emulate
 from roadef_ray.bench.results import Row, read_rows, write_rows
 from roadef_ray.bench.solvers import MODEL, ORIGINAL, OUTPUT, Solver
-from roadef_ray.errors import InputError
-from roadef_ray.files import require_writable
 from roadef_ray.problem.bounds import gap, lower_bound
 from roadef_ray.problem.evaluation import evaluate, require_feasible
 from roadef_ray.problem.formats import read_instance, read_solution

@@ -6,9 +6,9 @@ import shutil
 import sys
 from dataclasses import dataclass
 
-from roadef_ray.errors import InputError
+from roadef_ray.basics.errors import InputError
 from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.portfolio_files import portfolio_path, read_portfolio
+from roadef_ray.portfolio.files import portfolio_path, read_portfolio
 
 MODEL, ORIGINAL, OUTPUT = "model.txt", "original.txt", "solution.txt"
 

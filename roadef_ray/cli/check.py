@@ -27,8 +27,8 @@ def command(files: tuple[str, ...], as_json: bool, **changes: Any) -> None:
 
 def _check_plan(path: str, plan: str, as_json: bool, **changes: Any) -> bool:
     from roadef_ray import read_cluster
-    from roadef_ray.placement.replay import UnsafeStep, replay
-    from roadef_ray.placement.standing import Standing
+    from roadef_ray.cluster.replay import UnsafeStep, replay
+    from roadef_ray.cluster.standing import Standing
     from roadef_ray.planning.plan import read_plan
 
     cluster = read_cluster(path).replace(**changes)

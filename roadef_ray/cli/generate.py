@@ -2,8 +2,8 @@ import os
 
 import click
 
-from roadef_ray.errors import InputError
-from roadef_ray.files import require_writable
+from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.files import require_writable
 
 
 @click.command("generate", context_settings={"show_default": True})
@@ -16,7 +16,7 @@ from roadef_ray.files import require_writable
 def command(files: tuple[str, ...], overwrite: bool, **shape: int) -> None:
     """Write a random instance that resembles the challenge's, or a cluster that breaks rules."""
     from roadef_ray import generate, write_model, write_solution
-    from roadef_ray.placement.generator import generate_cluster, table_paths, write_with_tables
+    from roadef_ray.cluster.generator import generate_cluster, table_paths, write_with_tables
 
     if len(files) == 1 and files[0].endswith((".yaml", ".yml")):
         files += tuple(map(str, table_paths(files[0]).values()))

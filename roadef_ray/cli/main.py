@@ -7,6 +7,7 @@ from typing import NoReturn
 import click
 
 from roadef_ray import __version__
+from roadef_ray.basics.errors import InputError, RunError
 from roadef_ray.cli import (
     bench,
     bound,
@@ -21,7 +22,6 @@ from roadef_ray.cli import (
     warmup,
 )
 from roadef_ray.cli.text import printable
-from roadef_ray.errors import InputError, RunError
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from roadef_ray.basics.errors import InputError
 from roadef_ray.cli.running import run_options, run_settings
 from roadef_ray.cli.text import echo_table, printable
-from roadef_ray.errors import InputError
 
 if TYPE_CHECKING:
-    from roadef_ray.placement.cluster import Cluster
+    from roadef_ray.cluster.cluster import Cluster
     from roadef_ray.planning.plan import Plan
 
 _MOST_MACHINES, _FULLEST_MACHINES, _MOST_MOVES, _MOST_BREACHES = 32, 8, 60, 20
@@ -60,8 +60,8 @@ def command(
     settings = run_settings(options)
 
     from roadef_ray import plan, read_cluster
-    from roadef_ray.placement.cluster_files import write_cluster
-    from roadef_ray.reporting.plan_folder import write_plan
+    from roadef_ray.cluster.files.cluster_file import write_cluster
+    from roadef_ray.reporting.plan.folder import write_plan
 
     cluster = read_cluster(path).replace(**changes)
     for entry in (entry for text in ceiling for entry in re.split(r",(?=[^,]*=)", text)):
@@ -84,9 +84,9 @@ def command(
 
 
 def _require_outputs(outputs: list[str], cluster: "Cluster", settings: dict[str, Any]) -> None:
-    from roadef_ray.files import require_writable
-    from roadef_ray.portfolio_files import portfolio_path
-    from roadef_ray.reporting.saved_run import CLUSTER
+    from roadef_ray.basics.files import require_writable
+    from roadef_ray.portfolio.files import portfolio_path
+    from roadef_ray.reporting.folders import CLUSTER
 
     taken = (
         {os.path.realpath(os.path.join(settings["run_dir"], CLUSTER))}
@@ -103,7 +103,7 @@ def _require_outputs(outputs: list[str], cluster: "Cluster", settings: dict[str,
 
 
 def _echo(plan: "Plan") -> None:
-    from roadef_ray.reporting import plan_text
+    from roadef_ray.reporting.plan import text as plan_text
 
     machines = len(plan.cluster.machines)
     if plan.batches or plan.unresolved or not plan.goal_met:

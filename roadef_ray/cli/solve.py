@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from roadef_ray.basics.errors import RunError
 from roadef_ray.cli.running import run_options, run_settings
 from roadef_ray.cli.text import echo_figures
-from roadef_ray.errors import RunError
 
 if TYPE_CHECKING:
-    from roadef_ray.result import Result
+    from roadef_ray.runtime.result import Result
 
 _REASONS = {
     "optimal": "the solution is optimal",
@@ -64,10 +64,10 @@ def run(
     quiet = not options["progress"]
 
     from roadef_ray import Portfolio, read_instance, read_portfolio, read_solution, solve
-    from roadef_ray.files import require_writable
-    from roadef_ray.portfolio_files import parse_heuristic, portfolio_path
+    from roadef_ray.basics.files import require_writable
+    from roadef_ray.portfolio.files import parse_heuristic, portfolio_path
     from roadef_ray.problem.evaluation import require_feasible
-    from roadef_ray.reporting.saved_run import SOLUTION
+    from roadef_ray.reporting.run.saved import SOLUTION
 
     members = [parse_heuristic(text) for text in heuristics]
     if members and not config:

@@ -6,10 +6,10 @@ import click
 @click.command("warmup")
 def command() -> None:
     """Compile every kernel into the cache, so that no run has to."""
-    from roadef_ray.heuristics.priced.divided import warm_up_parts
+    from roadef_ray.heuristics.priced.divided.borrowing import warm_up_parts
     from roadef_ray.heuristics.registry import BUILT_IN
     from roadef_ray.heuristics.warmup import warm_up, warm_up_verifiers
-    from roadef_ray.kernels.cache import cache_folder, warm_mark
+    from roadef_ray.kernels.jit.cache import cache_folder, warm_mark
 
     began = time.monotonic()
     for name, kind in BUILT_IN.items():

@@ -3,8 +3,8 @@
 from abc import abstractmethod
 from typing import Any, ClassVar
 
+from roadef_ray.basics.settings import Settings
 from roadef_ray.heuristics.context import Context
-from roadef_ray.settings import Settings
 
 
 class Heuristic(Settings):

@@ -12,9 +12,9 @@ from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from roadef_ray.kernels.rng import stream
-from roadef_ray.kernels.state import SolutionInfo, restore, solution_info
-from roadef_ray.pool import Pool, SetName, Solution
+from roadef_ray.heuristics.pool import Pool, SetName, Solution
+from roadef_ray.kernels.jit.rng import stream
+from roadef_ray.kernels.state.solution import SolutionInfo, restore, solution_info
 from roadef_ray.problem.evaluation import evaluate
 from roadef_ray.problem.generator import generate
 from roadef_ray.problem.instance import Instance

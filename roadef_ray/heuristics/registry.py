@@ -5,6 +5,7 @@ import inspect
 import os
 import sys
 
+from roadef_ray.basics.settings import SettingError, nearest
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.j33.annealing import Annealing
 from roadef_ray.heuristics.j33.path_relinking import PathRelinking
@@ -15,7 +16,6 @@ from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing
 from roadef_ray.heuristics.priced.priced_annealing import MoveTrimming, PricedAnnealing
 from roadef_ray.heuristics.priced.relief import Relief
 from roadef_ray.heuristics.prover import Prover
-from roadef_ray.settings import SettingError, nearest
 
 BUILT_IN: dict[str, type[Heuristic]] = {
     "adaptive": Adaptive,

@@ -6,9 +6,9 @@ from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import tiny_context
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.schedule import PLAIN
-from roadef_ray.kernels import batch, verifiers
-from roadef_ray.kernels.cache import first_alone
-from roadef_ray.kernels.state import revert
+from roadef_ray.kernels.jit.cache import first_alone
+from roadef_ray.kernels.state import batch, verifiers
+from roadef_ray.kernels.state.solution import revert
 
 
 def warm_up(heuristic: Heuristic, *, limited: bool = False) -> None:

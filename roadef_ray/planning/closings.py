@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from roadef_ray.placement.standing import Standing
+from roadef_ray.cluster.standing import Standing
 
 # Shares of the cluster that stay free after the packing. With none, it rarely succeeds.
 _MARGINS = (0.0, 1e-4, 2e-4, 3e-4, 5e-4, 7e-4, 1e-3, 2e-3, 4e-3, 0.015, 0.05)

@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 
-from roadef_ray.placement.cluster import Cluster
-from roadef_ray.placement.model import Batches, Move
-from roadef_ray.placement.standing import Aims, Standing
+from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.model import Batches, Move
+from roadef_ray.cluster.standing import Aims, Standing
 from roadef_ray.planning.floor import Floor
 from roadef_ray.planning.ordering import in_batches
 

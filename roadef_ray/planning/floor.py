@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from roadef_ray.placement.cluster import Cluster
-from roadef_ray.placement.model import Move
+from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.model import Move
 
 
 class Floor:

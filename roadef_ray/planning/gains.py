@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from roadef_ray.placement.cluster import Cluster
-from roadef_ray.placement.model import Batches, Move, Placement
-from roadef_ray.placement.standing import Standing, even_line
+from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.model import Batches, Move, Placement
+from roadef_ray.cluster.standing import Standing, even_line
 from roadef_ray.planning.floor import Floor
 
 

@@ -7,8 +7,8 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from fractions import Fraction
 
-from roadef_ray.placement.cluster import Cluster
-from roadef_ray.placement.standing import Aims, Breach, Standing, rounded_line
+from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.standing import Aims, Breach, Standing, rounded_line
 
 _MOST_SUBSETS = 300
 

@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Container, Iterator
 from typing import NamedTuple
 
-from roadef_ray.placement.cluster import Cluster
-from roadef_ray.placement.model import Batches, Move, Placement
+from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.model import Batches, Move, Placement
 from roadef_ray.planning.floor import Floor
 
 _MOST_PARKINGS = 2

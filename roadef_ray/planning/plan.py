@@ -4,12 +4,12 @@ import json
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from roadef_ray.errors import InputError
-from roadef_ray.files import FilePath, read_text
-from roadef_ray.placement import cells
-from roadef_ray.placement.cluster import Cluster
-from roadef_ray.placement.model import Batches, Move
-from roadef_ray.placement.standing import Standing
+from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.files import FilePath, read_text
+from roadef_ray.cluster import cells
+from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.model import Batches, Move
+from roadef_ray.cluster.standing import Standing
 from roadef_ray.planning.reasons import Motives, Obstacles
 
 FORMAT_VERSION = 1

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from roadef_ray.placement.cluster import Cluster
-from roadef_ray.placement.model import Batches
-from roadef_ray.placement.replay import replay
-from roadef_ray.placement.standing import Aims, Standing, even_line, rounded_line
+from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.model import Batches
+from roadef_ray.cluster.replay import replay
+from roadef_ray.cluster.standing import Aims, Standing, even_line, rounded_line
 from roadef_ray.planning import enumeration
 from roadef_ray.planning.gains import without_idle_moves
 from roadef_ray.planning.least import ideal_aims, least_batches, least_departures

@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from roadef_ray.placement.model import Batches, Move
-from roadef_ray.placement.standing import Breach, Standing, even_line, location_of, rounded_line
+from roadef_ray.cluster.model import Batches, Move
+from roadef_ray.cluster.standing import Breach, Standing, even_line, location_of, rounded_line
 from roadef_ray.planning.floor import Floor
 
 # Looking for what blocks a process takes a pass over all machines, so there is a limit to it.

@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from roadef_ray.heuristics.context import Context, LocalLink
+from roadef_ray.heuristics.pool import Pool, PoolSettings, Solution
 from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.relief import Reliever
 from roadef_ray.heuristics.warmup import warm_up
-from roadef_ray.pool import Pool, PoolSettings, Solution
 from roadef_ray.problem.evaluation import evaluate
 from roadef_ray.problem.instance import Assignment, Instance
 

@@ -10,11 +10,11 @@ from typing import Literal
 
 import numpy as np
 
-from roadef_ray.placement.cluster import Cluster
-from roadef_ray.placement.standing import Standing, even_line, rounded_line
-from roadef_ray.placement.translation import Table, Translation
+from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.standing import Standing, even_line, rounded_line
 from roadef_ray.planning.closings import Closings
 from roadef_ray.planning.searching import Searcher
+from roadef_ray.planning.translation import Table, Translation
 from roadef_ray.problem.instance import Assignment, Instance
 
 Effort = Literal["greedy", "brief", "thorough"]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from roadef_ray.errors import InputError
+from roadef_ray.basics.errors import InputError
 from roadef_ray.problem.instance import Instance, Integers
 from roadef_ray.problem.limits import Limits
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from roadef_ray.errors import InputError
-from roadef_ray.files import FilePath, write_atomically
+from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.files import FilePath, write_atomically
 from roadef_ray.problem.instance import (
     MAX_COUNT,
     MAX_VALUE,

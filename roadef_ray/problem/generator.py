@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from roadef_ray.errors import InputError
+from roadef_ray.basics.errors import InputError
 from roadef_ray.problem.instance import MAX_COUNT, MAX_VALUE, Instance, Integers
 
 _NEIGHBOURHOODS = 5

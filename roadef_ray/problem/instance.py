@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from roadef_ray.errors import InputError
+from roadef_ray.basics.errors import InputError
 from roadef_ray.problem.limits import Limits
 
 Integers = NDArray[np.int64]

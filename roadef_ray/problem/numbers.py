@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from roadef_ray.errors import InputError
-from roadef_ray.files import FilePath, read_text
+from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.files import FilePath, read_text
 from roadef_ray.problem.instance import MAX_VALUE, Integers
 
 _COMMENT = re.compile(r"#.*")

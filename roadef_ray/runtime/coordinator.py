@@ -7,15 +7,15 @@ import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from roadef_ray.errors import RunError
-from roadef_ray.pool import PoolSettings
-from roadef_ray.result import ActorFigures
+from roadef_ray.basics.errors import RunError
+from roadef_ray.heuristics.pool import PoolSettings
 from roadef_ray.runtime.actors.crew import Crew
 from roadef_ray.runtime.actors.pool_actor import SolutionPool
 from roadef_ray.runtime.hosting.private_ray import FULL_PRIORITY
 from roadef_ray.runtime.hosting.ray_cluster import can_grow, cluster_cpus, free_cpus
 from roadef_ray.runtime.messages import STARTING_ACTORS, Update
 from roadef_ray.runtime.news import News
+from roadef_ray.runtime.result import ActorFigures
 
 _POLL_SECONDS = 0.4
 _RESIZE_SECONDS = 2.0

@@ -6,20 +6,20 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from roadef_ray.errors import InputError, RunError
+from roadef_ray.basics.errors import InputError, RunError
+from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.prover import Prover
-from roadef_ray.kernels.cache import warm_mark
-from roadef_ray.pool import Solution
-from roadef_ray.portfolio import Portfolio
+from roadef_ray.kernels.jit.cache import warm_mark
+from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.problem import enumeration
 from roadef_ray.problem.bounds import gap, lower_bound
 from roadef_ray.problem.evaluation import evaluate
 from roadef_ray.problem.instance import Instance, Integers
 from roadef_ray.problem.trivial import nothing_can_move
 from roadef_ray.proving.reach import why_out_of_reach
-from roadef_ray.result import ActorFigures, Improvement, Result
 from roadef_ray.runtime.hosting.launch import Launch
 from roadef_ray.runtime.messages import STARTING_ACTORS, Job, Sample, Update
+from roadef_ray.runtime.result import ActorFigures, Improvement, Result
 
 _TICK_SECONDS = 0.1
 # The search ends this long before the limit, and the driver waits for it until the second one.

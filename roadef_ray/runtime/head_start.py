@@ -5,14 +5,14 @@ import time
 from typing import Any
 
 from roadef_ray.heuristics.context import Context, LocalLink
-from roadef_ray.heuristics.priced import divided
+from roadef_ray.heuristics.pool import Pool, Solution
 from roadef_ray.heuristics.priced.adaptive import Adaptive
-from roadef_ray.heuristics.priced.ledger import Ledger
+from roadef_ray.heuristics.priced.divided import borrowing
+from roadef_ray.heuristics.priced.divided.ledger import Ledger
 from roadef_ray.heuristics.prover import Prover
 from roadef_ray.heuristics.warmup import warm_up, warm_up_first_search
-from roadef_ray.kernels.cache import cache_folder
-from roadef_ray.kernels.priced import anneal_with_sketch
-from roadef_ray.pool import Pool, Solution
+from roadef_ray.kernels.anneal.priced import anneal_with_sketch
+from roadef_ray.kernels.jit.cache import cache_folder
 from roadef_ray.runtime.messages import Update
 from roadef_ray.runtime.news import News
 
@@ -32,7 +32,7 @@ def head_start(news: News) -> None:
     if job.portfolio.head_start and not job.portfolio.iterations:
         warm_up_first_search(limited=limited)
         is_adaptive = any(isinstance(each.heuristic, Adaptive) for each in job.portfolio.heuristics)
-        if is_adaptive and divided.is_large(job.instance) and not limited:
+        if is_adaptive and borrowing.is_large(job.instance) and not limited:
             _begin_divided_search(news)
         _search_until_actors_do(news)
     for member in job.portfolio.heuristics:
@@ -42,7 +42,7 @@ def head_start(news: News) -> None:
 
 def _begin_divided_search(news: News) -> None:
     """It is the run's own: the actors take it over, and without them it ends here."""
-    divided.warm_up_parts(False)
+    borrowing.warm_up_parts(False)
     if news.job.instance.process_count > _MANY_PROCESSES:
         Adaptive().run(_context(news, news.best, _FIRST_SECONDS, turn=0))
     context = _context(news, news.job.start, math.inf, turn=0)
@@ -52,7 +52,7 @@ def _begin_divided_search(news: News) -> None:
             pool.consult.remote(Ledger, Ledger.resume, checkpoint)
 
     news.hand_over = hand_over
-    for _ in divided.rounds(context):
+    for _ in borrowing.rounds(context):
         if news.actors_search.is_set():
             break
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from roadef_ray.pool import Solution
-from roadef_ray.portfolio import Portfolio
+from roadef_ray.heuristics.pool import Solution
+from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.problem.instance import Instance
-from roadef_ray.result import ActorFigures
+from roadef_ray.runtime.result import ActorFigures
 
 STOP = "stop"
 STARTING_ACTORS = "starting the actors"

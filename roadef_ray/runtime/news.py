@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
 from typing import Any
 
-from roadef_ray.errors import InputError, RunError
-from roadef_ray.pool import Solution
+from roadef_ray.basics.errors import InputError, RunError
+from roadef_ray.heuristics.pool import Solution
 from roadef_ray.runtime.messages import Job, Update
 
 

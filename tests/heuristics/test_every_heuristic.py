@@ -2,8 +2,8 @@ import pytest
 
 import roadef_ray as rr
 from roadef_ray.heuristics.context import LocalLink
-from roadef_ray.pool import Pool, Solution
-from roadef_ray.portfolio_files import parse_heuristic
+from roadef_ray.heuristics.pool import Pool, Solution
+from roadef_ray.portfolio.files import parse_heuristic
 from tests.support import alone, tangled_instance, true_cost
 
 EVERY = [

@@ -5,15 +5,15 @@ import pytest
 
 import roadef_ray as rr
 from roadef_ray import verifiers as v
+from roadef_ray.cluster.generator import generate_cluster
+from roadef_ray.cluster.standing import Standing
 from roadef_ray.heuristics.context import Context, LocalLink
-from roadef_ray.heuristics.priced.divided import rounds
-from roadef_ray.kernels.state import solution_info
-from roadef_ray.placement.generator import generate_cluster
-from roadef_ray.placement.standing import Standing
-from roadef_ray.placement.translation import Translation
+from roadef_ray.heuristics.pool import Pool
+from roadef_ray.heuristics.priced.divided.borrowing import rounds
+from roadef_ray.kernels.state.solution import solution_info
 from roadef_ray.planning import enumeration, stages
 from roadef_ray.planning.gains import gains
-from roadef_ray.pool import Pool
+from roadef_ray.planning.translation import Translation
 from tests.planning.clusters import Referee, random_cluster
 from tests.support import SHARED, needs_shared, shared_cases, true_cost
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import roadef_ray as rr
-from roadef_ray.files import read_text
+from roadef_ray.basics.files import read_text
 from tests.support import MODEL, ORIGINAL, tangled_instance, write_instance
 
 

@@ -7,8 +7,8 @@ import shutil
 import pytest
 
 import roadef_ray as rr
-from roadef_ray.reporting.charts import fullness
 from roadef_ray.reporting.report import write_report
+from roadef_ray.reporting.run.charts import fullness
 from tests.support import IMPROVABLE_MODEL, ROOT, SMALL, file_cost, solved, write_instance
 
 

@@ -6,10 +6,10 @@ import time
 import numpy as np
 import ray
 
-from roadef_ray.pool import PoolSettings, Solution
-from roadef_ray.result import ActorFigures
+from roadef_ray.heuristics.pool import PoolSettings, Solution
 from roadef_ray.runtime.actors.link import RemoteLink
 from roadef_ray.runtime.actors.pool_actor import Cursor, SolutionPool
+from roadef_ray.runtime.result import ActorFigures
 
 
 def solution(cost, finder="other"):

@@ -4,7 +4,7 @@ from unittest.mock import Mock
 
 import numpy as np
 
-from roadef_ray.pool import Solution
+from roadef_ray.heuristics.pool import Solution
 from roadef_ray.runtime import coordinator
 from roadef_ray.runtime.actors.pool_actor import Snapshot
 from roadef_ray.runtime.messages import Job

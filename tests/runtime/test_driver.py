@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pytest
 
 import roadef_ray as rr
-from roadef_ray.result import ActorFigures
 from roadef_ray.runtime import driver
 from roadef_ray.runtime.messages import STARTING_ACTORS, Update
+from roadef_ray.runtime.result import ActorFigures
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ import time
 from unittest.mock import Mock
 
 import roadef_ray as rr
-from roadef_ray.heuristics.priced import divided
-from roadef_ray.heuristics.priced.ledger import Ledger
-from roadef_ray.pool import Pool, Solution
-from roadef_ray.portfolio import Portfolio
+from roadef_ray.heuristics.pool import Pool, Solution
+from roadef_ray.heuristics.priced.divided import borrowing
+from roadef_ray.heuristics.priced.divided.ledger import Ledger
+from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.runtime.head_start import head_start
 from roadef_ray.runtime.messages import Job
 from roadef_ray.runtime.news import News
@@ -18,7 +18,7 @@ def test_actors_go_on_with_the_divided_anneal_that_the_head_start_began(monkeypa
     start = Solution(instance.original, rr.evaluate(instance).cost)
     portfolio = Portfolio(heuristics=[{"name": "adaptive"}], head_start=True)
     news = News(Job("run", instance, portfolio, start, time.time() + 600), driver=Mock())
-    pool, rounds = Pool(start), divided.rounds
+    pool, rounds = Pool(start), borrowing.rounds
 
     def consult(kind, method, *arguments):
         return method(pool.desk(kind, instance), *arguments)
@@ -30,7 +30,7 @@ def test_actors_go_on_with_the_divided_anneal_that_the_head_start_began(monkeypa
                 news.actors_search.set()
             yield parts
 
-    monkeypatch.setattr(divided, "rounds", until_ray_is_up)
+    monkeypatch.setattr(borrowing, "rounds", until_ray_is_up)
     head_start(news)
     part = consult(Ledger, Ledger.trade, "actor", None, 590, 100, 0).part
     assert (part.assignment != instance.original[part.processes]).any()

@@ -8,12 +8,12 @@ from pydantic import Field
 
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import Context
-from roadef_ray.kernels.arrays import Integers
-from roadef_ray.kernels.compiler import kernel
-from roadef_ray.kernels.rng import Stream, below, uniform
-from roadef_ray.kernels.state import SolutionInfo, keep
-from roadef_ray.kernels.step import Step
-from roadef_ray.kernels.verifiers import apply, cost_change, exchange, is_feasible, move
+from roadef_ray.kernels.jit.arrays import Integers
+from roadef_ray.kernels.jit.compiler import kernel
+from roadef_ray.kernels.jit.rng import Stream, below, uniform
+from roadef_ray.kernels.state.solution import SolutionInfo, keep
+from roadef_ray.kernels.state.step import Step
+from roadef_ray.kernels.state.verifiers import apply, cost_change, exchange, is_feasible, move
 from roadef_ray.problem.instance import Instance
 
 

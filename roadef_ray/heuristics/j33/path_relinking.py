@@ -7,14 +7,14 @@ from pydantic import Field
 
 from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.j33.local_search import Descending
-from roadef_ray.kernels import batch
-from roadef_ray.kernels.arrays import Integers, Record, record
-from roadef_ray.kernels.compiler import kernel
-from roadef_ray.kernels.rng import Stream, below
-from roadef_ray.kernels.state import SolutionInfo, keep, restore, revert
-from roadef_ray.kernels.step import Step
-from roadef_ray.kernels.verifiers import apply, cost_change, exchange, is_feasible, move
-from roadef_ray.pool import SetName
+from roadef_ray.heuristics.pool import SetName
+from roadef_ray.kernels.jit.arrays import Integers, Record, record
+from roadef_ray.kernels.jit.compiler import kernel
+from roadef_ray.kernels.jit.rng import Stream, below
+from roadef_ray.kernels.state import batch
+from roadef_ray.kernels.state.solution import SolutionInfo, keep, restore, revert
+from roadef_ray.kernels.state.step import Step
+from roadef_ray.kernels.state.verifiers import apply, cost_change, exchange, is_feasible, move
 from roadef_ray.problem.instance import Assignment
 
 _NO_COST = 2**63 - 1

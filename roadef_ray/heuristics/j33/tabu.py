@@ -8,12 +8,12 @@ from pydantic import Field
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.j33.local_search import sample_size
-from roadef_ray.kernels.arrays import Integers, Record, record
-from roadef_ray.kernels.compiler import kernel
-from roadef_ray.kernels.rng import Stream, uniform
-from roadef_ray.kernels.state import SolutionInfo, keep
-from roadef_ray.kernels.step import NOBODY, Step
-from roadef_ray.kernels.verifiers import apply, cost_change, is_feasible, random_step
+from roadef_ray.kernels.jit.arrays import Integers, Record, record
+from roadef_ray.kernels.jit.compiler import kernel
+from roadef_ray.kernels.jit.rng import Stream, uniform
+from roadef_ray.kernels.state.solution import SolutionInfo, keep
+from roadef_ray.kernels.state.step import NOBODY, Step
+from roadef_ray.kernels.state.verifiers import apply, cost_change, is_feasible, random_step
 from roadef_ray.problem.instance import Instance
 
 

@@ -4,11 +4,11 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from roadef_ray.basics.settings import SettingError
 from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.j33.local_search import Descending
 from roadef_ray.heuristics.j33.shakes import deep_shake, random_shake
-from roadef_ray.kernels.state import revert
-from roadef_ray.settings import SettingError
+from roadef_ray.kernels.state.solution import revert
 
 
 class Vns(Descending):

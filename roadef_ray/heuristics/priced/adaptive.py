@@ -10,13 +10,11 @@ from pydantic import Field
 
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import Context
+from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.priced.annealer import Annealer
-from roadef_ray.heuristics.priced.divided import is_large, search_in_parts
+from roadef_ray.heuristics.priced.divided.borrowing import is_large, search_in_parts
 from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing, Regrouper
 from roadef_ray.heuristics.priced.priced_annealing import probe
-from roadef_ray.heuristics.priced.race import Race
-from roadef_ray.heuristics.priced.refining import refine
-from roadef_ray.heuristics.priced.reheating import can_reheat, reheat
 from roadef_ray.heuristics.priced.relief import Relief
 from roadef_ray.heuristics.priced.schedule import (
     LEAN,
@@ -30,9 +28,11 @@ from roadef_ray.heuristics.priced.schedule import (
     waste_ratio,
     waste_share,
 )
-from roadef_ray.heuristics.priced.service_limit import ServiceLimit
-from roadef_ray.kernels.state import restore
-from roadef_ray.pool import Solution
+from roadef_ray.heuristics.priced.whole.race import Race
+from roadef_ray.heuristics.priced.whole.refining import refine
+from roadef_ray.heuristics.priced.whole.reheating import can_reheat, reheat
+from roadef_ray.heuristics.priced.whole.service_limit import ServiceLimit
+from roadef_ray.kernels.state.solution import restore
 
 # With time for only one long anneal, a medium one goes first, to choose its schedule.
 _TWO_ANNEALS_END_AT = (0.22, 0.85)

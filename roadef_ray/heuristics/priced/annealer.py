@@ -6,18 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from roadef_ray.heuristics.context import SLICE_TRIALS, Context
+from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.priced import mixes
 from roadef_ray.heuristics.priced.pace import Pace
 from roadef_ray.heuristics.priced.schedule import PLAIN, Schedule
 from roadef_ray.heuristics.priced.units import Units, sizes
-from roadef_ray.kernels import group, proposals, sketch
-from roadef_ray.kernels.arrays import Floats, record
-from roadef_ray.kernels.batch import broken, send_home
-from roadef_ray.kernels.lanes import padded
-from roadef_ray.kernels.priced import Stages, Tools, anneal, anneal_with_sketch
-from roadef_ray.kernels.prices import HIGHEST_LINK_PRICE, Prices
-from roadef_ray.kernels.state import SolutionInfo, keep, restore, revert
-from roadef_ray.pool import Solution
+from roadef_ray.kernels.anneal import group, proposals, sketch
+from roadef_ray.kernels.anneal.priced import Stages, Tools, anneal, anneal_with_sketch
+from roadef_ray.kernels.anneal.prices import HIGHEST_LINK_PRICE, Prices
+from roadef_ray.kernels.jit.arrays import Floats, record
+from roadef_ray.kernels.jit.lanes import padded
+from roadef_ray.kernels.state.batch import broken, send_home
+from roadef_ray.kernels.state.solution import SolutionInfo, keep, restore, revert
 from roadef_ray.problem.instance import Assignment
 
 _PRICE_FLOOR = 1.5

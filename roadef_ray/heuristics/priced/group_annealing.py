@@ -10,12 +10,12 @@ from pydantic import BeforeValidator, Field
 
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import Context
+from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.merging import merge
 from roadef_ray.heuristics.priced.schedule import THRIFTY, Schedule
-from roadef_ray.kernels.batch import broken
-from roadef_ray.kernels.state import keep, restore, revert
-from roadef_ray.pool import Solution
+from roadef_ray.kernels.state.batch import broken
+from roadef_ray.kernels.state.solution import keep, restore, revert
 from roadef_ray.problem.instance import Instance
 
 _MOST_TRIALS = 20_000_000

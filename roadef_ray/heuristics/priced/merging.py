@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from roadef_ray.kernels import batch
-from roadef_ray.kernels.arrays import Integers
-from roadef_ray.kernels.compiler import kernel
-from roadef_ray.kernels.state import SolutionInfo, keep, revert
-from roadef_ray.kernels.verifiers import move
+from roadef_ray.kernels.jit.arrays import Integers
+from roadef_ray.kernels.jit.compiler import kernel
+from roadef_ray.kernels.state import batch
+from roadef_ray.kernels.state.solution import SolutionInfo, keep, revert
+from roadef_ray.kernels.state.verifiers import move
 from roadef_ray.problem.instance import Assignment
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from roadef_ray.kernels.arrays import Floats
-from roadef_ray.kernels.proposals import (
+from roadef_ray.kernels.anneal.proposals import (
     ANY_MACHINE,
     ANY_PARTNER,
     ANY_PROCESS,
@@ -18,6 +17,7 @@ from roadef_ray.kernels.proposals import (
     TROUBLED_MACHINE,
     TROUBLED_PROCESS,
 )
+from roadef_ray.kernels.jit.arrays import Floats
 
 Odds = dict[int, float]
 

@@ -5,8 +5,8 @@ import math
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.priced.units import sizes
-from roadef_ray.kernels import relief
-from roadef_ray.kernels.state import SolutionInfo
+from roadef_ray.kernels.anneal import relief
+from roadef_ray.kernels.state.solution import SolutionInfo
 
 # Under a cap on moves, each sweep takes only gains of at least this share of the last one's least.
 _THRESHOLD_STEP, _THRESHOLDS = 0.85, 40

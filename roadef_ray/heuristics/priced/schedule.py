@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from roadef_ray.heuristics.priced import mixes
 from roadef_ray.heuristics.priced.units import Units
-from roadef_ray.kernels.arrays import Floats
-from roadef_ray.kernels.priced import STAGE
-from roadef_ray.kernels.state import SolutionInfo
+from roadef_ray.kernels.anneal.priced import STAGE
+from roadef_ray.kernels.jit.arrays import Floats
+from roadef_ray.kernels.state.solution import SolutionInfo
 
 # Cooling reaches its knee here, and then drops quickly to where the finest costs count.
 _KNEE = 0.85

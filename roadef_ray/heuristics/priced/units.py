@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roadef_ray.kernels.arrays import Floats, Singles
-from roadef_ray.kernels.state import SolutionInfo
+from roadef_ray.kernels.jit.arrays import Floats, Singles
+from roadef_ray.kernels.state.solution import SolutionInfo
 from roadef_ray.problem.instance import Instance
 
 _DEAR_MOVE = 0.002  # in mean process sizes

@@ -10,11 +10,11 @@ from ray.exceptions import RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.result import ActorFigures
 from roadef_ray.runtime.actors.heuristic_actor import HeuristicActor
 from roadef_ray.runtime.actors.parcel import Parcel
 from roadef_ray.runtime.actors.release import find_complaint, release
 from roadef_ray.runtime.messages import Job
+from roadef_ray.runtime.result import ActorFigures
 
 _MOST_ERRORS = 3
 _MOST_RESTARTS = 10

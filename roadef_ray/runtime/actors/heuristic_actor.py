@@ -10,13 +10,13 @@ import ray
 from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.warmup import warm_up
 from roadef_ray.problem.instance import Instance
-from roadef_ray.result import ActorFigures
 from roadef_ray.runtime.actors.link import RemoteLink
 from roadef_ray.runtime.actors.metrics import Board
 from roadef_ray.runtime.actors.parcel import Parcel
 from roadef_ray.runtime.actors.release import require_release
 from roadef_ray.runtime.hosting.private_ray import USER_HOME_VARIABLE
 from roadef_ray.runtime.messages import Sample
+from roadef_ray.runtime.result import ActorFigures
 
 _SAMPLE_SECONDS = 0.05
 # A sync evaluates a solution from scratch, so on a huge instance syncs become rarer.

@@ -10,12 +10,12 @@ import ray
 from ray.exceptions import GetTimeoutError, RayError, RayTaskError
 
 from roadef_ray.heuristics.context import PoolLink
-from roadef_ray.pool import SetName, Solution
+from roadef_ray.heuristics.pool import SetName, Solution
 from roadef_ray.problem.evaluation import evaluate
 from roadef_ray.problem.instance import Instance
-from roadef_ray.result import ActorFigures
 from roadef_ray.runtime.actors.pool_actor import Cursor
 from roadef_ray.runtime.messages import Sample
+from roadef_ray.runtime.result import ActorFigures
 
 _CALL_SECONDS = 5.0
 _RETRY_SECONDS = 0.2

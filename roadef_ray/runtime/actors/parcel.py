@@ -9,10 +9,10 @@ from typing import Self
 
 import cloudpickle
 
-from roadef_ray.errors import InputError
-from roadef_ray.files import write_atomically
+from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.files import write_atomically
 from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.kernels.cache import cache_folder
+from roadef_ray.kernels.jit.cache import cache_folder
 
 
 def pack(value: object) -> bytes:

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from roadef_ray.pool import Pool, PoolSettings, SetName, Solution
+from roadef_ray.heuristics.pool import Pool, PoolSettings, SetName, Solution
 from roadef_ray.problem.instance import Instance
-from roadef_ray.result import ActorFigures
 from roadef_ray.runtime.actors.metrics import Board
 from roadef_ray.runtime.messages import Sample
+from roadef_ray.runtime.result import ActorFigures
 
 # Solutions that are not a new best are asked for at most this often, however many actors offer.
 _INVITATION_GAP = 0.05

@@ -13,7 +13,7 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from roadef_ray.errors import RunError
+from roadef_ray.basics.errors import RunError
 from roadef_ray.runtime.actors.parcel import pack
 from roadef_ray.runtime.hosting import private_ray
 from roadef_ray.runtime.messages import STOP, Job, Update, Where

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psutil
 
-from roadef_ray.kernels.cache import CACHE_VARIABLE, cache_root
+from roadef_ray.kernels.jit.cache import CACHE_VARIABLE, cache_root
 
 USER_HOME_VARIABLE = "ROADEF_RAY_USER_HOME"
 

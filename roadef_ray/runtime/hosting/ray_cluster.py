@@ -11,7 +11,7 @@ import psutil
 import ray
 from ray.exceptions import AuthenticationError, RayError
 
-from roadef_ray.errors import InputError
+from roadef_ray.basics.errors import InputError
 from roadef_ray.runtime.messages import Where
 
 _PROBE_SECONDS = 3.0

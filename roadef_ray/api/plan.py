@@ -1,0 +1,116 @@
+"""Planning moves for a cluster from Python. The command calls this too."""
+
+import threading
+import time
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+from roadef_ray.api.solve import RunSettings, as_portfolio, choose_ray, solve
+from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.files import FilePath
+from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.planning.plan import Plan
+from roadef_ray.planning.planner import Planner, is_small
+from roadef_ray.planning.searching import Searcher
+from roadef_ray.portfolio.portfolio import Portfolio
+from roadef_ray.problem.instance import Assignment, Instance
+from roadef_ray.reporting.plan.folder import PlanFolder
+from roadef_ray.reporting.plan.progress import PlanProgress
+from roadef_ray.runtime.hosting.cpus import local_cpus
+
+# For replaying the plan and writing it out, on top of what the cluster's size asks for.
+_EXIT_SECONDS = 0.8
+# More would only queue for the interpreter lock.
+_MOST_THREADS = 4
+# Who names no limit wants a plan soon, and not the last move of five minutes.
+_STALL_SECONDS = 15.0
+
+
+def plan(
+    cluster: Cluster,
+    time_limit: float | str | None = None,
+    *,
+    portfolio: Portfolio | FilePath | Sequence[Any] | None = None,
+    **settings: Unpack[RunSettings],
+) -> Plan:
+    """Find a safe order of moves. `docs/plans.md` describes it; the settings are `solve`'s."""
+    began = time.monotonic()
+    if not isinstance(cluster, Cluster):
+        raise InputError(f"cluster: expected a Cluster, found {type(cluster).__name__}")
+    for key in settings.keys() - RunSettings.__annotations__.keys():
+        raise TypeError(f"plan() got an unexpected keyword argument {key!r}")
+    overrides = {"time_limit": time_limit, "seed": settings.get("seed")}
+    run = as_portfolio(portfolio).replace(**{k: v for k, v in overrides.items() if v is not None})
+    started_at, stop = (
+        settings.get("started_at") or began,
+        settings.get("stop") or threading.Event(),
+    )
+    where: Any = {key: settings.get(key) for key in ("address", "cpus", "dashboard")}
+    choose_ray(run, **where)  # refuses settings that do not fit together
+    folder = None
+    if (run_dir := settings.get("run_dir")) is not None:
+        folder = PlanFolder(run_dir, cluster, overwrite=bool(settings.get("overwrite")))
+
+    def on_ray(instance: Instance, start: Assignment, enough: int, seconds: float) -> Assignment:
+        progress.searching(0)
+        result = solve(
+            instance,
+            seconds,
+            portfolio=run,
+            start=start,
+            target_cost=enough,
+            stall_time=_STALL_SECONDS if time_limit is None and portfolio is None else None,
+            stop=stop,
+            on_improvement=lambda best: progress.searching(len(best.actors)),
+            **where,
+        )
+        for note in result.notes:
+            progress.note(note)
+        if result.stop_reason == "interrupted":
+            stop.set()
+        return result.assignment
+
+    def report(phase: str) -> None:
+        progress.show(phase, planner.best)
+        if folder and not phase:
+            folder.save(_as_plan(planner, None))
+
+    threads = min(where["cpus"] or _MOST_THREADS, local_cpus(), _MOST_THREADS)
+    searcher = Searcher(
+        run.seed, started_at + run.time_limit - _EXIT_SECONDS, stop, on_ray, threads
+    )
+    planner = Planner(cluster, searcher, report)
+    if folder:
+        folder.begin()
+    progress = PlanProgress(started_at, run.time_limit, is_shown=bool(settings.get("progress")))
+    is_asked_for_more = portfolio is not None or where["address"] is not None
+    try:
+        planner.run(is_thorough=is_asked_for_more or not is_small(cluster))
+    except KeyboardInterrupt:
+        stop.set()
+    finally:
+        progress.end()
+
+    reasons = {
+        "optimal": planner.is_proven,
+        "interrupted": stop.is_set(),
+        "time_limit": searcher.time_left < 1,
+    }
+    found = _as_plan(
+        planner, next((reason for reason, holds in reasons.items() if holds), "finished")
+    )
+    if folder:
+        folder.save(found)
+    return found
+
+
+def _as_plan(planner: Planner, stop_reason: str | None) -> Plan:
+    best = planner.best
+    return Plan(
+        planner.start,
+        best.end,
+        best.batches,
+        least_moves=planner.least_moves if best.end.aims <= planner.ideal else None,
+        optimal=planner.is_proven,
+        stop_reason=stop_reason,
+    )

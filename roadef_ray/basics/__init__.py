@@ -1,0 +1,1 @@
+"""What every layer needs: errors, files, YAML text and validated settings."""

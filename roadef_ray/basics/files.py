@@ -1,0 +1,125 @@
+"""Reading text however it was saved, and writing it so that no file is ever half there."""
+
+import codecs
+import contextlib
+import gzip
+import hashlib
+import io
+import os
+import secrets
+import stat
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from roadef_ray.basics.errors import InputError
+
+FilePath = str | os.PathLike[str]
+
+MAX_BYTES = 2**30
+
+# UTF-32 comes first, because its mark begins like that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Text(NamedTuple):
+    """A file's text, unpacked and decoded, with plain line ends; and the hash of its bytes."""
+
+    content: str
+    sha256: str
+
+
+def read_text(path: FilePath, max_bytes: int = MAX_BYTES) -> Text:
+    content, sha256 = _read_bytes(path, max_bytes)
+    text = _decode(content)
+    if "\0" in text:
+        raise InputError(f"{path}: holds binary data; expected text, plain or packed with gzip")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return Text(text, sha256)
+
+
+def _read_bytes(path: FilePath, max_bytes: int) -> tuple[bytes, str]:
+    try:
+        with open(path, "rb") as file:
+            content = _read_past(file, max_bytes)
+        sha256 = hashlib.sha256(content).hexdigest()
+        if content.startswith(b"\x1f\x8b") and len(content) <= max_bytes:
+            with gzip.open(io.BytesIO(content)) as packed:
+                content = _read_past(packed, max_bytes)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip data is damaged or cut off ({error})") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(content) > max_bytes:
+        raise InputError(f"{path}: is larger than the limit of {max_bytes:,} bytes, unpacked")
+    return content, sha256
+
+
+def _read_past(file: io.BufferedIOBase, max_bytes: int) -> bytes:
+    """Read in pieces, as asking for the limit at once would reserve that much memory."""
+    content = io.BytesIO()
+    while content.tell() <= max_bytes and (piece := file.read(2**22)):
+        content.write(piece)
+    return content.getvalue()
+
+
+def _decode(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding, errors="replace")
+    if b"\0" in content[:2]:
+        return content.decode("utf-16-le" if content[0] else "utf-16-be", errors="replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        # Spreadsheets on Windows save this code page, which lacks only five of the 256 bytes.
+        return content.decode("cp1252", errors="replace")
+
+
+def write_atomically(path: FilePath, text: str) -> None:
+    """Replace a file in one step. If writing fails, the old file stays as it was."""
+    target = Path(os.path.realpath(path))
+    draft = _draft_beside(target)
+    try:
+        with draft.open("x", encoding="utf-8", newline="\n") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        with contextlib.suppress(FileNotFoundError):
+            draft.chmod(stat.S_IMODE(target.stat().st_mode))
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def require_writable(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
+    """Refuse an output that cannot be written or that would replace an input."""
+    target = Path(os.path.realpath(path))
+    try:
+        if target.exists():
+            if not target.is_file():
+                raise InputError(f"{path}: cannot be written: it is not a regular file")
+            if not os.access(target, os.W_OK):
+                raise InputError(f"{path}: cannot be written: Permission denied")
+            for source in inputs:
+                if os.path.exists(source) and target.samefile(source):
+                    raise InputError(f"{path}: the output would replace the input {source}")
+        draft = _draft_beside(target)
+        draft.touch(exist_ok=False)
+        draft.unlink()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _draft_beside(target: Path) -> Path:
+    return target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")

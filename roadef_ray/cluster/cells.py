@@ -1,0 +1,89 @@
+"""Checking the single values of a cluster, which may come from YAML, a spreadsheet or Python."""
+
+import difflib
+import numbers
+import re
+import reprlib
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, TypeVar
+
+from roadef_ray.basics.settings import SettingError
+
+Value = TypeVar("Value")
+Place = tuple[str | int, ...]
+
+_YES, _NO = ("true", "yes", "y", "on", "x", "1"), ("false", "no", "n", "off", "0")
+_MOST_LISTED = 12
+_MOST_COMPARED = 20_000
+
+
+def at(place: Place, parse: Callable[[Any], Value], value: object) -> Value:
+    try:
+        return parse(value)
+    except ValueError as error:
+        raise SettingError(place, str(error)) from None
+
+
+def is_blank(value: object) -> bool:
+    """A data frame's empty cell is a NaN."""
+    return value is None or value == "" or (isinstance(value, float) and value != value)
+
+
+def name(value: object) -> str:
+    is_text = isinstance(value, str | numbers.Integral) and not isinstance(value, bool)
+    if not is_text or not str(value).strip():
+        raise ValueError(f"expected a name, found {'none' if is_blank(value) else _shown(value)}")
+    return str(value).strip()
+
+
+def names(value: object) -> frozenset[str]:
+    """A list, or one cell with commas, semicolons, bars or spaces between the names."""
+    if is_blank(value):
+        return frozenset()
+    if isinstance(value, list | tuple | set | frozenset):
+        return frozenset(map(name, value))
+    return frozenset(re.findall(r"[^\s,;|\[\]'\"]+", name(value)))
+
+
+def flag(value: object) -> bool:
+    word = str(value).lower() if isinstance(value, str | numbers.Integral) else _shown(value)
+    if not is_blank(value) and word not in _YES + _NO:
+        raise ValueError(f"expected true or false, found {_shown(value)}")
+    return word in _YES
+
+
+def count(least: int) -> Callable[[object], int]:
+    def parse(value: object) -> int:
+        text = str(value) if isinstance(value, str | numbers.Real) else ""
+        found = re.fullmatch(r"\+?(\d{1,9})(\.0*)?", text.strip(), re.ASCII)
+        if not found or int(found[1]) < least:
+            raise ValueError(f"expected a whole number from {least} up, found {_shown(value)}")
+        return int(found[1])
+
+    return parse
+
+
+def choice(valid: tuple[str, ...]) -> Callable[[object], Any]:
+    def parse(value: object) -> str:
+        if (word := name(value).lower()) not in valid:
+            raise ValueError(f"unknown value {_shown(value)}; {suggestion(word, valid)}")
+        return word
+
+    return parse
+
+
+def lookalike(word: str, valid: Iterable[str], cutoff: float = 0.75) -> str | None:
+    folded = {each.lower(): each for each, _ in zip(valid, range(_MOST_COMPARED), strict=False)}
+    close = difflib.get_close_matches(word.lower()[:200], folded, n=1, cutoff=cutoff)
+    return folded[close[0]] if close else None
+
+
+def suggestion(word: str, valid: Collection[str]) -> str:
+    """The end of a message about an unknown name, among a few or among thousands."""
+    close = lookalike(word, valid, cutoff=0.5)
+    listed = ", ".join(list(valid)[:_MOST_LISTED]) + ", ..." * (len(valid) > _MOST_LISTED)
+    return f"{f'did you mean {close!r}? ' if close else ''}(known: {listed or 'none'})"
+
+
+def _shown(value: object) -> str:
+    return reprlib.repr(value)

@@ -1,0 +1,1 @@
+"""The files that a cluster is read from and written to."""

@@ -1,0 +1,1 @@
+"""The default search on an instance that each actor holds whole."""

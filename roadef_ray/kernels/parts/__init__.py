@@ -1,0 +1,1 @@
+"""Cutting a state into parts, and merging them again."""

@@ -1,0 +1,95 @@
+"""How many processes of a service are in a place: a machine, a location or a neighbourhood."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roadef_ray.kernels.jit.arrays import Flags, Indices, Integers, indices, signed
+from roadef_ray.kernels.jit.compiler import kernel
+
+_CELLS_PER_PROCESS = 64
+
+
+class Lists(NamedTuple):
+    """List `i` is `items[start[i]:start[i + 1]]`."""
+
+    start: Indices
+    items: Indices
+
+
+def lists(owners: Integers, items: Integers, count: int) -> Lists:
+    start = np.concatenate([[0], np.bincount(owners, minlength=count).cumsum()])
+    return Lists(indices(start), indices(items[np.argsort(owners, kind="stable")]))
+
+
+class Roster(NamedTuple):
+    """Each service's processes, and where they are."""
+
+    members: Lists
+    assignment: Indices
+
+
+class Census(NamedTuple):
+    """Counts for those services that a constraint cares about.
+
+    The table grows with the processes, not with services x places. Where that leaves too few
+    columns, places share one, and a count other than 0 is checked against the service's members.
+    """
+
+    place: Indices  # machine
+    row: Indices  # service; 0 if it is not counted
+    counts: NDArray[np.uint16]
+    places: int
+    nowhere: int  # the machine that is in no place
+
+
+def build(
+    labels: Integers, counted: Flags, service: Integers, assignment: Indices, nowhere: int
+) -> Census:
+    places, place = np.unique(labels, return_inverse=True)
+    row = counted.cumsum() * counted
+    rows = int(counted.sum()) + 1
+    affordable = max(1, _CELLS_PER_PROCESS * len(service) // rows)
+    columns = 1 << (min(len(places), affordable) - 1).bit_length()
+    counts = np.zeros((rows, columns), np.uint16)
+    np.add.at(counts.ravel(), row[service] * columns + place[assignment] % columns, np.uint16(1))
+    return Census(indices(place), indices(row), counts, len(places), nowhere)
+
+
+def by_machine(
+    service: Integers, limit: Indices, assignment: Indices, machines: int, nowhere: int
+) -> Census:
+    can_crowd = np.bincount(service, minlength=len(limit)) > limit
+    return build(np.arange(machines), can_crowd, service, assignment, nowhere)
+
+
+@kernel
+def beside(census: Census, roster: Roster, service: int, machine: int) -> int:
+    """How many processes of the service are in the machine's place."""
+    place = census.place[machine]
+    count = signed(census.counts[census.row[service], place & (census.counts.shape[1] - 1)])
+    if count and census.places > census.counts.shape[1]:
+        members, count = roster.members, 0
+        for member in range(members.start[service], members.start[service + 1]):
+            count += census.place[roster.assignment[members.items[member]]] == place
+    return int(count)
+
+
+@kernel
+def enters_and_leaves(
+    census: Census, roster: Roster, service: int, source: int, target: int
+) -> tuple[bool, bool]:
+    """Whether a move makes the service new to the target's place, and gone from the source's."""
+    if not census.row[service] or census.place[source] == census.place[target]:
+        return False, False
+    enters = target != census.nowhere and beside(census, roster, service, target) == 0
+    return enters, source != census.nowhere and beside(census, roster, service, source) == 1
+
+
+@kernel
+def relocate(census: Census, service: int, source: int, target: int) -> None:
+    row, mask = census.row[service], census.counts.shape[1] - 1
+    if row:
+        census.counts[row, census.place[source] & mask] -= 1
+        census.counts[row, census.place[target] & mask] += 1

@@ -1,0 +1,1 @@
+"""A plan: its progress, its text, its folder and its page."""

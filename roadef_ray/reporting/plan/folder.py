@@ -1,0 +1,67 @@
+"""A folder that keeps a plan with the cluster that it is for."""
+
+import json
+from pathlib import Path
+
+from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.files import FilePath, write_atomically
+from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.files.cluster_file import read_cluster, write_cluster
+from roadef_ray.cluster.replay import UnsafeStep, replay
+from roadef_ray.cluster.standing import Standing
+from roadef_ray.planning.plan import Plan, read_plan
+from roadef_ray.reporting.folders import (
+    CLUSTER,
+    PLAN,
+    REPORT,
+    RESULT,
+    clear_folder,
+    require_free_folder,
+    saving,
+)
+
+_FILES = (PLAN, CLUSTER, REPORT)
+
+
+def write_plan(path: FilePath, plan: Plan) -> None:
+    """With a line for each move."""
+    text = json.dumps(plan.as_mapping(), ensure_ascii=False)
+    write_atomically(path, text.replace('{"process": ', '\n{"process": ') + "\n")
+
+
+class PlanFolder:
+    def __init__(self, path: FilePath, cluster: Cluster, *, overwrite: bool) -> None:
+        self._folder, self._cluster, self._overwrite = Path(path), cluster, overwrite
+        if (self._folder / RESULT).exists():
+            raise InputError(f"{path}: holds a run of `solve`; choose another folder")
+        require_free_folder(self._folder, _FILES, cluster.sources, overwrite=overwrite)
+
+    def begin(self) -> None:
+        with saving(self._folder):
+            clear_folder(self._folder, _FILES, overwrite=self._overwrite)
+            # Created exclusively, so that of two runs that start together only one gets the folder.
+            (self._folder / CLUSTER).touch(exist_ok=False)
+            write_cluster(self._folder / CLUSTER, self._cluster)
+
+    def save(self, plan: Plan) -> None:
+        with saving(self._folder):
+            write_plan(self._folder / PLAN, plan)
+
+
+def read_plan_folder(folder: Path) -> Plan:
+    """The plan is replayed again, as the files may have been edited."""
+    cluster = read_cluster(folder / CLUSTER)
+    batches, stored = read_plan(folder / PLAN, cluster)
+    try:
+        end = Standing(cluster, replay(cluster, batches))
+    except UnsafeStep as step:
+        raise InputError(f"{folder / PLAN}: is not safe: {step}") from None
+    least = stored.get("least_moves")
+    return Plan(
+        Standing(cluster),
+        end,
+        batches,
+        least_moves=least if isinstance(least, int) else None,
+        optimal=stored.get("optimal") is True,
+        stop_reason=stored.get("stop_reason"),
+    )

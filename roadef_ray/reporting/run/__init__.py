@@ -1,0 +1,1 @@
+"""A run of `solve`: its progress, its files and its page."""

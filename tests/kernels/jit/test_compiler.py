@@ -1,0 +1,71 @@
+import os
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+
+from roadef_ray.kernels.jit import cache
+
+
+@pytest.fixture
+def folder_of(tmp_path, monkeypatch):
+    monkeypatch.setenv(cache.CACHE_VARIABLE, str(tmp_path / "cache"))
+    return cache.cache_folder.__wrapped__
+
+
+def test_a_change_to_any_kernel_gets_a_new_cache(folder_of, tmp_path, monkeypatch):
+    package = shutil.copytree(cache.Path(cache.__file__).parents[2], tmp_path / "copy")
+    monkeypatch.setattr(cache, "__file__", str(package / "kernels/jit/cache.py"))
+    folders = [folder_of(), folder_of()]
+    changed = [*package.glob("kernels/**/*.py"), package / "heuristics/j33/tabu.py"]
+    for path in changed:
+        with path.open("a") as source:
+            source.write("# changed")
+        folders.append(folder_of())
+    assert len(set(folders)) == len(changed) + 1 > 27
+
+
+def test_an_unwritable_cache_falls_back_to_one_shared_folder(folder_of, tmp_path, monkeypatch):
+    (tmp_path / "cache").write_text("a file is in the way")
+    monkeypatch.setattr(cache.tempfile, "tempdir", str(tmp_path))
+    assert folder_of() == folder_of()
+    assert folder_of().parent.name.startswith("roadef-ray-cache-")
+
+
+def test_another_install_loads_the_same_cache_without_the_lock(tmp_path):
+    script = """
+import sys, numpy as np
+from roadef_ray.kernels.jit import compiler
+from roadef_ray.kernels.jit import rng
+locks, usual = [], compiler.compile_lock
+compiler.compile_lock = lambda name: locks.append(name) or usual(name)
+rng.uniform(np.ones(1, np.uint64))
+print(len(locks), rng.__file__.startswith(sys.argv[1]))
+"""
+    env, printed = os.environ | {cache.CACHE_VARIABLE: str(tmp_path / "cache")}, []
+    for install in (tmp_path / "first", tmp_path / "second"):
+        package = cache.Path(cache.__file__).parents[2]
+        shutil.copytree(package, install / "roadef_ray", copy_function=shutil.copy)
+        command = [sys.executable, "-c", script, install]
+        printed += subprocess.check_output(command, cwd=install, env=env, text=True).split()
+    assert printed == ["1", "True", "0", "True"]
+
+
+@pytest.mark.parametrize(("days", "kept"), [([1, 40], [1]), ([1, 2, 3, 4, 5], [1, 2, 3])])
+def test_old_caches_are_pruned_and_nothing_else(folder_of, tmp_path, days, kept):
+    root, strangers = tmp_path / "cache", {"mine": "x.nbi", "f" * 16: "notes.txt"}
+    for name, age in [*((f"{n:016}", n) for n in days), *((name, 99) for name in strangers)]:
+        (root / name).mkdir(parents=True)
+        (root / name / strangers.get(name, "x.nbi")).touch()
+        os.utime(root / name, (time.time() - age * 86_400,) * 2)
+    assert {folder_of().name, *strangers, *(f"{n:016}" for n in kept)} == set(os.listdir(root))
+
+
+def test_a_users_warm_up_takes_the_lock_only_the_first_time(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    with cache.first_alone("mine"), pytest.raises(TimeoutError):
+        cache.compile_lock("mine").acquire(timeout=0)
+    with cache.first_alone("mine"), cache.compile_lock("mine").acquire(timeout=0) as lock:
+        assert lock.is_locked
