@@ -4,7 +4,8 @@ import time
 from dataclasses import dataclass
 from typing import Unpack
 
-from roadef_ray.api.solve import RunSettings, require_instance, solve
+from roadef_ray.api.settings import RunSettings, refuse_unknown
+from roadef_ray.api.solve import require_instance, solve
 from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.problem import enumeration
 from roadef_ray.problem.bounds import lower_bound
@@ -32,6 +33,7 @@ def bound(
     instance: Instance, time_limit: float | str = 60, **settings: Unpack[RunSettings]
 ) -> Bound:
     """Prove a bound that is at least the report's. `docs/bounds.md` describes how."""
+    refuse_unknown("bound", settings)
     settings.setdefault("started_at", time.monotonic())
     initial, floor = require_instance(instance).cost, lower_bound(instance)
     has_second_cpu = settings.get("address") or (settings.get("cpus") or local_cpus()) > 1

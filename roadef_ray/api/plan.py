@@ -2,17 +2,21 @@
 
 import threading
 import time
-from collections.abc import Sequence
 from typing import Any, Unpack
 
-from roadef_ray.api.solve import RunSettings, as_portfolio, choose_ray, solve
+from roadef_ray.api.settings import (
+    AnyPortfolio,
+    RunSettings,
+    as_portfolio,
+    choose_ray,
+    refuse_unknown,
+)
+from roadef_ray.api.solve import solve
 from roadef_ray.basics.errors import InputError
-from roadef_ray.basics.files import FilePath
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.planning.plan import Plan
 from roadef_ray.planning.planner import Planner, is_small
 from roadef_ray.planning.searching import Searcher
-from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.problem.instance import Assignment, Instance
 from roadef_ray.reporting.plan.folder import PlanFolder
 from roadef_ray.reporting.plan.progress import PlanProgress
@@ -30,17 +34,15 @@ def plan(
     cluster: Cluster,
     time_limit: float | str | None = None,
     *,
-    portfolio: Portfolio | FilePath | Sequence[Any] | None = None,
+    portfolio: AnyPortfolio = None,
     **settings: Unpack[RunSettings],
 ) -> Plan:
     """Find a safe order of moves. `docs/plans.md` describes it; the settings are `solve`'s."""
     began = time.monotonic()
     if not isinstance(cluster, Cluster):
         raise InputError(f"cluster: expected a Cluster, found {type(cluster).__name__}")
-    for key in settings.keys() - RunSettings.__annotations__.keys():
-        raise TypeError(f"plan() got an unexpected keyword argument {key!r}")
-    overrides = {"time_limit": time_limit, "seed": settings.get("seed")}
-    run = as_portfolio(portfolio).replace(**{k: v for k, v in overrides.items() if v is not None})
+    refuse_unknown("plan", settings)
+    run = as_portfolio(portfolio, time_limit=time_limit, seed=settings.get("seed"))
     started_at, stop = (
         settings.get("started_at") or began,
         settings.get("stop") or threading.Event(),

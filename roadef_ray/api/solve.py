@@ -3,16 +3,14 @@
 import os
 import threading
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any, TypedDict
+from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
+from roadef_ray.api.settings import AnyPortfolio, as_portfolio, choose_ray
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, require_writable
-from roadef_ray.portfolio.files import portfolio_path, read_portfolio
-from roadef_ray.portfolio.portfolio import Portfolio
+from roadef_ray.portfolio.files import portfolio_path
 from roadef_ray.problem.evaluation import Evaluation, evaluate, require_feasible
 from roadef_ray.problem.instance import Instance
 from roadef_ray.reporting.run.folder import RunFolder
@@ -20,31 +18,14 @@ from roadef_ray.reporting.run.output import Callback, SolutionFile
 from roadef_ray.reporting.run.progress import show_progress
 from roadef_ray.runtime.actors.parcel import pack
 from roadef_ray.runtime.driver import Driver, Observer
-from roadef_ray.runtime.hosting.cpus import local_cpus
-from roadef_ray.runtime.hosting.launch import InChildProcess, Launch, OnCallersRay, caller_has_ray
-from roadef_ray.runtime.messages import Job
 from roadef_ray.runtime.result import Result
-
-
-class RunSettings(TypedDict, total=False):
-    """The arguments of `solve` that `plan` and `bound` take too."""
-
-    seed: int | None
-    run_dir: FilePath | None
-    overwrite: bool
-    address: str | None
-    cpus: int | None
-    dashboard: bool
-    progress: bool
-    stop: threading.Event | None
-    started_at: float | None
 
 
 def solve(
     instance: Instance,
     time_limit: float | str | None = None,
     *,
-    portfolio: Portfolio | FilePath | Sequence[Any] | None = None,
+    portfolio: AnyPortfolio = None,
     seed: int | None = None,
     start: ArrayLike | None = None,
     iterations: int | None = None,
@@ -68,16 +49,14 @@ def solve(
     """
     started_at = time.monotonic() if started_at is None else started_at
     initial = require_instance(instance)
-    overrides = {
-        "time_limit": time_limit,
-        "seed": seed,
-        "iterations": iterations,
-        "target_cost": target_cost,
-        "target_gap": target_gap,
-        "stall_time": stall_time,
-    }
-    settings = as_portfolio(portfolio).replace(
-        **{key: value for key, value in overrides.items() if value is not None}
+    settings = as_portfolio(
+        portfolio,
+        time_limit=time_limit,
+        seed=seed,
+        iterations=iterations,
+        target_cost=target_cost,
+        target_gap=target_gap,
+        stall_time=stall_time,
     )
     pack(settings)  # refuses a heuristic that cannot travel
     launch, is_private = choose_ray(settings, address, cpus, dashboard)
@@ -118,39 +97,3 @@ def require_instance(instance: Instance) -> Evaluation:
     return require_feasible(
         instance, instance.original, f"{path}: the original" if path else "the original"
     )
-
-
-def as_portfolio(portfolio: Portfolio | FilePath | Sequence[Any] | None) -> Portfolio:
-    if isinstance(portfolio, Portfolio):
-        return portfolio
-    if portfolio is None or isinstance(portfolio, str | os.PathLike):
-        return read_portfolio("default" if portfolio is None else portfolio)
-    return Portfolio(heuristics=portfolio if isinstance(portfolio, list | tuple) else [portfolio])
-
-
-def choose_ray(
-    portfolio: Portfolio, address: str | None, cpus: int | None, dashboard: bool
-) -> tuple[Callable[[Job], Launch], bool]:
-    """How to start the coordinator, and whether it gets a Ray of its own."""
-    uses_callers_ray = address is None and caller_has_ray()
-    address = address or os.environ.get("RAY_ADDRESS") or "local"
-    is_private = not uses_callers_ray and address == "local"
-    if dashboard and not is_private:
-        raise InputError(
-            "dashboard applies only to a local run, not to a Ray that is already running; "
-            "use the address 'local' for one"
-        )
-    if cpus is not None and (not isinstance(cpus, int) or cpus < 1):
-        raise InputError(f"cpus: expected a whole number from 1 up, found {cpus!r}")
-    if is_private:
-        cpus = cpus or local_cpus()
-    if cpus:
-        portfolio.require_cpus(cpus, "use fewer replicas, or share the CPUs with --cpus N")
-
-    def launch(job: Job) -> Launch:
-        job = replace(job, cpus=cpus)
-        if uses_callers_ray:
-            return OnCallersRay(job)
-        return InChildProcess(job, None if is_private else address, dashboard)
-
-    return launch, is_private

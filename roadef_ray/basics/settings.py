@@ -1,13 +1,12 @@
 """Validated settings, and messages that say where one is wrong and what was probably meant."""
 
-import difflib
 import re
-from collections.abc import Iterable
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.names import suggestion
 
 _DURATION = re.compile(r"(?:([\d.]+)\s*h)?\s*(?:([\d.]+)\s*m(?:in)?)?\s*(?:([\d.]+)\s*s)?")
 
@@ -25,14 +24,6 @@ def _seconds(value: Any) -> Any:
 
 
 Duration = Annotated[float, BeforeValidator(_seconds), Field(gt=0, le=1e9)]
-
-
-def nearest(name: object, valid: Iterable[str]) -> str:
-    """The end of a message about an unknown name."""
-    names = list(valid)
-    close = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
-    hint = f"did you mean {close[0]!r}? " if close else ""
-    return f"{hint}(valid: {', '.join(names) or 'none'})"
 
 
 class SettingError(InputError):
@@ -65,7 +56,7 @@ class Settings(BaseModel):
     def _refuse_slips(cls, values: Any) -> Any:
         for key, value in values.items() if isinstance(values, dict) else ():
             if key not in cls.model_fields:
-                raise SettingError((key,), f"unknown key; {nearest(key, cls.valid_keys())}")
+                raise SettingError((key,), f"unknown key; {suggestion(key, cls.valid_keys())}")
             # Pydantic would take YAML's `yes` and `no` as 1 and 0.
             kinds = set(re.findall(r"\w+", str(cls.model_fields[key].annotation)))
             if isinstance(value, bool) and kinds & {"int", "float"} and "bool" not in kinds:
@@ -88,7 +79,7 @@ def _first_problem(error: ValidationError) -> SettingError:
         return SettingError((*place, *inner.place), inner.cause)
     if problem["type"] == "literal_error":
         choices = re.findall(r"'([^']*)'", detail["expected"])
-        return SettingError(place, f"unknown value {found!r}; {nearest(found, choices)}")
+        return SettingError(place, f"unknown value {found!r}; {suggestion(found, choices)}")
     if problem["type"] == "missing":
         return SettingError(place, "is required")
     cause = str(inner) if inner else problem["msg"].replace("Input should be", "expected")

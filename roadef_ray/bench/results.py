@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, read_text, write_atomically
-from roadef_ray.basics.settings import nearest
+from roadef_ray.basics.names import suggestion
 
 
 class Row(BaseModel):
@@ -61,7 +61,7 @@ def read_reference(path: FilePath, column: str) -> dict[str, int]:
     table = csv.DictReader(io.StringIO(read_text(path).content))
     for wanted in ("instance", column):
         if wanted not in (columns := table.fieldnames or []):
-            raise InputError(f"{path}: has no column {wanted!r}; {nearest(wanted, columns)}")
+            raise InputError(f"{path}: has no column {wanted!r}; {suggestion(wanted, columns)}")
     try:
         return {row["instance"]: int(row[column]) for row in table if row[column]}
     except ValueError:

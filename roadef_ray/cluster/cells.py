@@ -1,20 +1,18 @@
 """Checking the single values of a cluster, which may come from YAML, a spreadsheet or Python."""
 
-import difflib
 import numbers
 import re
 import reprlib
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable
 from typing import Any, TypeVar
 
+from roadef_ray.basics.names import suggestion
 from roadef_ray.basics.settings import SettingError
 
 Value = TypeVar("Value")
 Place = tuple[str | int, ...]
 
 _YES, _NO = ("true", "yes", "y", "on", "x", "1"), ("false", "no", "n", "off", "0")
-_MOST_LISTED = 12
-_MOST_COMPARED = 20_000
 
 
 def at(place: Place, parse: Callable[[Any], Value], value: object) -> Value:
@@ -70,19 +68,6 @@ def choice(valid: tuple[str, ...]) -> Callable[[object], Any]:
         return word
 
     return parse
-
-
-def lookalike(word: str, valid: Iterable[str], cutoff: float = 0.75) -> str | None:
-    folded = {each.lower(): each for each, _ in zip(valid, range(_MOST_COMPARED), strict=False)}
-    close = difflib.get_close_matches(word.lower()[:200], folded, n=1, cutoff=cutoff)
-    return folded[close[0]] if close else None
-
-
-def suggestion(word: str, valid: Collection[str]) -> str:
-    """The end of a message about an unknown name, among a few or among thousands."""
-    close = lookalike(word, valid, cutoff=0.5)
-    listed = ", ".join(list(valid)[:_MOST_LISTED]) + ", ..." * (len(valid) > _MOST_LISTED)
-    return f"{f'did you mean {close!r}? ' if close else ''}(known: {listed or 'none'})"
 
 
 def _shown(value: object) -> str:

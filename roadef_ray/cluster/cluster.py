@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any, get_args
 
+from roadef_ray.basics.names import lookalike, suggestion
 from roadef_ray.basics.settings import SettingError
 from roadef_ray.cluster import cells
 from roadef_ray.cluster.amounts import exact_text, parse_amount, parse_share
@@ -151,7 +152,7 @@ class Cluster:
         if isinstance(ceiling, Mapping):
             for key, share in ceiling.items():
                 if plain_key(key) not in shares:
-                    cause = f"unknown resource; {cells.suggestion(str(key), shares)}"
+                    cause = f"unknown resource; {suggestion(str(key), shares)}"
                     raise SettingError(("ceiling", str(key)), cause)
                 shares[plain_key(key)] = cells.at(("ceiling", str(key)), parse_share, share)
         elif ceiling is not None:
@@ -186,7 +187,7 @@ def _processes(
 
     def machine(value: object) -> int:
         if (name := cells.name(value)) not in numbers:
-            raise ValueError(f"unknown machine {name!r}; {cells.suggestion(name, numbers)}")
+            raise ValueError(f"unknown machine {name!r}; {suggestion(name, numbers)}")
         return numbers[name]
 
     return tuple(
@@ -214,7 +215,7 @@ def _services(given: object, numbers: dict[str, int]) -> tuple[Service, ...]:
         raise SettingError(("services",), "expected names with rules, as in web: {spread: 2}")
     rules = {cells.at(("services",), cells.name, key): value or {} for key, value in given.items()}
     for name in [name for name in rules if name not in numbers]:
-        if meant := cells.lookalike(name, (each for each in numbers if each not in rules), 0.6):
+        if meant := lookalike(name, (each for each in numbers if each not in rules), 0.6):
             cause = f"no process has this service; did you mean {meant!r}? If not, list that too"
             raise SettingError(("services", name), cause)
         numbers[name] = len(numbers)
@@ -232,11 +233,11 @@ def _service(name: str, rules: object, numbers: dict[str, int]) -> Service:
             needed = sorted(cells.at(place, cells.names, wanted) - {name})
             for other in needed:
                 if other not in numbers:
-                    cause = f"unknown service {other!r}; {cells.suggestion(other, numbers)}"
+                    cause = f"unknown service {other!r}; {suggestion(other, numbers)}"
                     raise SettingError(place, cause)
             fields[key] = tuple(numbers[other] for other in needed)
         elif key not in _SERVICE_COUNTS:
-            raise SettingError(place, f"unknown key; {cells.suggestion(key, Service._fields[1:])}")
+            raise SettingError(place, f"unknown key; {suggestion(key, Service._fields[1:])}")
         elif value is not None:
             fields[key] = cells.at(place, cells.count(_SERVICE_COUNTS[key]), value)
     return Service(name, **fields)
@@ -247,5 +248,5 @@ def _with(things: tuple[Any, ...], verb: str, names: Iterable[str], **change: An
         return things
     known = [thing.name for thing in things]
     for name in sorted(wanted.difference(known)):
-        raise SettingError((verb,), f"unknown name {name!r}; {cells.suggestion(name, known)}")
+        raise SettingError((verb,), f"unknown name {name!r}; {suggestion(name, known)}")
     return tuple(thing._replace(**change) if thing.name in wanted else thing for thing in things)

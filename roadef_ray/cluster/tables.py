@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
+from roadef_ray.basics.names import lookalike, suggestion
 from roadef_ray.basics.settings import SettingError
 from roadef_ray.cluster import cells
 from roadef_ray.cluster.amounts import Amount, Style, parse_amount
@@ -93,14 +94,14 @@ class Table:
         for key, position in self.first_row.items():
             if key not in valid:
                 given = set(map(plain_key, self._rows[position]))
-                slip = cells.lookalike(key, (each for each in valid if each not in given))
+                slip = lookalike(key, (each for each in valid if each not in given))
                 if slip or not (may_have_extras or self.is_sheet):
                     raise self.unknown_key(key, valid)
 
     def unknown_key(self, key: str, valid: Sequence[str]) -> SettingError:
         place = (self.title, -1 if self.is_sheet else self.first_row[key], key)
         hint = "; if it is neither a slip nor a resource, list the `resources`"
-        return SettingError(place, f"unknown key; {cells.suggestion(key, valid)}{hint}")
+        return SettingError(place, f"unknown key; {suggestion(key, valid)}{hint}")
 
     def _learn_keys(self, position: int, row: Any) -> None:
         if not isinstance(row, Mapping):
@@ -123,7 +124,7 @@ def resource_names(machines: Table, processes: Table, listed: object) -> list[st
         names = [plain_key(cells.at(("resources",), cells.name, each)) for each in wanted]
         for name in names:
             if name not in others:
-                cause = f"the machines have no {name!r}; {cells.suggestion(name, others)}"
+                cause = f"the machines have no {name!r}; {suggestion(name, others)}"
                 raise SettingError(("resources",), cause)
     if len(names := list(dict.fromkeys(names))) > MOST["resources"]:
         raise SettingError(("resources",), f"expected at most {MOST['resources']}; list them")
@@ -151,7 +152,7 @@ def _is_spare(machines: Table, key: str) -> bool:
         machines.amounts(key)
     except SettingError:
         return False
-    return not cells.lookalike(key, absent)
+    return not lookalike(key, absent)
 
 
 def measure(name: str, machines: Table, processes: Table) -> tuple[Resource, list[int], list[int]]:

@@ -5,7 +5,8 @@ import inspect
 import os
 import sys
 
-from roadef_ray.basics.settings import SettingError, nearest
+from roadef_ray.basics.names import suggestion
+from roadef_ray.basics.settings import SettingError
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.j33.annealing import Annealing
 from roadef_ray.heuristics.j33.path_relinking import PathRelinking
@@ -41,7 +42,7 @@ def find_heuristic(name: object) -> type[Heuristic]:
     if isinstance(name, str):
         kind = _import(name) if ":" in name else BUILT_IN.get(name)
     if kind is None:
-        raise SettingError(("name",), f"unknown heuristic {name!r}; {nearest(name, BUILT_IN)}")
+        raise SettingError(("name",), f"unknown heuristic {name!r}; {suggestion(name, BUILT_IN)}")
     if not (isinstance(kind, type) and issubclass(kind, Heuristic)) or inspect.isabstract(kind):
         raise SettingError(
             ("name",), f"{name!r} is no subclass of roadef_ray.Heuristic with a run method"
@@ -64,6 +65,6 @@ def _import(name: str) -> object:
         sys.path.pop()
     if not hasattr(module, class_name):
         classes = [key for key, value in vars(module).items() if isinstance(value, type)]
-        cause = f"{module_name} has no class {class_name!r}; {nearest(class_name, classes)}"
+        cause = f"{module_name} has no class {class_name!r}; {suggestion(class_name, classes)}"
         raise SettingError(("name",), cause)
     return getattr(module, class_name)

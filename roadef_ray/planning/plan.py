@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, read_text
-from roadef_ray.cluster import cells
+from roadef_ray.basics.names import suggestion
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.model import Batches, Move
 from roadef_ray.cluster.standing import Standing
@@ -149,9 +149,7 @@ def read_plan(path: FilePath, cluster: Cluster) -> tuple[Batches, dict[str, Any]
         if not isinstance(move, dict) or not isinstance(move.get(key), str | int):
             raise InputError(f"{where}: expected a move with the names 'process', 'from' and 'to'")
         if (name := str(move[key])) not in known:
-            raise InputError(
-                f"{where}: {key}: unknown name {name!r}; {cells.suggestion(name, known)}"
-            )
+            raise InputError(f"{where}: {key}: unknown name {name!r}; {suggestion(name, known)}")
         return known[name]
 
     def parse(move: Any, batch: int) -> Move:

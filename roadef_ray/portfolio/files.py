@@ -8,7 +8,8 @@ import yaml
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, read_text
-from roadef_ray.basics.settings import SettingError, nearest
+from roadef_ray.basics.names import suggestion
+from roadef_ray.basics.settings import SettingError
 from roadef_ray.basics.yaml_text import line_of, refuse_repeated_keys, with_plain_spaces
 from roadef_ray.portfolio.portfolio import Member, Portfolio, as_member
 
@@ -50,7 +51,9 @@ def portfolio_path(name_or_path: FilePath) -> Path:
     if isinstance(name_or_path, str) and name_or_path in built_in:
         return built_in[name_or_path]
     if not path.exists():
-        raise InputError(f"{path}: no such file or built-in portfolio; {nearest(path, built_in)}")
+        raise InputError(
+            f"{path}: no such file or built-in portfolio; {suggestion(path, built_in)}"
+        )
     return path
 
 

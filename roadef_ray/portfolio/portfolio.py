@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Field, InstanceOf, field_validator, model_validator
 
 from roadef_ray.basics.errors import InputError
-from roadef_ray.basics.settings import Duration, SettingError, Settings, nearest
+from roadef_ray.basics.names import suggestion
+from roadef_ray.basics.settings import Duration, SettingError, Settings
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.pool import PoolSettings
 from roadef_ray.heuristics.registry import find_heuristic, heuristic_name
@@ -117,5 +118,5 @@ def as_member(entry: Any) -> Member:
     replicas = parameters.pop("replicas", 1)
     for key in parameters.keys() - kind.model_fields.keys():
         valid = ["replicas", *kind.model_fields]
-        raise SettingError((str(key),), f"unknown key; {nearest(key, valid)}")
+        raise SettingError((str(key),), f"unknown key; {suggestion(key, valid)}")
     return Member(heuristic=kind(**parameters), replicas=replicas)

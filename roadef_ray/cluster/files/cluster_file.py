@@ -10,6 +10,7 @@ import yaml
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, read_text, write_atomically
+from roadef_ray.basics.names import suggestion
 from roadef_ray.basics.settings import SettingError
 from roadef_ray.basics.yaml_text import line_of, refuse_repeated_keys, with_plain_spaces
 from roadef_ray.cluster import cells
@@ -99,7 +100,7 @@ def _build(settings: dict[str, Any], folder: Path) -> Cluster:
     if version > FORMAT_VERSION:
         raise SettingError(("format_version",), f"this release reads up to {FORMAT_VERSION}")
     for key in (key for key in settings if key not in _KEYS):
-        raise SettingError((key,), f"unknown key; {cells.suggestion(key, _KEYS)}")
+        raise SettingError((key,), f"unknown key; {suggestion(key, _KEYS)}")
     if "machines" not in settings:
         raise SettingError(("machines",), "is required: a list, or the path of a CSV file")
     for title in KEYS:

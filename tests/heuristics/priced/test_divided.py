@@ -107,7 +107,7 @@ def test_the_gains_of_several_actors_add_up_and_are_credited(large):
             Context(large, LocalLink(pool), seconds=1e9, iterations=4_000_000, seed=n, name=str(n))
             for n in range(actors)
         ]
-        rounds = [divided.rounds(context) for context in crew]
+        rounds = [borrowing.rounds(context) for context in crew]
         while rounds := [each for each in rounds if next(each, None)]:
             pass
         assert true_cost(large, pool.best.assignment) == pool.best.cost

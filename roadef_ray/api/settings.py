@@ -1,0 +1,78 @@
+"""The settings of a run, which `solve`, `plan` and `bound` share."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, TypedDict
+
+from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.files import FilePath
+from roadef_ray.portfolio.files import read_portfolio
+from roadef_ray.portfolio.portfolio import Portfolio
+from roadef_ray.runtime.hosting.cpus import local_cpus
+from roadef_ray.runtime.hosting.launch import InChildProcess, Launch, OnCallersRay, caller_has_ray
+from roadef_ray.runtime.messages import Job
+
+AnyPortfolio = Portfolio | FilePath | Sequence[Any] | None
+
+
+class RunSettings(TypedDict, total=False):
+    """The arguments of `solve` that `plan` and `bound` take too."""
+
+    seed: int | None
+    run_dir: FilePath | None
+    overwrite: bool
+    address: str | None
+    cpus: int | None
+    dashboard: bool
+    progress: bool
+    stop: threading.Event | None
+    started_at: float | None
+
+
+def refuse_unknown(function: str, settings: RunSettings) -> None:
+    for key in settings.keys() - RunSettings.__annotations__.keys():
+        raise TypeError(f"{function}() got an unexpected keyword argument {key!r}")
+
+
+def as_portfolio(portfolio: AnyPortfolio, **overrides: object) -> Portfolio:
+    """With the overrides that are not `None` in place of its own settings."""
+    given = {key: value for key, value in overrides.items() if value is not None}
+    return _portfolio(portfolio).replace(**given)
+
+
+def _portfolio(portfolio: AnyPortfolio) -> Portfolio:
+    if isinstance(portfolio, Portfolio):
+        return portfolio
+    if portfolio is None or isinstance(portfolio, str | os.PathLike):
+        return read_portfolio("default" if portfolio is None else portfolio)
+    return Portfolio(heuristics=portfolio if isinstance(portfolio, list | tuple) else [portfolio])
+
+
+def choose_ray(
+    portfolio: Portfolio, address: str | None, cpus: int | None, dashboard: bool
+) -> tuple[Callable[[Job], Launch], bool]:
+    """How to start the coordinator, and whether it gets a Ray of its own."""
+    uses_callers_ray = address is None and caller_has_ray()
+    address = address or os.environ.get("RAY_ADDRESS") or "local"
+    is_private = not uses_callers_ray and address == "local"
+    if dashboard and not is_private:
+        raise InputError(
+            "dashboard applies only to a local run, not to a Ray that is already running; "
+            "use the address 'local' for one"
+        )
+    if cpus is not None and (not isinstance(cpus, int) or cpus < 1):
+        raise InputError(f"cpus: expected a whole number from 1 up, found {cpus!r}")
+    if is_private:
+        cpus = cpus or local_cpus()
+    if cpus:
+        portfolio.require_cpus(cpus, "use fewer replicas, or share the CPUs with --cpus N")
+
+    def launch(job: Job) -> Launch:
+        job = replace(job, cpus=cpus)
+        if uses_callers_ray:
+            return OnCallersRay(job)
+        return InChildProcess(job, None if is_private else address, dashboard)
+
+    return launch, is_private
