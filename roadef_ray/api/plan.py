@@ -16,7 +16,7 @@ from roadef_ray.basics.errors import InputError
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.planning.plan import Plan
 from roadef_ray.planning.planner import Planner, is_small
-from roadef_ray.planning.searching import Searcher
+from roadef_ray.planning.search.searching import Searcher
 from roadef_ray.problem.instance import Assignment, Instance
 from roadef_ray.reporting.plan.folder import PlanFolder
 from roadef_ray.reporting.plan.progress import PlanProgress

@@ -8,13 +8,9 @@ import click
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.cli.running import run_options, run_settings
-from roadef_ray.cli.text import echo_table, printable
 
 if TYPE_CHECKING:
     from roadef_ray.cluster.cluster import Cluster
-    from roadef_ray.planning.plan import Plan
-
-_MOST_MACHINES, _FULLEST_MACHINES, _MOST_MOVES, _MOST_BREACHES = 32, 8, 60, 20
 
 
 def cluster_options(command: Any) -> Any:
@@ -60,6 +56,7 @@ def command(
     settings = run_settings(options)
 
     from roadef_ray import plan, read_cluster
+    from roadef_ray.cli.plan_text import echo_plan
     from roadef_ray.cluster.files.cluster_file import write_cluster
     from roadef_ray.reporting.plan.folder import write_plan
 
@@ -79,7 +76,7 @@ def command(
         if as_json:
             click.echo(json.dumps(found.as_mapping()))
         else:
-            _echo(found)
+            echo_plan(found)
     sys.exit(1 if found.unresolved else 0)
 
 
@@ -100,44 +97,3 @@ def _require_outputs(outputs: list[str], cluster: "Cluster", settings: dict[str,
         if os.path.realpath(output) in taken:
             raise InputError(f"{output}: each output needs a file of its own")
         taken.add(os.path.realpath(output))
-
-
-def _echo(plan: "Plan") -> None:
-    from roadef_ray.reporting.plan import text as plan_text
-
-    machines = len(plan.cluster.machines)
-    if plan.batches or plan.unresolved or not plan.goal_met:
-        echo_table(
-            plan_text.use(plan, _MOST_MACHINES if machines <= _MOST_MACHINES else _FULLEST_MACHINES)
-        )
-        if machines > _MOST_MACHINES:
-            click.echo(f"and {machines - _FULLEST_MACHINES:,} machines that end less full")
-        click.echo()
-    if sum(map(len, plan.batches)) > _MOST_MOVES:
-        echo_table([["why processes move", ""], *plan_text.motives(plan)])
-        click.echo("--json or -o FILE lists each move, and `report` shows a --run-dir\n")
-    elif plan.batches:
-        rows = [
-            [
-                f"batch {number}" * (move is batch[0]),
-                move.process,
-                f"{move.source or '(new)'} -> {move.target}",
-                move.reason,
-            ]
-            for number, batch in enumerate(plan.batches, start=1)
-            for move in batch
-        ]
-        echo_table(rows, left=4)
-        click.echo()
-    if plan.batches:
-        echo_table([[aim, before, "->", after] for aim, before, after in plan_text.aims(plan)])
-    click.echo(plan_text.headline(plan))
-    for line in plan_text.shortfalls(plan):
-        click.echo(printable(line))
-    if plan.unresolved:
-        click.echo("\nstays broken")
-        echo_table(
-            [["", *plan_text.breach(entry)] for entry in plan.unresolved[:_MOST_BREACHES]], left=4
-        )
-        if (hidden := len(plan.unresolved) - _MOST_BREACHES) > 0:
-            click.echo(f"  and {hidden:,} more; --json lists them all")

@@ -15,8 +15,8 @@ from roadef_ray.planning import enumeration
 from roadef_ray.planning.gains import without_idle_moves
 from roadef_ray.planning.least import ideal_aims, least_batches, least_departures
 from roadef_ray.planning.ordering import Order, order
-from roadef_ray.planning.searching import Searcher
-from roadef_ray.planning.stages import Effort, Stages
+from roadef_ray.planning.search.searching import Searcher
+from roadef_ray.planning.search.stages import Effort, Stages
 
 # Up to this size a cluster gets a brief search, which is over at once and needs no Ray.
 _SMALL_MACHINES, _SMALL_PROCESSES = 32, 3_000

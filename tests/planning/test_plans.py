@@ -1,21 +1,14 @@
 import threading
 
-import numpy as np
 import pytest
 
 import roadef_ray as rr
-from roadef_ray import verifiers as v
 from roadef_ray.cluster.generator import generate_cluster
-from roadef_ray.cluster.standing import Standing
-from roadef_ray.heuristics.context import Context, LocalLink
-from roadef_ray.heuristics.pool import Pool
-from roadef_ray.heuristics.priced.divided.borrowing import rounds
-from roadef_ray.kernels.state.solution import solution_info
-from roadef_ray.planning import enumeration, stages
+from roadef_ray.planning import enumeration
 from roadef_ray.planning.gains import gains
-from roadef_ray.planning.translation import Translation
+from roadef_ray.planning.search import stages
 from tests.planning.clusters import Referee, random_cluster
-from tests.support import SHARED, needs_shared, shared_cases, true_cost
+from tests.support import SHARED, needs_shared, shared_cases
 
 
 @pytest.fixture
@@ -146,37 +139,3 @@ def test_a_stop_before_the_search_gives_the_empty_plan():
     (stop := threading.Event()).set()
     plan = rr.plan(rr.Cluster(**generate_cluster(300, 40)), stop=stop)
     assert (plan.batches, plan.stop_reason) == ([], "interrupted") and plan.unresolved
-
-
-def limited_instance(described, **options):
-    cluster = rr.Cluster(**described)
-    held = [list(machine.capacity) for machine in cluster.machines]
-    line = [[amount // 2 for amount in row] for row in held]
-    return Translation(cluster).instance(Standing(cluster), held, line, is_mending=True, **options)
-
-
-@pytest.mark.parametrize("seed", range(25))
-def test_the_kernels_agree_with_the_evaluator_under_limits(seed):
-    instance = limited_instance(random_cluster(seed, 5, 14), in_any_order=seed % 3 == 0)
-    state, rng = solution_info(instance), np.array([seed], np.uint64)
-    for trial in range(200):
-        step = v.random_step(state, rng, trial % 2 == 0)
-        after = state.assignment.copy()
-        after[step.process] = step.target
-        if step.partner >= 0:
-            after[step.partner] = step.source
-        verdict = rr.evaluate(instance, after)
-        if verdict.feasible:
-            assert state.totals.cost + v.cost_change(state, step) == verdict.cost
-        if v.is_feasible(state, step):
-            v.apply(state, step)
-            assert verdict.feasible and not v.broken(state)
-            assert solution_info(instance, after).totals.cost == state.totals.cost == verdict.cost
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_parts_keep_the_limits(seed):
-    instance = limited_instance(random_cluster(seed, 40, 200))
-    pool = Pool(rr.Solution(instance.original, rr.evaluate(instance).cost))
-    list(rounds(Context(instance, LocalLink(pool), seconds=99, iterations=1_000_000)))
-    assert true_cost(instance, pool.best.assignment) == pool.best.cost < pool.start.cost

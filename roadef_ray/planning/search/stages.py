@@ -12,9 +12,9 @@ import numpy as np
 
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.standing import Standing, even_line, rounded_line
-from roadef_ray.planning.closings import Closings
-from roadef_ray.planning.searching import Searcher
-from roadef_ray.planning.translation import Table, Translation
+from roadef_ray.planning.search.closings import Closings
+from roadef_ray.planning.search.searching import Searcher
+from roadef_ray.planning.search.translation import Table, Translation
 from roadef_ray.problem.instance import Assignment, Instance
 
 Effort = Literal["greedy", "brief", "thorough"]

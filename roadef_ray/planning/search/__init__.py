@@ -1,0 +1,1 @@
+"""End states from the kernels: the search that the challenge's instances get."""
