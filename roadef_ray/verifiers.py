@@ -1,5 +1,6 @@
 """The kernels that a user's heuristic works with. Call them from Python or from `numba.njit`."""
 
+from roadef_ray.kernels.jit.compiler import load_numba
 from roadef_ray.kernels.jit.rng import below, uniform
 from roadef_ray.kernels.state.batch import broken, broken_change, force
 from roadef_ray.kernels.state.solution import SolutionInfo, keep, restore, revert
@@ -31,3 +32,5 @@ __all__ = [
     "revert",
     "uniform",
 ]
+
+load_numba()

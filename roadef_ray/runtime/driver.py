@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from roadef_ray.basics.errors import InputError, RunError
 from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.prover import Prover
-from roadef_ray.kernels.jit.cache import warm_mark
+from roadef_ray.heuristics.warmup import EVERY_SET
 from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.problem import enumeration
 from roadef_ray.problem.bounds import gap, lower_bound
@@ -283,6 +283,6 @@ class Driver:
             advice = "no actor was placed yet, so allow more time or free some CPUs"
         elif len(self._history) > 1:
             advice = "the result is the head start's"
-        elif not warm_mark().exists():
+        elif not all(each.is_cached for each in EVERY_SET):
             advice += ", or run 'roadef-ray warmup' once to compile the kernels"
         self._note(f"the time ran out before an actor could search ({spent}); {advice}")

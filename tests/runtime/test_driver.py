@@ -53,6 +53,6 @@ def test_a_proven_optimum_does_not_wait_for_ray(drive):
 
 @pytest.mark.parametrize("is_warm", [False, True])
 def test_warmup_is_advised_only_if_it_has_not_run(drive, small, monkeypatch, tmp_path, is_warm):
-    monkeypatch.setattr(driver, "warm_mark", lambda: tmp_path if is_warm else tmp_path / "absent")
+    monkeypatch.setattr("roadef_ray.heuristics.warmup.is_marked", lambda _: is_warm)
     (note,) = drive(small, lambda now: [], time_limit=3).notes
     assert ("warmup" in note) != is_warm

@@ -4,22 +4,30 @@ import contextlib
 import functools
 import hashlib
 import os
+import platform
 import re
 import shutil
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import platformdirs
-from filelock import FileLock
+
+if TYPE_CHECKING:
+    from filelock import FileLock
 
 CACHE_VARIABLE = "ROADEF_RAY_CACHE"
 
 _NAME_LENGTH = 16
 _MOST_FOLDERS = 4
 _LONGEST_DISUSE_SECONDS = 30 * 86_400
+
+# Why machine code that this process compiled is not in the cache.
+unsaved: list[OSError] = []
 
 
 def cache_root() -> Path:
@@ -46,25 +54,45 @@ def cache_folder() -> Path:
     return folder
 
 
-def warm_mark() -> Path:
-    """Exists once every kernel has been compiled."""
-    return cache_folder() / "warm"
+def is_marked(name: str) -> bool:
+    """Whether the kernels of this name are in the cache. Asking does not load Numba."""
+    return _mark(name).exists()
 
 
-def compile_lock(name: str) -> FileLock:
+def mark(name: str) -> None:
+    if not unsaved:
+        with contextlib.suppress(OSError):
+            _mark(name).touch()
+
+
+def _mark(name: str) -> Path:
+    return cache_folder() / f"{name}-{_platform()}.done"
+
+
+@functools.cache
+def _platform() -> str:
+    """Machine code is for one Python and one kind of processor, and nodes may share a home."""
+    features = platform.machine()
+    with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
+        features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    return f"{sys.implementation.cache_tag}-{hashlib.sha256(features.encode()).hexdigest()[:8]}"
+
+
+def compile_lock(name: str) -> "FileLock":
     """Lets one process of a node compile something, while the others wait to load its work."""
+    from filelock import FileLock
+
     return FileLock(cache_folder() / f"{name}.lock")
 
 
 @contextlib.contextmanager
 def first_alone(name: str) -> Iterator[None]:
     """Hold the lock until one process of the node has got through the block, and never after."""
-    done = cache_folder() / f"{name}.done"
-    if not done.exists():
+    if not is_marked(name):
         with compile_lock(name):
-            if not done.exists():
+            if not is_marked(name):
                 yield
-                done.touch()
+                mark(name)
                 return
     yield
 

@@ -37,12 +37,12 @@ def test_an_unwritable_cache_falls_back_to_one_shared_folder(folder_of, tmp_path
 def test_another_install_loads_the_same_cache_without_the_lock(tmp_path):
     script = """
 import sys, numpy as np
-from roadef_ray.kernels.jit import compiler
+from roadef_ray.kernels.jit import internals
 from roadef_ray.kernels.jit import rng
-locks, usual = [], compiler.compile_lock
-compiler.compile_lock = lambda name: locks.append(name) or usual(name)
+locks, usual = [], internals.compile_lock
+internals.compile_lock = lambda name: locks.append(name) or usual(name)
 rng.uniform(np.ones(1, np.uint64))
-print(len(locks), rng.__file__.startswith(sys.argv[1]))
+print(int(bool(locks)), rng.__file__.startswith(sys.argv[1]))
 """
     env, printed = os.environ | {cache.CACHE_VARIABLE: str(tmp_path / "cache")}, []
     for install in (tmp_path / "first", tmp_path / "second"):
