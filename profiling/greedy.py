@@ -14,7 +14,7 @@ import numpy as np
 
 import roadef_ray as rr
 from roadef_ray.cluster.replay import replay
-from roadef_ray.cluster.standing import Standing, even_line
+from roadef_ray.cluster.standing import Standing
 from roadef_ray.planning.ordering import order
 
 
@@ -32,7 +32,9 @@ class Greedy:
     def targets(self, process: int) -> np.ndarray:
         guest = self.cluster.processes[process]
         fits = self.is_open & (self.load + self.size[process] <= self.limit).all(axis=1)
-        if guest.service is not None and (most := self.cluster.services[guest.service].per_machine):
+        if guest.service is not None and (
+            most := self.cluster.groups[guest.service].rules.get("per_machine")
+        ):
             fits[[m for m, count in self.hosts[guest.service].items() if count >= most]] = False
         if self.place[process] is not None:
             fits[self.place[process]] = False
@@ -60,12 +62,12 @@ class Greedy:
         return sorted(processes, key=lambda process: -self.size[process].sum())
 
     def mend(self) -> None:
-        processes, services = self.cluster.processes, self.cluster.services
+        processes, services = self.cluster.processes, self.cluster.groups
         for machine, residents in enumerate(self.residents):
             seen: Counter[int | None] = Counter()
             for process in self.largest_first(residents):
                 seen[service := processes[process].service] += 1
-                most = service is not None and services[service].per_machine
+                most = service is not None and services[service].rules.get("per_machine")
                 if (
                     self.cluster.machines[machine].state == "drain"
                     or 0 < (most or 0) < seen[service]
@@ -80,7 +82,7 @@ class Greedy:
 
     def even(self) -> None:
         """Always the one move that gains most."""
-        line = self.capacity * np.array(even_line(self.cluster), float)
+        line = self.capacity * np.array(self.cluster.lines.goal[0].shares, float)
         while self.moves != self.cluster.max_moves:
             above, best = np.maximum(self.load - line, 0).sum(axis=1), (1e-12, -1, -1)
             for source in np.flatnonzero(above):

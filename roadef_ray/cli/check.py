@@ -27,14 +27,13 @@ def command(files: tuple[str, ...], as_json: bool, **changes: Any) -> None:
 
 def _check_plan(path: str, plan: str, as_json: bool, **changes: Any) -> bool:
     from roadef_ray import read_cluster
-    from roadef_ray.cluster.replay import UnsafeStep, replay
-    from roadef_ray.cluster.standing import Standing
-    from roadef_ray.planning.plan import read_plan
+    from roadef_ray.cluster.replay import UnsafeStep
+    from roadef_ray.planning.plan_file import read_plan
 
     cluster = read_cluster(path).replace(**changes)
-    batches, _ = read_plan(plan, cluster)
+    stored = read_plan(plan, cluster)
     try:
-        broken = Standing(cluster, replay(cluster, batches)).aims.broken
+        aims = stored.replayed(cluster).aims
     except UnsafeStep as step:
         verdict = {
             "safe": False,
@@ -44,6 +43,7 @@ def _check_plan(path: str, plan: str, as_json: bool, **changes: Any) -> bool:
         }
         click.echo(json.dumps(verdict) if as_json else printable(f"unsafe: {step}"))
         return False
+    broken = aims.broken + aims.unsurvived
     text = f"safe; broken rules at its end: {broken:,}"
     click.echo(json.dumps({"safe": True, "broken": broken}) if as_json else text)
     return True

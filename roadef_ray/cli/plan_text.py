@@ -10,6 +10,8 @@ _MOST_MACHINES, _FULLEST_MACHINES, _MOST_MOVES, _MOST_BREACHES = 32, 8, 60, 20
 
 
 def echo_plan(plan: Plan) -> None:
+    if preface := [*plan.notes, *(f"warning: {warning}" for warning in plan.warnings)]:
+        click.echo("\n".join(map(printable, preface)) + "\n")
     machines = len(plan.cluster.machines)
     if plan.batches or plan.unresolved or not plan.goal_met:
         echo_table(
@@ -37,7 +39,7 @@ def echo_plan(plan: Plan) -> None:
     if plan.batches:
         echo_table([[aim, before, "->", after] for aim, before, after in text.aims(plan)])
     click.echo(text.headline(plan))
-    for line in text.shortfalls(plan):
+    for line in text.remarks(plan):
         click.echo(printable(line))
     if plan.unresolved:
         click.echo("\nstays broken")

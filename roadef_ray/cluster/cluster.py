@@ -3,18 +3,23 @@
 import copy
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, get_args
 
-from roadef_ray.basics.names import lookalike, suggestion
+from roadef_ray.basics.names import suggestion
 from roadef_ray.basics.settings import SettingError
 from roadef_ray.cluster import cells
 from roadef_ray.cluster.amounts import exact_text, parse_amount, parse_share
-from roadef_ray.cluster.model import Goal, Machine, Placement, Process, Service, State
+from roadef_ray.cluster.groups import Groups, written_groups
+from roadef_ray.cluster.lines import Lines
+from roadef_ray.cluster.model import Goal, Machine, Placement, Process, State
+from roadef_ray.cluster.rules import capacity
+from roadef_ray.cluster.rules import moves_at_once as pacing
+from roadef_ray.cluster.rules.book import Rulebook
 from roadef_ray.cluster.tables import Table, measure, plain_key, resource_names
 
 Rows = Iterable[Mapping[str, Any]]
 
-_SERVICE_COUNTS = {"per_machine": 1, "spread": 0, "moves_at_once": 1}
 _DEAREST_MOVE = 10**6
 
 
@@ -32,28 +37,48 @@ class Cluster:
         tolerance: object = "5%",
         ceiling: object = "100%",
         max_moves: int | None = None,
+        groups: Mapping[str, Mapping[str, Any]] | None = None,
+        reserved: Mapping[str, object] | None = None,
+        overcommit: Mapping[str, object] | None = None,
+        moves_at_once: Mapping[str, int] | None = None,
+        survive: bool = False,
     ) -> None:
         hosts, guests = Table("machines", machines), Table("processes", processes)
         if not len(hosts):
             raise SettingError(("machines",), "expected at least one machine")
-        measured = [measure(n, hosts, guests) for n in resource_names(hosts, guests, resources)]
-        self.resources = tuple(resource for resource, _, _ in measured)
-        self.machines = _machines(hosts, [capacities for _, capacities, _ in measured])
-
-        numbers: dict[str, int] = {}
-        service = guests.parsed(
-            "service", lambda v: numbers.setdefault(cells.name(v), len(numbers))
-        )
-        self.services = _services(services, numbers)
-        self.processes = _processes(guests, self.machines, service, [row[2] for row in measured])
-
+        names = resource_names(hosts, guests, resources)
+        self.reserved = capacity.read_reserved(reserved, names)
+        self.overcommit = capacity.read_overcommit(overcommit, names)
+        measured = [
+            capacity.usable(*measure(name, hosts, guests), self.reserved, self.overcommit)
+            for name in names
+        ]
+        self.resources = tuple(each.resource for each in measured)
+        self.machines = _machines(hosts, measured)
+        named = Groups(guests, services, groups)
+        self.groups = named.groups
+        self.processes = _processes(guests, self.machines, named, measured)
+        self.moves_at_once = pacing.read_pace(moves_at_once)
         self.tolerance = cells.at(("tolerance",), parse_share, tolerance)
         self.ceiling = (Fraction(1),) * len(self.resources)
         self.goal: Goal = "even"
         self.max_moves: int | None = None
-        self._aim(goal, ceiling, max_moves)
+        self.survive = False
+        self._aim(goal, ceiling, max_moves, survive)
         # The files that it was read from.
         self.sources: tuple[str, ...] = ()
+        # What its reader guessed or ignored; and what an export held, lacked and had pinned.
+        self.warnings: tuple[str, ...] = ()
+        self.notes: tuple[str, ...] = ()
+        self.pin_reasons: Mapping[str, str] = {}
+
+    @cached_property
+    def rules(self) -> Rulebook:
+        return Rulebook(self)
+
+    @cached_property
+    def lines(self) -> Lines:
+        return Lines(self)
 
     def replace(
         self,
@@ -63,17 +88,18 @@ class Cluster:
         max_moves: int | None = None,
         drain: Iterable[str] = (),
         pin: Iterable[str] = (),
+        survive: bool | None = None,
     ) -> "Cluster":
         """Return a copy with another aim, or with more machines drained or processes pinned."""
-        changed = copy.copy(self)
-        changed._aim(goal, ceiling, max_moves)
+        changed = self._copy_without("rules", "lines")
+        changed._aim(goal, ceiling, max_moves, survive)
         changed.machines = _with(self.machines, "drain", drain, state="drain")
         changed.processes = _with(self.processes, "pin", pin, pinned=True)
         return changed
 
     def placed(self, placement: Placement) -> "Cluster":
         """Return a copy whose processes are on these machines."""
-        changed = copy.copy(self)
+        changed = self._copy_without("lines")
         changed.processes = tuple(
             process if process.machine == machine else process._replace(machine=machine)
             for process, machine in zip(self.processes, placement, strict=True)
@@ -97,7 +123,7 @@ class Cluster:
         machines = [
             row(
                 m,
-                m.capacity,
+                m.size,
                 location=m.location,
                 neighbourhood=m.neighbourhood,
                 state=m.state != "open" and m.state,
@@ -110,40 +136,47 @@ class Cluster:
                 p,
                 p.requirement,
                 machine=p.machine is not None and self.machines[p.machine].name,
-                service=p.service is not None and self.services[p.service].name,
+                service=p.service is not None and self.groups[p.service].name,
+                groups=[self.groups[group].name for group in p.groups],
+                prefers=sorted(p.prefers),
+                daemon=p.daemon,
                 needs=sorted(p.needs),
                 pinned=p.pinned,
                 move_cost=p.move_cost != 1 and exact_text(Fraction(p.move_cost)),
             )
             for p in self.processes
         ]
+        optional = {
+            "survive": self.survive,
+            "reserved": capacity.written(self.reserved, self.resources),
+            "overcommit": capacity.written(self.overcommit),
+            "moves_at_once": {k: v for k, v in self.moves_at_once._asdict().items() if v},
+        }
         ceilings = zip(self.resources, self.ceiling, strict=True)
         return {
             "goal": self.goal,
             "tolerance": f"{exact_text(100 * self.tolerance)}%",
             "ceiling": {each.name: f"{exact_text(100 * share)}%" for each, share in ceilings},
             **({} if self.max_moves is None else {"max_moves": self.max_moves}),
+            **{key: value for key, value in optional.items() if value},
             "resources": [resource.name for resource in self.resources],
             "machines": machines,
             "processes": processes,
-            "services": self._service_rules(),
+            **written_groups(self.groups, self.processes),
         }
 
     def __repr__(self) -> str:
         return f"<Cluster: {len(self.processes):,} processes, {len(self.machines):,} machines>"
 
-    def _service_rules(self) -> dict[str, dict[str, Any]]:
-        used, rules = {process.service for process in self.processes}, {}
-        for number, service in enumerate(self.services):
-            usual = Service(service.name)
-            given = {k: v for k, v in service._asdict().items() if v != getattr(usual, k)}
-            if service.depends_on:
-                given["depends_on"] = [self.services[other].name for other in service.depends_on]
-            if given or number not in used:
-                rules[service.name] = given
-        return rules
+    def _copy_without(self, *cached: str) -> "Cluster":
+        changed = copy.copy(self)
+        for name in cached:
+            vars(changed).pop(name, None)
+        return changed
 
-    def _aim(self, goal: object, ceiling: object, max_moves: object) -> None:
+    def _aim(self, goal: object, ceiling: object, max_moves: object, survive: object) -> None:
+        if survive is not None:
+            self.survive = cells.at(("survive",), cells.flag, survive)
         if goal is not None:
             self.goal = cells.at(("goal",), cells.choice(get_args(Goal)), goal)
         if max_moves is not None:
@@ -166,22 +199,23 @@ def _rows_of(columns: list[list[int]], count: int) -> list[tuple[int, ...]]:
     return [known.setdefault(row, row) for row in zip(*columns, strict=True)] or [()] * count
 
 
-def _machines(table: Table, capacities: list[list[int]]) -> tuple[Machine, ...]:
+def _machines(table: Table, measured: list[capacity.Measured]) -> tuple[Machine, ...]:
     return tuple(
         map(
             Machine,
             table.names(),
-            _rows_of(capacities, len(table)),
+            _rows_of([each.capacities for each in measured], len(table)),
             table.parsed("location", cells.name),
             table.parsed("neighbourhood", cells.name),
             table.parsed("state", cells.choice(get_args(State)), "open"),
             table.parsed("labels", cells.names, frozenset()),
+            _rows_of([each.sizes for each in measured], len(table)),
         )
     )
 
 
 def _processes(
-    table: Table, machines: tuple[Machine, ...], service: list[int | None], sizes: list[list[int]]
+    table: Table, machines: tuple[Machine, ...], named: Groups, measured: list[capacity.Measured]
 ) -> tuple[Process, ...]:
     numbers = {machine.name: number for number, machine in enumerate(machines)}
 
@@ -190,57 +224,37 @@ def _processes(
             raise ValueError(f"unknown machine {name!r}; {suggestion(name, numbers)}")
         return numbers[name]
 
-    return tuple(
+    labels = frozenset().union(*(each.labels for each in machines))
+
+    def preferred(value: object) -> frozenset[str]:
+        for label in sorted((wanted := cells.names(value)) - labels):
+            raise ValueError(f"unknown label {label!r}; {suggestion(label, sorted(labels))}")
+        return wanted
+
+    processes = tuple(
         map(
             Process,
             table.names(),
             table.parsed("machine", machine),
-            service,
-            _rows_of(sizes, len(table)),
+            named.service,
+            _rows_of([each.requirements for each in measured], len(table)),
             table.parsed("needs", cells.names, frozenset()),
             table.parsed("pinned", cells.flag, False),
             table.parsed("move_cost", lambda value: _move_cost(value, table.decimal_comma), 1),
+            named.memberships,
+            table.parsed("prefers", preferred, frozenset()),
+            table.parsed("daemon", cells.flag, False),
         )
     )
+    for row in (n for n, each in enumerate(processes) if each.daemon and each.machine is None):
+        raise SettingError((table.title, row, "daemon"), "a daemon needs a machine")
+    return processes
 
 
 def _move_cost(value: object, decimal_comma: bool) -> Fraction | int:
     if (cost := parse_amount(value, decimal_comma=decimal_comma).value) > _DEAREST_MOVE:
         raise ValueError(f"expected at most {_DEAREST_MOVE:,}; pin a process that must stay")
     return int(cost) if cost.denominator == 1 else cost
-
-
-def _services(given: object, numbers: dict[str, int]) -> tuple[Service, ...]:
-    if not isinstance(given := given or {}, Mapping):
-        raise SettingError(("services",), "expected names with rules, as in web: {spread: 2}")
-    rules = {cells.at(("services",), cells.name, key): value or {} for key, value in given.items()}
-    for name in [name for name in rules if name not in numbers]:
-        if meant := lookalike(name, (each for each in numbers if each not in rules), 0.6):
-            cause = f"no process has this service; did you mean {meant!r}? If not, list that too"
-            raise SettingError(("services", name), cause)
-        numbers[name] = len(numbers)
-    return tuple(_service(name, rules.get(name, {}), numbers) for name in numbers)
-
-
-def _service(name: str, rules: object, numbers: dict[str, int]) -> Service:
-    if not isinstance(rules, Mapping):
-        raise SettingError(("services", name), "expected rules, as in {per_machine: 1}")
-    fields: dict[str, Any] = {}
-    for spelling, value in rules.items():
-        key, place = plain_key(spelling), ("services", name, str(spelling))
-        if key == "depends_on":
-            wanted = [value] if isinstance(value, str) and value in numbers else value
-            needed = sorted(cells.at(place, cells.names, wanted) - {name})
-            for other in needed:
-                if other not in numbers:
-                    cause = f"unknown service {other!r}; {suggestion(other, numbers)}"
-                    raise SettingError(place, cause)
-            fields[key] = tuple(numbers[other] for other in needed)
-        elif key not in _SERVICE_COUNTS:
-            raise SettingError(place, f"unknown key; {suggestion(key, Service._fields[1:])}")
-        elif value is not None:
-            fields[key] = cells.at(place, cells.count(_SERVICE_COUNTS[key]), value)
-    return Service(name, **fields)
 
 
 def _with(things: tuple[Any, ...], verb: str, names: Iterable[str], **change: Any) -> Any:

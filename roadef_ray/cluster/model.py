@@ -1,11 +1,12 @@
 """The things in a cluster. Amounts are whole multiples of their resource's unit, so exact."""
 
+from collections.abc import Mapping
 from fractions import Fraction
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from roadef_ray.cluster.amounts import Style, short_text
 
-Goal = Literal["even", "relieve", "pack"]
+Goal = Literal["even", "relieve", "pack", "level"]
 State = Literal["open", "closed", "drain"]
 # The machine of each process, by position; `None` while it has none.
 Placement = list[int | None]
@@ -27,6 +28,7 @@ class Machine(NamedTuple):
     neighbourhood: str | None
     state: State
     labels: frozenset[str]
+    size: tuple[int, ...]  # before `reserved` and `overcommit` make it a capacity
 
 
 class Process(NamedTuple):
@@ -37,14 +39,24 @@ class Process(NamedTuple):
     needs: frozenset[str]
     pinned: bool
     move_cost: Fraction | int
+    groups: tuple[int, ...]  # beside its service
+    prefers: frozenset[str]
+    daemon: bool
 
 
-class Service(NamedTuple):
+class Group(NamedTuple):
+    """A service is a group too. `rules` has the keys that were given, parsed."""
+
     name: str
-    per_machine: int | None = None
-    spread: int = 0
-    depends_on: tuple[int, ...] = ()
-    moves_at_once: int = 1
+    is_service: bool
+    rules: Mapping[str, Any]
+
+
+class Pace(NamedTuple):
+    """The most moves in a batch."""
+
+    cluster: int | None = None
+    machine: int | None = None
 
 
 class Move(NamedTuple):
@@ -56,3 +68,5 @@ class Move(NamedTuple):
 
 
 Batches = list[list[Move]]
+# For each machine whose loss is survived: where each of its processes would restart.
+Failover = dict[int, dict[int, int]]

@@ -1,26 +1,28 @@
 """How a cluster stands under a placement, from scratch and on the exact amounts."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
-from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.cluster.model import Placement
+import numpy as np
 
-Shares = Sequence[Fraction]
+from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.model import Failover, Placement
+from roadef_ray.cluster.rules import survive
+from roadef_ray.cluster.rules.forms import Allowed, Counts, Form
 
 
 class Breach(NamedTuple):
-    """A rule that is broken, `times` over. `other` is a resource, or the service depended on."""
+    """A rule that is broken, `times` over. `place` is in the scope of its `form`."""
 
     rule: str
     process: int | None = None
     machine: int | None = None
-    service: int | None = None
-    other: int | None = None
+    resource: int | None = None
+    form: Form | Allowed | None = None
+    place: int | None = None
     times: int = 1
 
 
@@ -28,84 +30,60 @@ class Aims(NamedTuple):
     """In their order. Lower is better."""
 
     broken: int
+    unsurvived: int
     above_ceiling: Fraction
+    unpreferred: int
     goal: Fraction | int
 
 
-def even_line(cluster: Cluster) -> list[Fraction]:
-    """The share of each resource that `even` allows a machine."""
-    staying = [machine for machine in cluster.machines if machine.state != "drain"]
-    lines = []
-    for resource in range(len(cluster.resources)):
-        required = sum(process.requirement[resource] for process in cluster.processes)
-        capacity = sum(machine.capacity[resource] for machine in staying)
-        lines.append(Fraction(required, capacity) + cluster.tolerance if capacity else Fraction(1))
-    return lines
-
-
-def rounded_line(cluster: Cluster, shares: Shares) -> list[list[int]]:
-    """The most that each machine can hold within these shares."""
-    ratios = [share.as_integer_ratio() for share in shares]
-    return [
-        [
-            amount * above // below
-            for amount, (above, below) in zip(machine.capacity, ratios, strict=True)
-        ]
-        for machine in cluster.machines
-    ]
-
-
-def location_of(cluster: Cluster, machine: int) -> str | int:
-    return cluster.machines[machine].location or machine
+def count(form: Form, placement: Placement) -> Counts:
+    counts: list[dict[int, int]] = [{} for _ in form.sides]
+    for members, places in zip(form.sides, counts, strict=True):
+        for process in members:
+            if (machine := placement[process]) is not None:
+                place = form.scope[machine]
+                places[place] = places.get(place, 0) + 1
+    return counts
 
 
 class Standing:
-    def __init__(self, cluster: Cluster, placement: Placement | None = None) -> None:
-        self.cluster = cluster
+    """`hint` has restarts to try first, for `survive`. They are checked like any others."""
+
+    def __init__(
+        self, cluster: Cluster, placement: Placement | None = None, hint: Failover | None = None
+    ) -> None:
+        self.cluster, self.hint = cluster, hint or {}
         self.placement = cluster.placement if placement is None else placement
         self.residents: list[list[int]] = [[] for _ in cluster.machines]
         for process, machine in enumerate(self.placement):
             if machine is not None:
                 self.residents[machine].append(process)
-        nothing = (0,) * len(cluster.resources)
+        nothing, processes = (0,) * len(cluster.resources), cluster.processes
         self.load = [
-            list(
-                map(
-                    sum,
-                    zip(
-                        nothing, *(cluster.processes[p].requirement for p in residents), strict=True
-                    ),
-                )
-            )
-            for residents in self.residents
+            list(map(sum, zip(nothing, *(processes[p].requirement for p in each), strict=True)))
+            for each in self.residents
         ]
 
     @cached_property
     def aims(self) -> Aims:
-        cluster, goal = self.cluster, Fraction(0)
-        if cluster.goal == "even":
-            goal = self.above(even_line(cluster))
-        broken = sum(breach.times for breach in self.breaches)
+        lines = self.cluster.lines
+        goal = sum(line.excess(self.load) for line in lines.goal)
         return Aims(
-            broken, self.above(cluster.ceiling), self.in_use if cluster.goal == "pack" else goal
+            sum(breach.times for breach in self.breaches),
+            len(self.unsurvived),
+            lines.ceiling.excess(self.load),
+            len(self.unpreferred),
+            self.in_use if self.cluster.goal == "pack" else goal,
         )
+
+    @cached_property
+    def is_in_use(self) -> list[bool]:
+        processes = self.cluster.processes
+        return [any(not processes[p].daemon for p in each) for each in self.residents]
 
     @property
     def in_use(self) -> int:
-        return sum(map(bool, self.residents))
-
-    def above(self, shares: Shares) -> Fraction:
-        """Use above these shares of the capacity, each resource as a share of the cluster's."""
-        total = Fraction(0)
-        for resource, share in enumerate(shares):
-            above, below = share.as_integer_ratio()
-            capacities = [machine.capacity[resource] for machine in self.cluster.machines]
-            excess = sum(
-                max(0, load[resource] * below - capacity * above)
-                for load, capacity in zip(self.load, capacities, strict=True)
-            )
-            total += Fraction(excess, below * max(1, sum(capacities)))
-        return total
+        return sum(self.is_in_use)
 
     def share(self, machine: int, resource: int) -> float:
         load, capacity = self.load[machine], self.cluster.machines[machine].capacity
@@ -114,50 +92,62 @@ class Standing:
         return load[resource] / capacity[resource]
 
     @cached_property
-    def hosts(self) -> dict[int, Counter[int]]:
-        """For each service: how many of its processes each machine has."""
-        hosts: dict[int, Counter[int]] = defaultdict(Counter)
-        for process, machine in zip(self.cluster.processes, self.placement, strict=True):
-            if process.service is not None and machine is not None:
-                hosts[process.service][machine] += 1
-        return hosts
+    def breaches(self) -> list[Breach]:
+        """Of every rule but `survive`."""
+        unplaced = (Breach("unplaced", p) for p in np.flatnonzero(self._machines < 0).tolist())
+        return [*self._overloads(), *unplaced, *self._outside("residents"), *self._of_tallies()]
 
     @cached_property
-    def breaches(self) -> list[Breach]:
-        return [*self._of_machines(), *self._of_processes(), *self._of_services()]
+    def unpreferred(self) -> list[Breach]:
+        """A process with no machine is without its preference too."""
+        return list(self._outside("wish"))
 
-    def _of_machines(self) -> Iterator[Breach]:
-        for number, (machine, load) in enumerate(
-            zip(self.cluster.machines, self.load, strict=True)
-        ):
+    @cached_property
+    def restarts(self) -> survive.Restarts:
+        return survive.Restarts(self.cluster, self.load, self.is_in_use)
+
+    @cached_property
+    def failover(self) -> dict[int, survive.Loss]:
+        """With `survive`: what follows the loss of each machine in use."""
+        return {
+            machine: self.restarts.loss(machine, residents, self.hint.get(machine, {}))
+            for machine, residents in enumerate(self.residents if self.cluster.survive else ())
+            if self.is_in_use[machine]
+        }
+
+    @cached_property
+    def unsurvived(self) -> list[Breach]:
+        losses = self.failover.items()
+        return [Breach(survive.NAME, loss.homeless[0], m) for m, loss in losses if loss.homeless]
+
+    @property
+    def witness(self) -> Failover:
+        """The restarts for each loss that is survived."""
+        return {m: loss.restarts for m, loss in self.failover.items() if not loss.homeless}
+
+    @cached_property
+    def _machines(self) -> np.ndarray:
+        return np.array([-1 if machine is None else machine for machine in self.placement], int)
+
+    def _overloads(self) -> Iterator[Breach]:
+        for number, machine in enumerate(self.cluster.machines):
             for resource, capacity in enumerate(machine.capacity):
-                if load[resource] > capacity:
-                    yield Breach("capacity", machine=number, other=resource)
+                if self.load[number][resource] > capacity:
+                    yield Breach("capacity", machine=number, resource=resource)
 
-    def _of_processes(self) -> Iterator[Breach]:
-        machines, processes = self.cluster.machines, self.cluster.processes
-        for process, machine in enumerate(self.placement):
-            if machine is None:
-                yield Breach("unplaced", process)
-                continue
-            if machines[machine].state == "drain":
-                yield Breach("drain", process, machine)
-            if not processes[process].needs <= machines[machine].labels:
-                yield Breach("needs", process, machine)
+    def _outside(self, binds: str) -> Iterator[Breach]:
+        for gate in (gate for gate in self.cluster.rules.gates if gate.binds == binds):
+            members = np.asarray(gate.members)
+            machines = self._machines[members]
+            is_outside = np.where(machines < 0, binds == "wish", ~gate.machines[machines])
+            for process in members[is_outside].tolist():
+                yield Breach(gate.name, process, self.placement[process], form=gate)
 
-    def _of_services(self) -> Iterator[Breach]:
-        cluster = self.cluster
-        for number, service in enumerate(cluster.services):
-            if not (service.per_machine or service.spread or service.depends_on):
-                continue
-            hosts = self.hosts[number]
-            for machine, count in hosts.items() if service.per_machine else ():
-                if (surplus := count - (service.per_machine or 0)) > 0:
-                    yield Breach("per_machine", None, machine, number, times=surplus)
-            if service.spread > (spread := len({location_of(cluster, each) for each in hosts})):
-                yield Breach("spread", service=number, times=service.spread - spread)
-            for needed in service.depends_on:
-                served = {cluster.machines[each].neighbourhood for each in self.hosts[needed]}
-                own = {cluster.machines[each].neighbourhood: each for each in hosts}
-                for machine in (own[place] for place in own if place not in served):
-                    yield Breach("depends_on", None, machine, number, needed)
+    def _of_tallies(self) -> Iterator[Breach]:
+        for form in self.cluster.rules.forms:
+            counts, hosts = count(form, self.placement), dict[int, int]()
+            for place, times in form.breaches(counts, counts[0]):
+                machines = (self.placement[process] for process in form.sides[0])
+                hosts = hosts or {form.scope[m]: m for m in machines if m is not None}
+                machine = None if place is None else hosts[place]
+                yield Breach(form.name, None, machine, form=form, place=place, times=times)

@@ -14,7 +14,17 @@ from roadef_ray.cluster.model import Resource
 
 KEYS = {
     "machines": ("name", "location", "neighbourhood", "state", "labels"),
-    "processes": ("name", "machine", "service", "needs", "pinned", "move_cost"),
+    "processes": (
+        "name",
+        "machine",
+        "service",
+        "needs",
+        "pinned",
+        "move_cost",
+        "groups",
+        "prefers",
+        "daemon",
+    ),
 }
 MOST = {"machines": 100_000, "processes": 2_000_000, "resources": 32}
 _OTHER_SPELLINGS = {"neighborhood": "neighbourhood"}

@@ -3,73 +3,107 @@
 import heapq
 import itertools
 import math
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from fractions import Fraction
+from typing import NamedTuple
 
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.cluster.model import Batches, Move
+from roadef_ray.cluster.model import Batches
+from roadef_ray.cluster.rules.forms import Beside, Form, Fused
+from roadef_ray.cluster.rules.moves_at_once import Convoy, lanes
 from roadef_ray.cluster.standing import Aims, Standing
 from roadef_ray.planning.floor import Floor
 from roadef_ray.planning.ordering import in_batches
 
 _MOST_PLACEMENTS = 7_000
 _MOST_TIES = 40
-
 Spot = tuple[int | None, ...]
 
 
+class Enumerated(NamedTuple):
+    orders: list[Batches]  # some of the cheapest ways to the best placements
+    is_complete: bool  # whether no safe plan was left out
+
+
 def is_tiny(cluster: Cluster) -> bool:
-    free = [process for process in cluster.processes if not process.pinned]
+    free = [process for process in cluster.processes if not (process.pinned or process.daemon)]
     choices = (len(cluster.machines) + (process.machine is None) for process in free[:14])
     return (
         len(cluster.processes) <= 40 and len(free) <= 13 and math.prod(choices) <= _MOST_PLACEMENTS
     )
 
 
-def best_orders(cluster: Cluster, ideal: Aims) -> list[Batches]:
-    """Some of the cheapest ways to the best placements. None can be better than `ideal`."""
+def best_orders(cluster: Cluster, ideal: Aims, may_go_on: Callable[[], object]) -> Enumerated:
+    """None can be better than `ideal`."""
     best: tuple[Aims, Fraction | int, int] | None = None
-    ties: list[list[Move]] = []
+    ties: list[list[Convoy]] = []
+    is_complete = not any(_allows_more_in_a_batch(cluster, form) for form in cluster.rules.forms)
     for cost, moves, spot, way in _reachable(cluster):
         if best and best[0] <= ideal and (cost, moves) > best[1:]:
             break
-        merit = (Standing(cluster, list(spot)).aims, cost, moves)
-        if best is None or merit < best:
-            best, ties = merit, []
-        if merit == best and len(ties) < _MOST_TIES:
+        if not may_go_on():
+            is_complete = False
+            break
+        end = Standing(cluster, list(spot))
+        is_complete &= all(loss.is_certain for loss in end.failover.values() if loss.homeless)
+        if best is None or (end.aims, cost, moves) < best:
+            best, ties = (end.aims, cost, moves), []
+        if (end.aims, cost, moves) == best and len(ties) < _MOST_TIES:
             ties.append(way)
-    return [in_batches(cluster, way) for way in ties]
+    return Enumerated([in_batches(cluster, way) for way in ties], is_complete)
 
 
-def _reachable(cluster: Cluster) -> Iterator[tuple[Fraction | int, int, Spot, list[Move]]]:
+def _allows_more_in_a_batch(cluster: Cluster, form: Form) -> bool:
+    """Whether moves can keep the rule together that would break it one after the other."""
+    if form.holds_in_flight:
+        return False
+    if isinstance(form, Fused | Beside):
+        return True
+    floor = Floor(cluster)
+    shared = (set(lanes(cluster, [floor.move(process, 0)])) for process in form.sides[0])
+    narrow = (
+        {lane for lane in each if lane.width == 1 and lane.kind != "machine"} for each in shared
+    )
+    return len(form.sides[0]) > 1 and not set.intersection(*narrow)
+
+
+def _reachable(cluster: Cluster) -> Iterator[tuple[Fraction | int, int, Spot, list[Convoy]]]:
     """Cheapest first. Under a cap on moves, a dearer way with fewer moves counts too."""
     floor, cap, tick = Floor(cluster), cluster.max_moves, itertools.count()
-    fewest: dict[Spot, int] = {}
-    queue: list[tuple[Fraction | int, int, int, Spot, list[Move]]]
+    # For each placement, the cost and moves of the ways to it that are queued or done.
+    ways: dict[Spot, list[tuple[Fraction | int, int]]] = defaultdict(list)
+    queue: list[tuple[Fraction | int, int, int, Spot, list[Convoy]]]
     queue = [(0, 0, next(tick), tuple(cluster.placement), [])]
+    ways[tuple(cluster.placement)].append((0, 0))
     while queue:
         cost, moves, _, spot, way = heapq.heappop(queue)
-        if spot in fewest and (cap is None or fewest[spot] <= moves):
-            continue
-        fewest[spot] = moves
         yield cost, moves, spot, way
         for process, machine in enumerate(spot):
             if floor.placement[process] != machine:
                 floor.put(process, machine)
-        for process, source in enumerate(spot):
-            is_move = source is not None
-            for target in range(
-                len(cluster.machines)
-                if moves + is_move <= (math.inf if cap is None else cap)
-                else 0
-            ):
-                after, move = (
-                    (*spot[:process], target, *spot[process + 1 :]),
-                    Move(process, source, target),
-                )
-                is_known = after in fewest and (cap is None or fewest[after] <= moves + is_move)
-                if not is_known and floor.is_safe(move):
-                    price = cluster.processes[process].move_cost * is_move
-                    heapq.heappush(
-                        queue, (cost + price, moves + is_move, next(tick), after, [*way, move])
-                    )
+        for movers in _movers(cluster, spot):
+            is_move = spot[movers[0]] is not None
+            price = cost + sum(cluster.processes[p].move_cost for p in movers) * is_move
+            if cap is not None and moves + len(movers) * is_move > cap:
+                continue
+            made, after = moves + len(movers) * is_move, list(spot)
+            for target in range(len(cluster.machines)):
+                for process in movers:
+                    after[process] = target
+                known = ways.get(reached := tuple(after), ())
+                if any(
+                    each <= (price, made) and (cap is None or each[1] <= made) for each in known
+                ):
+                    continue
+                if floor.is_safe(convoy := [floor.move(process, target) for process in movers]):
+                    ways[reached].append((price, made))
+                    heapq.heappush(queue, (price, made, next(tick), reached, [*way, convoy]))
+
+
+def _movers(cluster: Cluster, spot: Spot) -> Iterator[list[int]]:
+    """Each process by itself, and those of a machine that are fused as one."""
+    yield from ([process] for process in range(len(spot)))
+    for machine in dict.fromkeys(spot):
+        residents = [process for process, here in enumerate(spot) if here == machine]
+        yield from (bundle for bundle in cluster.rules.bundles(residents) if len(bundle) > 1)

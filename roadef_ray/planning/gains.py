@@ -1,97 +1,98 @@
-"""What single moves gain, kept count of as they are made."""
+"""What single moves gain, kept count of as they are made. `survive` is not among the gains."""
 
-from collections.abc import Iterator
+import operator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.lines import Line
 from roadef_ray.cluster.model import Batches, Move, Placement
-from roadef_ray.cluster.standing import Standing, even_line
 from roadef_ray.planning.floor import Floor
 
 
 class Gain(NamedTuple):
-    """By how much each aim fell. Shares are floats here: they are shown, and decide no safety."""
+    """By how much each aim fell. Shares are floats here: they guide, and decide no safety."""
 
-    broken: float
-    above_ceiling: float
-    goal: float
+    broken: float = 0
+    above_ceiling: float = 0
+    unpreferred: float = 0
+    goal: float = 0
 
 
 def gains(cluster: Cluster, batches: Batches) -> Iterator[Gain]:
-    meter = _Meter(Standing(cluster))
-    return (meter.move(move.process, move.target) for batch in batches for move in batch)
+    meter = Meter(cluster)
+    return (meter.move([move.process], move.target) for batch in batches for move in batch)
 
 
-def without_idle_moves(start: Standing, end: Placement) -> Placement:
+def without_idle_moves(cluster: Cluster, end: Placement) -> Placement:
     """Leave at home every process whose move gains nothing."""
-    meter = _Meter(Standing(start.cluster.placed(end)))
-    floor, is_shrinking = meter.floor, True
+    meter = Meter(cluster, end)
+    placement, is_shrinking = meter.floor.placement, True
     while is_shrinking:
         is_shrinking = False
-        for process, (home, here) in enumerate(zip(start.placement, floor.placement, strict=True)):
-            if home is not None and home != here:
-                if meter.move(process, home) >= (0, 0, 0):
+        for process, (home, here) in enumerate(zip(cluster.placement, placement, strict=True)):
+            if home is not None and here is not None and home != here:
+                if meter.move([process], home) >= Gain():
                     is_shrinking = True
                 else:
-                    meter.move(process, here)
-    return floor.placement
+                    meter.move([process], here)
+    return placement
 
 
-class _Meter:
-    def __init__(self, start: Standing) -> None:
-        self._cluster = cluster = start.cluster
-        self.floor = Floor(cluster)
-        self._residents = list(map(len, start.residents))
-        self._ceiling = [share.as_integer_ratio() for share in cluster.ceiling]
-        even = even_line(cluster) if cluster.goal == "even" else ()
-        self._even = [share.as_integer_ratio() for share in even]
-        self._totals = [
-            max(1, sum(each)) for each in zip(*(m.capacity for m in cluster.machines), strict=True)
-        ]
+class Meter:
+    def __init__(self, cluster: Cluster, placement: Placement | None = None) -> None:
+        self._cluster, self.floor = cluster, Floor(cluster, placement)
+        # Without the daemons, which never move and keep no machine in use.
+        self.guests: list[set[int]] = [set() for _ in cluster.machines]
+        for process, machine in enumerate(self.floor.placement):
+            if machine is not None and not cluster.processes[process].daemon:
+                self.guests[machine].add(process)
+        self._lines = [cluster.lines.ceiling, *cluster.lines.goal]
+        resources = range(len(cluster.resources))
+        self._worth = [[float(line.worth(r)) for r in resources] for line in self._lines]
 
-    def move(self, process: int, target: int | None) -> Gain:
-        source = self.floor.placement[process]
-        machines = [machine for machine in (source, target) if machine is not None]
-        broken, ceiling, even, used = self._measure(process, machines)
-        self.floor.put(process, target)
-        for machine in machines:
-            self._residents[machine] += 1 if machine == target else -1
-        after = self._measure(process, machines)
-        goal = self._fall(even, after[2], self._even) + (used - after[3]) * (
-            self._cluster.goal == "pack"
+    def move(self, processes: Sequence[int], target: int | None) -> Gain:
+        """Put these processes there outright."""
+        floor = self.floor
+        machines = {target, *(floor.placement[process] for process in processes)}
+        ends = [machine for machine in machines if machine is not None]
+        before = self._measure(processes, ends)
+        for process in processes:
+            if (source := floor.placement[process]) is not None:
+                self.guests[source].discard(process)
+            if target is not None:
+                self.guests[target].add(process)
+            floor.put(process, target)
+        broken, unpreferred, emptied, *overshoots = map(
+            operator.sub, before, self._measure(processes, ends)
         )
-        return Gain(broken - after[0], self._fall(ceiling, after[1], self._ceiling), goal)
-
-    def _measure(self, process: int, machines: list[int]) -> tuple[int, list[int], list[int], int]:
-        floor, cluster = self.floor, self._cluster
-        guest, here = cluster.processes[process], floor.placement[process]
-        host = None if here is None else cluster.machines[here]
-        broken = (host.state == "drain") + (not guest.needs <= host.labels) if host else 1
-        broken += sum(map(sum, floor.shortfalls(floor.affected([Move(process, 0, 0)])).values()))
-        for machine in machines:
-            broken += floor.surplus(guest.service, machine) + sum(
-                n < 0 for n in floor.room[machine]
-            )
-        used = sum(self._residents[machine] > 0 for machine in machines)
-        return (
-            broken,
-            self._excess(machines, self._ceiling),
-            self._excess(machines, self._even),
-            used,
+        falls = iter(overshoots)
+        ceiling, *goal = (sum(each * next(falls) for each in worth) for worth in self._worth)
+        return Gain(
+            broken, ceiling, unpreferred, emptied if self._cluster.goal == "pack" else sum(goal)
         )
 
-    def _excess(self, machines: list[int], shares: list[tuple[int, int]]) -> list[int]:
-        hosts, room = self._cluster.machines, self.floor.room
+    def _measure(self, processes: Sequence[int], machines: list[int]) -> list[int]:
+        floor, rules = self.floor, self._cluster.rules
+        outside = {"arrivals": 0, "residents": 0, "wish": 0}
+        for process in processes:
+            here = floor.placement[process]
+            outside["residents"] += here is None
+            for gate in rules.gates_of[process]:
+                outside[gate.binds] += (
+                    gate.binds == "wish" if here is None else not gate.machines[here]
+                )
+        forms = {form for process in processes for form, _ in rules.forms_of[process]}
+        broken = sum(floor.broken(forms, [Move(0, None, each) for each in machines]).values())
+        broken += sum(free < 0 for machine in machines for free in floor.room[machine])
         return [
-            sum(
-                max(0, hosts[m].capacity[r] * (below - above) - room[m][r] * below)
-                for m in machines
-            )
-            for r, (above, below) in enumerate(shares)
+            broken + outside["residents"],
+            outside["wish"],
+            sum(bool(self.guests[machine]) for machine in machines),
+            *(each for line in self._lines for each in self._overshoots(line, machines)),
         ]
 
-    def _fall(self, before: list[int], after: list[int], shares: list[tuple[int, int]]) -> float:
-        return sum(
-            (before[r] - after[r]) / (below * self._totals[r])
-            for r, (_, below) in enumerate(shares)
-        )
+    def _overshoots(self, line: Line, machines: list[int]) -> Iterator[int]:
+        hosts, room = self._cluster.machines, self.floor.room
+        for r in range(len(line.shares)):
+            yield sum(line.overshoot(m, r, hosts[m].capacity[r] - room[m][r]) for m in machines)

@@ -1,4 +1,4 @@
-"""What no plan can beat."""
+"""What no plan can beat, by counting."""
 
 import itertools
 import math
@@ -8,58 +8,92 @@ from collections.abc import Collection
 from fractions import Fraction
 
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.cluster.standing import Aims, Breach, Standing, rounded_line
+from roadef_ray.cluster.lines import Table
+from roadef_ray.cluster.model import Move
+from roadef_ray.cluster.rules.forms import AtMost
+from roadef_ray.cluster.rules.moves_at_once import convoys, lanes
+from roadef_ray.cluster.standing import Aims, Standing
 
 _MOST_SUBSETS = 300
 
 Size = tuple[int, ...]
 
 
-def ideal_aims(cluster: Cluster) -> Aims:
-    return Aims(0, Fraction(0), fewest_machines(cluster) if cluster.goal == "pack" else 0)
+def ideal_aims(start: Standing) -> Aims:
+    goal = fewest_machines(start) if start.cluster.goal == "pack" else 0
+    return Aims(0, 0, Fraction(0), 0, goal)
 
 
-def fewest_machines(cluster: Cluster) -> int:
-    """That hold everything within the ceiling: the largest first, in each resource."""
-    fewest = min(1, len(cluster.processes))
-    line = rounded_line(cluster, cluster.ceiling)
-    usable = [
-        row for row, machine in zip(line, cluster.machines, strict=True) if machine.state != "drain"
+def highest_loads(cluster: Cluster) -> Table:
+    """That meet the ceiling and the goal."""
+    lines = [cluster.lines.ceiling, *cluster.lines.goal[:1]]
+    return [
+        list(map(min, *rows, rows[0])) for rows in zip(*(e.rounded for e in lines), strict=True)
     ]
-    for resource in range(len(cluster.resources)):
-        required = sum(process.requirement[resource] for process in cluster.processes)
-        fewest = max(fewest, _fewest_covering([row[resource] for row in usable], required))
+
+
+def room_for_guests(start: Standing) -> Table:
+    """The most that each machine can hold within the ceiling, beside its daemons."""
+    cluster, rooms = start.cluster, []
+    for machine, line, load, residents in zip(
+        cluster.machines, cluster.lines.ceiling.rounded, start.load, start.residents, strict=True
+    ):
+        room = line if machine.state == "open" else list(map(min, line, load))
+        for process in (cluster.processes[p] for p in residents if cluster.processes[p].daemon):
+            room = list(map(operator.sub, room, process.requirement))
+        rooms.append([max(0, amount) * (machine.state != "drain") for amount in room])
+    return rooms
+
+
+def fewest_machines(start: Standing) -> int:
+    """That hold everything within the ceiling: the largest first, in each resource."""
+    guests = [process for process in start.cluster.processes if not process.daemon]
+    fewest, rooms = min(1, len(guests)), room_for_guests(start)
+    for resource in range(len(start.cluster.resources)):
+        required = sum(process.requirement[resource] for process in guests)
+        fewest = max(fewest, _fewest_covering([row[resource] for row in rooms], required))
     return fewest
 
 
+def misplaced(start: Standing) -> set[int]:
+    """The processes that must be somewhere else, for a rule or a preference."""
+    return {b.process for b in (*start.breaches, *start.unpreferred) if b.process is not None}
+
+
 def least_batches(start: Standing) -> int:
-    """By the service with the most processes that a rule sends away."""
-    cluster = start.cluster
-    misplaced = {breach.process for breach in start.breaches if breach.process is not None}
-    leaving = Counter(cluster.processes[process].service for process in misplaced)
-    turns = (
-        -(-n // cluster.services[s].moves_at_once) for s, n in leaving.items() if s is not None
-    )
+    """By the busiest lane that the misplaced processes must leave by."""
+    cluster, anywhere = start.cluster, -1
+    moves = [Move(process, start.placement[process], anywhere) for process in misplaced(start)]
+    demand = Counter(lane for each in convoys(cluster, moves) for lane in lanes(cluster, each))
+    turns = (-(-n // lane.width) for lane, n in demand.items() if lane.number != anywhere)
     return max(turns, default=1)
 
 
-def least_departures(start: Standing, line: list[list[int]]) -> list[int]:
-    """How many processes each machine must lose to break no rule and be within its line."""
-    processes = start.cluster.processes
-    misplaced = {breach.process for breach in start.breaches if breach.process is not None}
-    crowds: dict[int | None, list[Breach]] = defaultdict(list)
-    for breach in start.breaches:
-        if breach.rule == "per_machine":
-            crowds[breach.machine].append(breach)
-    least = []
+def least_moves(start: Standing) -> int:
+    """That any plan needs which meets every aim."""
+    cluster, departures = start.cluster, _least_departures(start)
+    if cluster.goal != "pack":
+        return sum(departures)
+    guests = (sum(not cluster.processes[p].daemon for p in each) for each in start.residents)
+    emptying = sorted(max(0, count - n) for count, n in zip(guests, departures, strict=True))
+    return sum(departures) + sum(emptying[: len(emptying) - fewest_machines(start)])
+
+
+def _least_departures(start: Standing) -> list[int]:
+    """How many processes each machine must lose to break no rule and be within its lines."""
+    processes, line, leavers = (
+        start.cluster.processes,
+        highest_loads(start.cluster),
+        misplaced(start),
+    )
+    crowds, least = _crowds(start), []
     for machine, residents in enumerate(start.residents):
-        leaving = misplaced.intersection(residents)
-        for breach in crowds.get(machine, ()):
-            copies = [p for p in residents if processes[p].service == breach.service]
+        leaving = leavers.intersection(residents)
+        for copies, surplus in crowds.get(machine, ()):
             # Among equal copies it makes no difference which ones leave.
             if len({processes[p].requirement for p in copies}) == 1:
-                copies.sort(key=lambda p: (p not in misplaced, processes[p].pinned))
-                leaving.update(copies[: breach.times])
+                copies.sort(key=lambda p: (p not in leavers, processes[p].pinned))
+                leaving.update(copies[:surplus])
         excess = list(map(operator.sub, start.load[machine], line[machine]))
         for process in leaving:
             excess = list(map(operator.sub, excess, processes[process].requirement))
@@ -67,10 +101,22 @@ def least_departures(start: Standing, line: list[list[int]]) -> list[int]:
         if max(excess, default=0) > 0:
             free = (processes[p] for p in residents if p not in leaving)
             more = _fewest_relieving([p.requirement for p in free if not p.pinned], excess)
-        least.append(
-            max(len(leaving) + more, sum(breach.times for breach in crowds.get(machine, ())))
-        )
+        least.append(max(len(leaving) + more, sum(n for _, n in crowds.get(machine, ()))))
     return least
+
+
+def _crowds(start: Standing) -> dict[int, list[tuple[list[int], int]]]:
+    """For each machine, sets of its processes that have a surplus. No process is in two."""
+    crowds, taken = defaultdict(list), set[int]()
+    forms_of, machines = start.cluster.rules.forms_of, start.cluster.rules.machines
+    for breach in start.breaches:
+        form, machine = breach.form, breach.machine
+        if isinstance(form, AtMost) and form.scope is machines and machine is not None:
+            copies = [p for p in start.residents[machine] if (form, 0) in forms_of[p]]
+            if taken.isdisjoint(copies):
+                taken.update(copies)
+                crowds[machine].append((copies, breach.times))
+    return crowds
 
 
 def _fewest_covering(amounts: Collection[int], wanted: int) -> int:

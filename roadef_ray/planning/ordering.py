@@ -1,148 +1,190 @@
 """From an end state to batches that reach it safely, or come as near as they can."""
 
 import itertools
+import random
 from collections import Counter, defaultdict
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from typing import NamedTuple
 
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.model import Batches, Move, Placement
+from roadef_ray.cluster.rules.moves_at_once import Convoy, Lane, convoys, lanes
 from roadef_ray.planning.floor import Floor
 
 _MOST_PARKINGS = 2
-# How many processes are looked at for one that is worth parking.
+# How many convoys are looked at for one that is worth parking.
 _MOST_CANDIDATES = 200
+# An early arrival can take the room that another needs first, so few moves get other orders too.
+_FEW_MOVES, _SHUFFLES = 150, 6
+# With more queues than this, they are not sorted anew for every batch.
+_MANY_QUEUES = 300
 
 
 class Order(NamedTuple):
     batches: Batches
     end: Placement
     stuck: list[int]  # the processes that did not reach their place
+    parkings: int
 
 
 def order(cluster: Cluster, end: Placement) -> Order:
-    return _Scheduler(cluster, end).run()
+    moves = [
+        Move(process, source, target)
+        for process, (source, target) in enumerate(zip(cluster.placement, end, strict=True))
+        if target is not None and target != source
+    ]
+    best = _Scheduler(cluster, moves).run()
+    for seed in range(_SHUFFLES * (len(moves) <= _FEW_MOVES)):
+        if best.stuck or best.parkings:
+            other = _Scheduler(cluster, moves, random.Random(seed)).run()
+            best = min(best, other, key=lambda each: (len(each.stuck), each.parkings))
+    return best
 
 
-def in_batches(cluster: Cluster, moves: list[Move]) -> Batches:
-    """Group moves that are safe one by one, in that order."""
-    floor = Floor(cluster)
+def in_batches(cluster: Cluster, steps: Iterable[Convoy]) -> Batches:
+    """Group convoys that are safe one by one, in that order."""
+    floor, used, moving = Floor(cluster), Counter[Lane](), set[int]()
     batches: Batches = [[]]
-    for move in moves:
-        batch, service = batches[-1], cluster.processes[move.process].service
-        same = sum(cluster.processes[other.process].service == service for other in batch)
-        is_full = service is not None and same >= cluster.services[service].moves_at_once
-        if is_full or any(m.process == move.process for m in batch) or not floor.is_safe(move):
-            for other in batch:
-                floor.end(other)
+    for convoy in steps:
+        taken, processes = lanes(cluster, convoy), {move.process for move in convoy}
+        is_full = any(used[lane] == lane.width for lane in taken)
+        if is_full or moving & processes or not floor.begin(convoy):
+            floor.end(batches[-1])
+            floor.begin(convoy)
             batches.append([])
-        floor.begin(move)
-        batches[-1].append(move)
+            used, moving = Counter(), set()
+        batches[-1] += convoy
+        used.update(taken)
+        moving |= processes
     return [batch for batch in batches if batch]
 
 
 class _Scheduler:
-    def __init__(self, cluster: Cluster, end: Placement) -> None:
-        self._cluster, self._floor = cluster, Floor(cluster)
-        self._targets = {
-            process: target
-            for process, (source, target) in enumerate(zip(cluster.placement, end, strict=True))
-            if target is not None and target != source
-        }
-        self._parkings: Counter[int] = Counter()
-        self._spare_moves = len(end) * _MOST_PARKINGS
-        if cluster.max_moves is not None:
-            moves = sum(self._floor.placement[process] is not None for process in self._targets)
-            self._spare_moves = cluster.max_moves - moves
+    """Convoys go by their numbers. Those that use the same lanes wait in one queue."""
 
-        # Those that others wait for go first. Processes without a service share one queue.
-        awaited = {t for p, t in self._targets.items() if not self._floor.may_enter(p, t)}
-        self._queues: dict[int | None, dict[int, None]] = defaultdict(dict)
-        for process in sorted(self._targets, key=lambda p: self._floor.placement[p] not in awaited):
-            self._queues[cluster.processes[process].service][process] = None
+    def __init__(
+        self, cluster: Cluster, moves: list[Move], shuffler: random.Random | None = None
+    ) -> None:
+        self._cluster, self._floor, self._shuffler = cluster, Floor(cluster), shuffler
+        self._spare_moves = len(cluster.processes) * _MOST_PARKINGS
+        if cluster.max_moves is not None:
+            self._spare_moves = cluster.max_moves - sum(m.source is not None for m in moves)
+        self._parkings: Counter[int] = Counter()
+        self._waiting: dict[int, Convoy] = {}
+        self._queues: dict[tuple[Lane, ...], dict[int, None]] = defaultdict(dict)
+        self._demand: Counter[Lane] = Counter()
+        # Those that others wait for go first.
+        awaited = {m.target for m in moves if not self._floor.may_enter(m.process, m.target)}
+        pending = sorted(convoys(cluster, moves), key=lambda each: each[0].source not in awaited)
+        if shuffler:
+            shuffler.shuffle(pending)
+        for number, convoy in enumerate(pending):
+            self._enqueue(number, convoy)
+        self._turns: list[tuple[Lane, ...]] = []
+        self._batches: Batches = []
 
     def run(self) -> Order:
-        batches: Batches = []
-        while self._targets and (
-            batch := self._safe_moves() or self._joint_moves() or self._park()
+        floor = self._floor
+        while self._waiting and (
+            batch := self._begin_all(floor.begin) or self._joint_moves() or self._park()
         ):
-            for move in batch:
-                self._floor.end(move)
-                if move.target == self._targets[move.process]:
-                    service = self._cluster.processes[move.process].service
-                    del self._targets[move.process], self._queues[service][move.process]
-                    if not self._queues[service]:
-                        del self._queues[service]
-            batches.append(sorted(batch, key=lambda move: move.process))
-        return Order(batches, self._floor.placement, list(self._targets))
+            for number, convoy in batch.items():
+                floor.end(convoy)
+                planned = self._dequeue(number)
+                if convoy[0].target != planned[0].target:
+                    self._enqueue(number, [floor.move(m.process, m.target) for m in planned])
+                    self._turns = []
+            self._batches.append(sorted(move for convoy in batch.values() for move in convoy))
+        stuck = [move.process for convoy in self._waiting.values() for move in convoy]
+        return Order(self._batches, floor.placement, stuck, self._parkings.total())
 
-    def _move(self, process: int) -> Move:
-        return Move(process, self._floor.placement[process], self._targets[process])
+    def _enqueue(self, number: int, convoy: Convoy) -> None:
+        taken = tuple(lanes(self._cluster, convoy))
+        self._waiting[number], self._queues[taken][number] = convoy, None
+        self._demand.update(taken)
 
-    def _slots(self, service: int | None) -> int:
-        return (
-            len(self._targets) if service is None else self._cluster.services[service].moves_at_once
-        )
+    def _dequeue(self, number: int) -> Convoy:
+        convoy = self._waiting.pop(number)
+        taken = tuple(lanes(self._cluster, convoy))
+        del self._queues[taken][number]
+        if not self._queues[taken]:
+            del self._queues[taken]
+        self._demand.subtract(taken)
+        return convoy
 
-    def _begin_all(self, is_ready: Callable[[Move], bool]) -> list[Move]:
-        """The service with the longest way to go goes first: it decides the number of batches."""
-        batch = []
-        for service in sorted(self._queues, key=lambda s: -len(self._queues[s]) / self._slots(s)):
-            ready = filter(is_ready, map(self._move, self._queues[service]))
-            for move in itertools.islice(ready, self._slots(service)):
-                self._floor.begin(move)
-                batch.append(move)
+    def _begin_all(self, begin: Callable[[Convoy], bool]) -> dict[int, Convoy]:
+        batch, used = {}, Counter[Lane]()
+        for taken in self._in_turn():
+            slots = min((lane.width - used[lane] for lane in taken), default=None)
+            begun = (n for n in self._queues.get(taken, ()) if begin(self._waiting[n]))
+            for number in itertools.islice(begun, slots):
+                batch[number] = self._waiting[number]
+                used.update(taken)
+            if len(batch) == self._cluster.moves_at_once.cluster:
+                break
         return batch
 
-    def _safe_moves(self) -> list[Move]:
-        return self._begin_all(self._floor.is_safe)
+    def _in_turn(self) -> list[tuple[Lane, ...]]:
+        """The lanes with the longest way to go come first: they decide the number of batches."""
 
-    def _joint_moves(self) -> list[Move]:
-        """Services that depend on each other may be able to move only together."""
-        floor = self._floor
-        before = floor.shortfalls(floor.affected(map(self._move, self._targets)))
-        batch = self._begin_all(lambda move: floor.may_enter(move.process, move.target))
-        while harmed := floor.harmed(before):
-            culprit = next(move for move in reversed(batch) if floor.affected([move]) & harmed)
-            floor.cancel(culprit)
-            batch.remove(culprit)
+        def urgency(taken: tuple[Lane, ...]) -> list[float]:
+            return sorted((self._demand[lane] / lane.width for lane in taken), reverse=True)
+
+        if self._shuffler:
+            return list(self._queues)
+        if not self._turns or len(self._batches) % (1 + len(self._queues) // _MANY_QUEUES) == 0:
+            self._turns = sorted(self._queues, key=urgency, reverse=True)
+        return self._turns
+
+    def _joint_moves(self) -> dict[int, Convoy]:
+        """Some moves keep a rule only together, as those of services that need each other."""
+        floor, moves = self._floor, [move for each in self._waiting.values() for move in each]
+        before = floor.broken(floor.at_stake(moves), moves)
+        batch = self._begin_all(floor.enter)
+        while harmed := floor.harmed(before, moves):
+            culprit = next(n for n in reversed(batch) if floor.at_stake(batch[n]) & set(harmed))
+            floor.cancel(batch.pop(culprit))
         return batch
 
-    def _park(self) -> list[Move]:
-        """Take a process out of another's way, to a machine that is not its own target."""
-        floor = self._floor
-        waiting: dict[int | None, list[int]] = defaultdict(list)
-        for process, target in self._targets.items():
-            waiting[target].append(process)
+    def _park(self) -> dict[int, Convoy]:
+        """Take a convoy out of another's way, to a machine that is not its own target."""
+        bound_for: dict[int | None, list[Convoy]] = defaultdict(list)
+        for convoy in self._waiting.values():
+            bound_for[convoy[0].target].append(convoy)
         in_the_way = [
-            process
-            for process in self._targets
-            if floor.placement[process] in waiting and self._parkings[process] < _MOST_PARKINGS
+            number
+            for number, convoy in self._waiting.items()
+            if convoy[0].source is not None and len(convoy) <= self._spare_moves
+            if convoy[0].source in bound_for or self._floor.at_stake(convoy)
+            if self._parkings[number] < _MOST_PARKINGS
         ]
-        in_the_way.sort(key=lambda process: self._cluster.processes[process].move_cost)
-        fallback: list[Move] = []
-        for process in in_the_way[: _MOST_CANDIDATES * (self._spare_moves > 0)]:
-            for move in itertools.islice(self._parking_places(process, waiting), 1):
-                fallback = fallback or [move]
-                if self._frees(move, waiting[move.source]):
-                    return self._begin_parking(move)
-        return fallback and self._begin_parking(fallback[0])
+        processes = self._cluster.processes
+        in_the_way.sort(key=lambda n: sum(processes[m.process].move_cost for m in self._waiting[n]))
+        fallback: dict[int, Convoy] = {}
+        for number in in_the_way[:_MOST_CANDIDATES]:
+            for detour in itertools.islice(self._detours(self._waiting[number], bound_for), 1):
+                fallback = fallback or {number: detour}
+                if self._frees(detour, bound_for.get(detour[0].source, [])):
+                    return self._begin_parking({number: detour})
+        return self._begin_parking(fallback)
 
-    def _parking_places(self, process: int, waiting: Container[int | None]) -> Iterator[Move]:
-        source, machines = self._floor.placement[process], range(len(self._cluster.machines))
-        for machine in sorted(machines, key=waiting.__contains__):
-            move = Move(process, source, machine)
-            if machine not in (source, self._targets[process]) and self._floor.is_safe(move):
-                yield move
+    def _detours(self, convoy: Convoy, awaited: Container[int | None]) -> Iterator[Convoy]:
+        for machine in sorted(range(len(self._cluster.machines)), key=awaited.__contains__):
+            detour = [move._replace(target=machine) for move in convoy]
+            if machine not in convoy[0][1:] and self._floor.is_safe(detour):
+                yield detour
 
-    def _frees(self, move: Move, waiting: list[int]) -> bool:
-        self._floor.put(move.process, move.target)
-        is_freed = any(self._floor.is_safe(self._move(process)) for process in waiting)
-        self._floor.put(move.process, move.source)
+    def _frees(self, detour: Convoy, waiting: list[Convoy]) -> bool:
+        for move in detour:
+            self._floor.put(move.process, move.target)
+        is_freed = any(map(self._floor.is_safe, waiting))
+        for move in detour:
+            self._floor.put(move.process, move.source)
         return is_freed
 
-    def _begin_parking(self, move: Move) -> list[Move]:
-        self._parkings[move.process] += 1
-        self._spare_moves -= 1
-        self._floor.begin(move)
-        return [move]
+    def _begin_parking(self, batch: dict[int, Convoy]) -> dict[int, Convoy]:
+        for number, detour in batch.items():
+            self._parkings[number] += 1
+            self._spare_moves -= len(detour)
+            self._floor.begin(detour)
+        return batch

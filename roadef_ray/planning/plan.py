@@ -1,16 +1,15 @@
 """A plan as its user gets it: by name, with reasons, and as JSON."""
 
-import json
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from roadef_ray.basics.errors import InputError
-from roadef_ray.basics.files import FilePath, read_text
-from roadef_ray.basics.names import suggestion
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.cluster.model import Batches, Move
-from roadef_ray.cluster.standing import Standing
-from roadef_ray.planning.reasons import Motives, Obstacles
+from roadef_ray.cluster.model import Batches
+from roadef_ray.cluster.rules.forms import Tally
+from roadef_ray.cluster.standing import Aims, Breach, Standing
+from roadef_ray.planning.reasons.motives import motives
+from roadef_ray.planning.reasons.obstacles import Block, Obstacles
+from roadef_ray.planning.reasons.room import no_restart
 
 FORMAT_VERSION = 1
 
@@ -43,23 +42,27 @@ class Plan:
         least_moves: int | None,
         optimal: bool,
         stop_reason: str | None,
+        proven: tuple[str, ...] = (),
     ) -> None:
         self.cluster = start.cluster
         self.least_moves, self.optimal, self.stop_reason = least_moves, optimal, stop_reason
+        # The aims in which no plan is better.
+        self.proven = Aims._fields if optimal else proven
+        self.notes, self.warnings = self.cluster.notes, self.cluster.warnings
         self.moves = sum(move.source is not None for batch in batches for move in batch)
-        # For the commands and the report; by position, and not for users.
+        # For the commands and the page; by position, and not for users.
         self._start, self._end, self._batches = start, end, batches
 
     @cached_property
     def batches(self) -> list[list[PlannedMove]]:
-        motives, processes = Motives(self._start, self._end, self._batches), self.cluster.processes
+        reasons, cluster = motives(self._start, self._end, self._batches), self.cluster
         return [
             [
                 PlannedMove(
-                    processes[move.process].name,
+                    cluster.processes[move.process].name,
                     self._machine(move.source),
-                    self.cluster.machines[move.target].name,
-                    *motives.of(move),
+                    cluster.machines[move.target].name,
+                    *next(reasons),
                 )
                 for move in batch
             ]
@@ -68,24 +71,39 @@ class Plan:
 
     @cached_property
     def unresolved(self) -> list[Unresolved]:
-        cluster, found = self.cluster, []
-        if not self._end.breaches:
-            return []
-        obstacles = Obstacles(self._end, self.moves)
-        for breach in self._end.breaches:
-            process, reason = obstacles.of(breach)
-            name = None if process is None else cluster.processes[process].name
-            service = None if breach.service is None else cluster.services[breach.service].name
-            found.append(
-                Unresolved(breach.rule, name, self._machine(breach.machine), service, reason)
-            )
+        end, found = self._end, []
+        if end.breaches:
+            obstacles = Obstacles(end, self.moves)
+            found = [self._entry(breach, obstacles.of(breach), "broken") for breach in end.breaches]
+        for breach in end.unsurvived:
+            assert breach.machine is not None
+            block = Block(breach.process, no_restart(end, breach.machine))
+            found.append(self._entry(breach, block, "unsurvived"))
         return found
 
     @property
     def goal_met(self) -> bool:
-        """Whether every machine ends within the ceiling, and for `even` within its line."""
+        """Whether every machine ends within the ceiling, and within the goal's line or band."""
         aims = self._end.aims
-        return not aims.above_ceiling and not (self.cluster.goal == "even" and aims.goal)
+        return not aims.above_ceiling and not (self.cluster.lines.goal and aims.goal)
+
+    @property
+    def emptied(self) -> list[str]:
+        """The machines that were in use, and no longer are."""
+        states = zip(self.cluster.machines, self._start.is_in_use, self._end.is_in_use, strict=True)
+        return [machine.name for machine, was_used, is_used in states if was_used and not is_used]
+
+    @property
+    def failover(self) -> dict[str, dict[str, str]]:
+        """With `survive`: for each machine whose loss is survived, where its processes restart."""
+        machines, processes = self.cluster.machines, self.cluster.processes
+        return {
+            machines[failed].name: {
+                processes[process].name: machines[restarts[process]].name
+                for process in sorted(restarts)
+            }
+            for failed, restarts in self._end.witness.items()
+        }
 
     @property
     def after(self) -> Cluster:
@@ -96,16 +114,21 @@ class Plan:
         """Ready for JSON."""
         return {
             "format_version": FORMAT_VERSION,
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
             "batches": [
                 [{"process": p, "from": a, "to": b, "reason": why} for p, a, b, _, why in batch]
                 for batch in self.batches
             ],
             "unresolved": [entry._asdict() for entry in self.unresolved],
+            "emptied": self.emptied,
+            **({"failover": self.failover} if self.cluster.survive else {}),
             "goal": self.cluster.goal,
             "goal_met": self.goal_met,
             "moves": self.moves,
             "least_moves": self.least_moves,
             "optimal": self.optimal,
+            "proven": list(self.proven),
             "stop_reason": self.stop_reason,
             "before": _figures(self._start),
             "after": _figures(self._end),
@@ -114,47 +137,33 @@ class Plan:
     def __repr__(self) -> str:
         return f"<Plan: {self.moves:,} moves in {len(self._batches):,} batches>"
 
+    @property
+    def _doubt(self) -> str:
+        """What to say where nothing is proven."""
+        if self.stop_reason == "finished":
+            return "no way was found, and none is ruled out"
+        cause = "the search was stopped" if self.stop_reason == "interrupted" else "time ran out"
+        return f"{cause} before a way was found or ruled out"
+
+    def _entry(self, breach: Breach, block: Block, aim: str) -> Unresolved:
+        process = None if block.process is None else self.cluster.processes[block.process].name
+        group = breach.form.title if isinstance(breach.form, Tally) else None
+        is_certain = block.is_final or aim in self.proven
+        reason = block.text if is_certain else f"{self._doubt}; as things end, {block.text}"
+        return Unresolved(breach.rule, process, self._machine(breach.machine), group, reason)
+
     def _machine(self, number: int | None) -> str | None:
         return None if number is None else self.cluster.machines[number].name
 
 
 def _figures(standing: Standing) -> dict[str, float | None]:
-    broken, above_ceiling, goal = standing.aims
+    aims, goal = standing.aims, standing.cluster.goal
     return {
-        "broken": broken,
-        "above_ceiling": float(above_ceiling),
-        "above_even": float(goal) if standing.cluster.goal == "even" else None,
+        "broken": aims.broken + aims.unsurvived,
+        "unsurvived": aims.unsurvived if standing.cluster.survive else None,
+        "above_ceiling": float(aims.above_ceiling),
+        "unpreferred": aims.unpreferred,
+        "above_even": float(aims.goal) if goal == "even" else None,
+        "outside_band": float(aims.goal) if goal == "level" else None,
         "machines_used": standing.in_use,
     }
-
-
-def read_plan(path: FilePath, cluster: Cluster) -> tuple[Batches, dict[str, Any]]:
-    """A plan from any source: its batches by position, and all its keys."""
-    try:
-        stored = json.loads(read_text(path).content)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
-    except (RecursionError, ValueError):
-        stored = None
-    batches = stored.get("batches") if isinstance(stored, dict) else None
-    if not (isinstance(batches, list) and all(isinstance(batch, list) for batch in batches)):
-        raise InputError(f"{path}: expected a plan, with 'batches' as a list of lists of moves")
-    if (version := str(stored.get("format_version", 1))) != str(FORMAT_VERSION):
-        raise InputError(f"{path}: has format_version {version}, and this release reads 1")
-    processes = {process.name: number for number, process in enumerate(cluster.processes)}
-    machines = {machine.name: number for number, machine in enumerate(cluster.machines)}
-
-    def position(move: Any, key: str, known: dict[str, int], batch: int) -> int:
-        where = f"{path}, batch {batch}"
-        if not isinstance(move, dict) or not isinstance(move.get(key), str | int):
-            raise InputError(f"{where}: expected a move with the names 'process', 'from' and 'to'")
-        if (name := str(move[key])) not in known:
-            raise InputError(f"{where}: {key}: unknown name {name!r}; {suggestion(name, known)}")
-        return known[name]
-
-    def parse(move: Any, batch: int) -> Move:
-        process = position(move, "process", processes, batch)
-        source = None if move.get("from") is None else position(move, "from", machines, batch)
-        return Move(process, source, position(move, "to", machines, batch))
-
-    return [[parse(move, n) for move in batch] for n, batch in enumerate(batches, start=1)], stored

@@ -10,10 +10,10 @@ from functools import cached_property
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.model import Batches
 from roadef_ray.cluster.replay import replay
-from roadef_ray.cluster.standing import Aims, Standing, even_line, rounded_line
+from roadef_ray.cluster.standing import Aims, Standing
 from roadef_ray.planning import enumeration
 from roadef_ray.planning.gains import without_idle_moves
-from roadef_ray.planning.least import ideal_aims, least_batches, least_departures
+from roadef_ray.planning.least import ideal_aims, least_batches, least_moves
 from roadef_ray.planning.ordering import Order, order
 from roadef_ray.planning.search.searching import Searcher
 from roadef_ray.planning.search.stages import Effort, Stages
@@ -58,20 +58,13 @@ class Planner:
         self.cluster, self._searcher, self._report = cluster, searcher, report
         self.start = Standing(cluster)
         self.best = Draft([], self.start)
-        self.ideal = ideal_aims(cluster)
+        self.ideal = ideal_aims(self.start)
         self._is_enumerated = False
 
     @cached_property
     def least_moves(self) -> int:
         """That any plan needs which meets every aim."""
-        cluster, shares = self.cluster, list(self.cluster.ceiling)
-        if cluster.goal == "even":
-            shares = list(map(min, shares, even_line(cluster)))
-        departures = least_departures(self.start, rounded_line(cluster, shares))
-        if cluster.goal != "pack":
-            return sum(departures)
-        emptying = sorted(len(r) - n for r, n in zip(self.start.residents, departures, strict=True))
-        return sum(departures) + sum(emptying[: len(emptying) - int(self.ideal.goal)])
+        return least_moves(self.start)
 
     @property
     def is_proven(self) -> bool:
@@ -93,14 +86,11 @@ class Planner:
             pass
 
     def _enumerate(self) -> None:
-        for batches in enumeration.best_orders(self.cluster, self.ideal):
+        found = enumeration.best_orders(self.cluster, self.ideal, lambda: self._searcher.time_left)
+        for batches in found.orders:
             draft = self._consider(batches)
             self._consider(order(self.cluster, draft.end.placement).batches)
-        # One move at a time misses what these rules allow only within a batch.
-        self._is_enumerated = not any(
-            service.depends_on or (service.spread and service.moves_at_once > 1)
-            for service in self.cluster.services
-        )
+        self._is_enumerated = found.is_complete
 
     def _search(self, is_thorough: bool) -> None:
         stages = Stages(self.cluster, self._searcher)
@@ -148,7 +138,7 @@ class Planner:
         self._consider(found.batches)
         # Without the moves that led only into the deadlock.
         if found.stuck:
-            self._consider(order(self.cluster, without_idle_moves(self.start, found.end)).batches)
+            self._consider(order(self.cluster, without_idle_moves(self.cluster, found.end)).batches)
         return found
 
     def _plan_again(self) -> bool:

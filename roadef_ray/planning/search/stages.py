@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.cluster.standing import Standing, even_line, rounded_line
+from roadef_ray.cluster.standing import Standing
 from roadef_ray.planning.search.closings import Closings
 from roadef_ray.planning.search.searching import Searcher
 from roadef_ray.planning.search.translation import Table, Translation
@@ -52,12 +52,12 @@ class Stages:
         self.least_moves = 0
 
         capacity = [list(machine.capacity) for machine in cluster.machines]
-        self._ceiling = ceiling = rounded_line(cluster, cluster.ceiling)
+        self._ceiling = ceiling = cluster.lines.ceiling.rounded
         self._aims = [_Aim(capacity, capacity), _Aim(capacity, capacity, is_mending=True)]
         if ceiling != capacity:
             self._aims.append(_Aim(capacity, ceiling))
-        if cluster.goal == "even":
-            self._aims.append(_Aim(ceiling, rounded_line(cluster, even_line(cluster))))
+        if cluster.lines.goal:
+            self._aims.append(_Aim(ceiling, cluster.lines.goal[0].rounded))
 
     def solve(self, now: Standing, effort: Effort) -> Standing:
         """Only the last search is ever thorough. It also trims the moves of those before it."""
@@ -117,7 +117,7 @@ class Stages:
             else:
                 found = searcher.brief(instance, found, -1, self._brief_trials // 5, share)
         end = Standing(self._cluster, translation.placement(found))
-        return end if end.aims < now.aims and end.aims[:2] <= now.aims[:2] else now
+        return end if end.aims < now.aims and end.aims[:-1] <= now.aims[:-1] else now
 
     @property
     def _brief_trials(self) -> int:

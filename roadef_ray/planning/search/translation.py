@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from roadef_ray.basics.errors import InputError
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.model import Placement
-from roadef_ray.cluster.standing import Standing, location_of
+from roadef_ray.cluster.standing import Standing
 from roadef_ray.problem.instance import Assignment, Instance, Integers, LimitedInstance
 from roadef_ray.problem.limits import Limits
 
@@ -48,10 +48,10 @@ class Translation:
             [float(1 / (max(1, c) * s)) for c, s in zip(capacities, self._scales, strict=True)]
         )
 
-        own = iter(range(len(cluster.services), len(cluster.services) + len(processes)))
+        own = iter(range(len(cluster.groups), len(cluster.groups) + len(processes)))
         self._service = np.array([next(own) if p.service is None else p.service for p in processes])
         self._alone = sum(process.service is None for process in processes)
-        self._location = _numbered(location_of(cluster, m) for m in range(self.nowhere))[0]
+        self._location = np.array(cluster.rules.locations)
         self._neighbourhood = _numbered(machine.neighbourhood for machine in machines)[0]
         self._process_kind, self._machine_kind, self._may_enter = _kinds(cluster)
         self.move_cost = _whole_move_costs(cluster) * (self.original != self.nowhere)
@@ -124,9 +124,13 @@ class Translation:
             location=np.append(self._location, self.nowhere),
             neighbourhood=np.append(self._neighbourhood, self.nowhere),
             service=self._service,
-            spread_min=[service.spread for service in cluster.services] + [0] * self._alone,
+            spread_min=[service.rules.get("spread", 0) for service in cluster.groups]
+            + [0] * self._alone,
             dependencies=[
-                (n, d) for n, each in enumerate(cluster.services) for d in each.depends_on
+                (n, d)
+                for n, each in enumerate(cluster.groups)
+                for d in each.rules.get("depends_on", ())
+                if d != n
             ],
             process_move_cost=self.move_cost,
             process_move_weight=self.move_weight
@@ -138,7 +142,7 @@ class Translation:
                 may_stay=self._is_at_ease | (start == self.original),
                 stay_cost=is_misplaced * is_mending * int(rule_worth * scale),
                 per_machine=np.array(
-                    [s.per_machine or 2**31 for s in cluster.services] + [1] * self._alone,
+                    [s.rules.get("per_machine", 2**31) for s in cluster.groups] + [1] * self._alone,
                     np.uint32,
                 ),
                 max_moves=len(start) if cluster.max_moves is None else cluster.max_moves,
@@ -154,7 +158,7 @@ class Translation:
         return np.array(
             [
                 p.machine is not None
-                and machines[p.machine].state != "drain"
+                and (p.daemon or machines[p.machine].state != "drain")
                 and p.needs <= machines[p.machine].labels
                 for p in self._cluster.processes
             ],
@@ -194,7 +198,7 @@ def _numbered(values: Iterable[Any]) -> tuple[Integers, list[Any]]:
 def _kinds(cluster: Cluster) -> tuple[NDArray[np.uint32], NDArray[np.uint32], NDArray[np.bool_]]:
     """Kind 0 is for processes that go nowhere, and for machines that take nothing."""
     process_kind, needs = _numbered(
-        [None, *(None if p.pinned else p.needs for p in cluster.processes)]
+        [None, *(None if p.pinned or p.daemon else p.needs for p in cluster.processes)]
     )
     needed = frozenset().union(*needs[1:])
     offers = (m.labels & needed if m.state == "open" else None for m in cluster.machines)

@@ -1,11 +1,10 @@
-"""The charts of a plan's report. None grows with the cluster."""
+"""The charts of a plan's page. None grows with the cluster."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from roadef_ray.cluster.standing import even_line
-from roadef_ray.planning.gains import gains
+from roadef_ray.planning.gains import Gain, gains
 from roadef_ray.planning.plan import Plan
 from roadef_ray.reporting.drawing import AFTER, BEFORE, say, thinned
 
@@ -41,14 +40,10 @@ def use(axes: Axes, plan: Plan, resource: int) -> None:
         linestyle="--",
         label="ceiling",
     )
-    if cluster.goal == "even":
-        axes.axhline(
-            float(even_line(cluster)[resource]),
-            color="#b9770e",
-            linewidth=0.9,
-            linestyle=":",
-            label="even line",
-        )
+    for line in cluster.lines.goal:
+        label = "" if line.is_floor else line.title
+        share = float(line.shares[resource])
+        axes.axhline(share, color="#b9770e", linewidth=0.9, linestyle=":", label=label)
     axes.set_ylim(bottom=0)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
@@ -59,8 +54,8 @@ class Progress:
 
     def __init__(self, plan: Plan) -> None:
         goal = "machines freed" if plan.cluster.goal == "pack" else "evenness"
-        totals = np.array([(0, 0, 0), *gains(plan.cluster, plan._batches)], float).cumsum(axis=0)
-        titles = ("broken rules mended", "relief from the ceiling", goal)
+        totals = np.array([Gain(), *gains(plan.cluster, plan._batches)], float).cumsum(axis=0)
+        titles = ("broken rules mended", "relief from the ceiling", "preferences met", goal)
         self.shares = {t: c / c[-1] for t, c in zip(titles, totals.T, strict=True) if c[-1] > 1e-15}
         self.batch_ends = np.cumsum([len(batch) for batch in plan.batches], dtype=int)
 

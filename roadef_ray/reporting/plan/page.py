@@ -1,4 +1,4 @@
-"""What the report on a plan shows."""
+"""What the page on a plan shows."""
 
 from functools import partial
 from typing import Any
@@ -31,7 +31,8 @@ def plan_page(plan: Plan) -> dict[str, Any]:
         "plan": plan,
         "headline": text.headline(plan),
         "aims": text.aims(plan),
-        "shortfalls": list(text.shortfalls(plan)),
+        "remarks": list(text.remarks(plan)),
+        "failover": text.failover(plan)[:_MOST_MACHINES],
         "breaches": list(map(text.breach, plan.unresolved[:_MOST_BREACHES])),
         "charts": drawn | {"Where to stop": svg(progress.draw)},
         "motives": text.motives(plan),

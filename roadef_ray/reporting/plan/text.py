@@ -1,58 +1,54 @@
-"""A plan in words, for the terminal and the report."""
+"""A plan in words, for the terminal and the page."""
 
 from collections import Counter
 from collections.abc import Iterator
 
-from roadef_ray.cluster.standing import Standing, even_line
+from roadef_ray.cluster.lines import Line
+from roadef_ray.cluster.standing import Standing
 from roadef_ray.planning.least import fewest_machines
 from roadef_ray.planning.plan import Plan, Unresolved
-from roadef_ray.planning.reasons import listed
+from roadef_ray.planning.reasons.room import overall_shortage
+from roadef_ray.planning.reasons.words import counted, listed
 
 Rows = list[list[str]]
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 'es' if thing.endswith(('ch', 's')) else 's'}"
+# A machine is nearly empty below this share of the mean, in every resource.
+_NEARLY_EMPTY = 0.35
+_MOST_EMPTIED = 50
 
 
 def headline(plan: Plan) -> str:
     if not plan.batches:
-        if plan.unresolved or not plan.goal_met:
-            return (
-                "no move helps"
-                if plan.stop_reason in ("optimal", "finished")
-                else "no plan was found in time"
-            )
-        return "nothing to do"
-    placings = sum(map(len, plan.batches)) - plan.moves
-    work = [counted(plan.moves, "move")] * (plan.moves > 0) + [
-        counted(placings, "first placing")
-    ] * (placings > 0)
-    text = f"{' and '.join(work)} in {counted(len(plan.batches), 'batch')}"
+        if not (plan.unresolved or not plan.goal_met or plan._end.unpreferred):
+            return "nothing to do" if plan.optimal else f"no moves: {plan._doubt}"
+        if plan.optimal:
+            return "no move is allowed" if plan.cluster.max_moves == 0 else "no move helps"
+        return f"no moves: {plan._doubt}"
+    work = {"move": plan.moves, "first placing": sum(map(len, plan.batches)) - plan.moves}
+    done = " and ".join(counted(count, thing) for thing, count in work.items() if count)
+    text = f"{done} in {counted(len(plan.batches), 'batch')}"
     if plan.optimal and plan.unresolved:
         return f"{text}; no safe plan mends more"
     if plan.optimal:
-        return f"{text}; proven best" + (
-            f", as at least {plan.least_moves:,} must move"
-            if plan.least_moves == plan.moves > 0
-            else ""
-        )
+        is_fewest = plan.least_moves == plan.moves > 0
+        return f"{text}; proven best" + f", as at least {plan.moves:,} must move" * is_fewest
     return text + (f"; at least {plan.least_moves:,} must move" if plan.least_moves else "")
 
 
 def aims(plan: Plan) -> Rows:
     """Each with its value before and after."""
-    before, after = plan._start.aims, plan._end.aims
-    rows = [["broken rules", f"{before.broken:,}", f"{after.broken:,}"]]
-    if before.above_ceiling or after.above_ceiling:
-        shares = (f"{float(each.above_ceiling):.3%}" for each in (before, after))
-        rows.append(["use above the ceiling", *shares])
-    if plan.cluster.goal == "even":
-        rows.append(
-            ["use above the even line", *(f"{float(each.goal):.3%}" for each in (before, after))]
-        )
-    if plan.cluster.goal == "pack":
-        rows.append(["machines in use", f"{before.goal:,}", f"{after.goal:,}"])
+    cluster, both = plan.cluster, (plan._start.aims, plan._end.aims)
+    rows = [["broken rules", *(f"{each.broken:,}" for each in both)]]
+    if cluster.survive:
+        rows.append(["losses not survived", *(f"{each.unsurvived:,}" for each in both)])
+    if any(each.above_ceiling for each in both):
+        rows.append(["use above the ceiling", *(f"{float(e.above_ceiling):.3%}" for e in both)])
+    if any(each.unpreferred for each in both):
+        rows.append(["without their preference", *(f"{each.unpreferred:,}" for each in both)])
+    if cluster.lines.goal:
+        title = "use above the even line" if cluster.goal == "even" else "use outside the band"
+        rows.append([title, *(f"{float(each.goal):.3%}" for each in both)])
+    if cluster.goal == "pack":
+        rows.append(["machines in use", *(f"{each.goal:,}" for each in both)])
     return rows
 
 
@@ -90,42 +86,77 @@ def motives(plan: Plan) -> Rows:
 
 
 def breach(entry: Unresolved) -> list[str]:
-    subject = entry.service if entry.rule == "spread" else entry.process
+    subject = None if entry.rule == "survive" else entry.process or entry.service
     return [entry.rule, " on ".join(filter(None, (subject, entry.machine))), entry.reason]
 
 
-def shortfalls(plan: Plan) -> Iterator[str]:
-    """What is out of reach, though no rule."""
+def failover(plan: Plan) -> Rows:
+    """For each machine in use, what follows its loss."""
+    outcomes = {entry.machine: entry.reason for entry in plan.unresolved if entry.rule == "survive"}
+    rows = [[str(machine), "not survived", reason] for machine, reason in outcomes.items()]
+    for machine, restarts in plan.failover.items():
+        moves = ", ".join(f"{process} -> {target}" for process, target in restarts.items())
+        rows.append([machine, "survived", moves or "nothing needs a restart"])
+    return rows
+
+
+def remarks(plan: Plan) -> Iterator[str]:
+    """What the plan achieves beside its moves, and what is out of reach, though no rule."""
     cluster, end = plan.cluster, plan._end
-    is_capped = plan.moves == cluster.max_moves
-    cause = (
-        f"max_moves ({cluster.max_moves}) is used up"
-        if is_capped
-        else "no safe move was found that helps"
-    )
-    for number, resource in enumerate(cluster.resources):
-        lines = {"the ceiling": cluster.ceiling[number]}
-        if cluster.goal == "even":
-            lines["the even line"] = even_line(cluster)[number]
-        for title, line in lines.items():
-            above = [
-                m.name
-                for m, load in zip(cluster.machines, end.load, strict=True)
-                if load[number] > line * m.capacity[number]
-            ]
-            if above:
-                mean = _mean_share(end, number)
-                why = f"the cluster as a whole is at {mean:.1%}" if mean > line else cause
-                state = f"{resource.name} stays above {title} of {float(line):.1%}"
-                yield f"{state} on {listed(above)}: {why}"
-    if (
-        cluster.goal == "pack"
-        and not plan.optimal
-        and end.in_use > (fewest := fewest_machines(cluster))
-    ):
-        yield f"by their capacity alone, {counted(fewest, 'machine')} would do: {cause}"
+    if emptied := plan.emptied:
+        more = len(emptied) - _MOST_EMPTIED
+        yield f"empties {', '.join(emptied[:_MOST_EMPTIED])}" + f" and {more:,} more" * (more > 0)
+    if cluster.survive and not end.unsurvived:
+        yield "the loss of any one machine is survived" + " once it is done" * bool(plan.batches)
+    yield from _off_the_line(plan, cluster.lines.ceiling, "above_ceiling")
+    yield from _unpreferred(plan)
+    for line in cluster.lines.goal:
+        yield from _off_the_line(plan, line, "goal")
+    if cluster.goal == "pack" and "goal" not in plan.proven:
+        if end.in_use > (fewest := fewest_machines(plan._start)):
+            yield f"by capacity alone, {counted(fewest, 'machine')} would do: {_why(plan, 'goal')}"
+    elif cluster.goal == "even" and (idle := _nearly_empty(end)):
+        yield f"nearly empty: {listed(idle)}; `even` only relieves, and the goal `level` fills too"
 
 
-def _mean_share(standing: Standing, resource: int) -> float:
-    capacity = sum(m.capacity[resource] for m in standing.cluster.machines if m.state != "drain")
-    return sum(load[resource] for load in standing.load) / max(1, capacity)
+def _off_the_line(plan: Plan, line: Line, aim: str) -> Iterator[str]:
+    cluster, load = plan.cluster, plan._end.load
+    for r, resource in enumerate(cluster.resources):
+        if off := [
+            m.name for n, m in enumerate(cluster.machines) if line.overshoot(n, r, load[n][r])
+        ]:
+            mean, why = cluster.lines.mean[r], _why(plan, aim)
+            if not line.is_floor and mean > line.shares[r]:
+                why = (
+                    overall_shortage(cluster, r)
+                    or f"the cluster as a whole is at {float(mean):.1%}"
+                )
+            state = (
+                f"{resource.name} stays {'below' if line.is_floor else 'above'} the {line.title}"
+            )
+            yield f"{state} of {float(line.shares[r]):.1%} on {listed(off)}: {why}"
+
+
+def _unpreferred(plan: Plan) -> Iterator[str]:
+    if wishes := plan._end.unpreferred:
+        names = [plan.cluster.processes[wish.process or 0].name for wish in wishes]
+        yield f"without their preference: {listed(names)}: {_why(plan, 'unpreferred')}"
+
+
+def _why(plan: Plan, aim: str) -> str:
+    if plan.moves == plan.cluster.max_moves:
+        return f"max_moves ({plan.moves}) is used up"
+    if aim in plan.proven:
+        return "no safe plan does better without giving up an aim that comes first"
+    return plan._doubt
+
+
+def _nearly_empty(end: Standing) -> list[str]:
+    cluster = end.cluster
+    means = {r: mean for r, mean in enumerate(cluster.lines.mean) if mean > 2 * cluster.tolerance}
+    return [
+        machine.name
+        for n, machine in enumerate(cluster.machines)
+        if machine.state == "open" and means and any(machine.capacity)
+        if all(end.share(n, r) < _NEARLY_EMPTY * mean for r, mean in means.items())
+    ]

@@ -1,0 +1,31 @@
+"""`needs`: labels that the machine of a process must have."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+from roadef_ray.cluster.rules.forms import Allowed
+
+if TYPE_CHECKING:
+    from roadef_ray.cluster.rules.book import Rulebook
+
+
+@dataclass(frozen=True, eq=False)
+class Needs(Allowed):
+    name, binds = "needs", "residents"
+
+    labels: str
+
+    @classmethod
+    def of(cls, book: "Rulebook") -> Iterator[Self]:
+        for labels, members in book.sorted_by(lambda process: process.needs):
+            yield cls(members, book.having(labels), " and ".join(sorted(labels)))
+
+    def obstacle(self, machines: str) -> str:
+        return f"no other machine has the label {self.labels}"
+
+    def remedy(self, machine: str) -> str:
+        return f"the label {self.labels} on {machine}"
+
+    def motive(self, source: str) -> str:
+        return f"{source} lacks {self.labels}"

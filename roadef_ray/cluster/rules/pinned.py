@@ -1,0 +1,31 @@
+"""`pinned`: a process stays where it is, even if that is nowhere."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from roadef_ray.cluster.rules.forms import Allowed
+
+if TYPE_CHECKING:
+    from roadef_ray.cluster.rules.book import Rulebook
+
+
+@dataclass(frozen=True, eq=False)
+class Pinned(Allowed):
+    name = "pinned"
+
+    cause: str
+
+    @classmethod
+    def of(cls, book: "Rulebook") -> Iterator[Self]:
+        reasons, nowhere = book.cluster.pin_reasons, np.zeros(len(book.machines), bool)
+        for (cause,), members in book.sorted_by(lambda p: p.pinned and (reasons.get(p.name, ""),)):
+            yield cls(members, nowhere, cause)
+
+    def obstacle(self, machines: str) -> str:
+        return f"it is pinned: {self.cause}" if self.cause else "it is pinned"
+
+    def remedy(self, machine: str) -> str:
+        return "releasing the pin"

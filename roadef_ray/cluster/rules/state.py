@@ -1,0 +1,39 @@
+"""The `state` of a machine: a closed one takes nothing new, and a draining one must end empty."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from roadef_ray.cluster.rules.forms import Allowed
+
+if TYPE_CHECKING:
+    from roadef_ray.cluster.rules.book import Rulebook
+
+
+class Closed(Allowed):
+    name = "state"
+
+    @classmethod
+    def of(cls, book: "Rulebook") -> Iterator[Self]:
+        if not (is_open := np.array([m.state == "open" for m in book.cluster.machines])).all():
+            yield cls(range(len(book.cluster.processes)), is_open)
+
+    def obstacle(self, machines: str) -> str:
+        return f"every machine that would do is closed or draining: {machines}"
+
+    def remedy(self, machine: str) -> str:
+        return f"opening {machine}"
+
+
+class Drain(Closed):
+    name, binds = "drain", "residents"
+
+    @classmethod
+    def of(cls, book: "Rulebook") -> Iterator[Self]:
+        if not (stays := np.array([m.state != "drain" for m in book.cluster.machines])).all():
+            for _, members in book.sorted_by(lambda process: not process.daemon):
+                yield cls(members, stays)
+
+    def motive(self, source: str) -> str:
+        return f"{source} is draining"

@@ -1,0 +1,1 @@
+"""Why each move is in a plan, and what blocks what stays broken."""

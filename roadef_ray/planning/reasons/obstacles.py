@@ -1,0 +1,197 @@
+"""What blocks a rule that stays broken, and what one change would mend it.
+
+All of it is said of the cluster as the plan leaves it. Whether another plan could do better is a
+matter of proof, which `Plan` adds.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from roadef_ray.cluster.model import Move
+from roadef_ray.cluster.rules.forms import Allowed, Apart, AtLeast, AtMost, Form, Fused, Rule
+from roadef_ray.cluster.rules.survive import fits
+from roadef_ray.cluster.standing import Breach, Standing
+from roadef_ray.planning.floor import Floor
+from roadef_ray.planning.reasons.room import lack_of_room, overall_shortage
+from roadef_ray.planning.reasons.words import listed
+
+# Looking for what blocks a process takes a pass over all machines, so there is a limit to it.
+_MOST_LOOKS = 2_000_000
+
+
+class Block(NamedTuple):
+    process: int | None
+    text: str
+    is_final: bool = False  # whether no choice of moves could lift it
+
+
+class Obstacles:
+    def __init__(self, end: Standing, moves: int) -> None:
+        self._end, self._cluster, self._moves = end, end.cluster, moves
+        self._floor = Floor(end.cluster, end.placement)
+        self._looks = 0
+        self._known: dict[object, Block] = {}
+
+    def of(self, breach: Breach) -> Block:
+        form = breach.form
+        if breach.process is not None:
+            return self._blocks(self._bundle(breach.process), form)
+        if form is None or isinstance(form, Allowed):
+            assert breach.machine is not None and breach.resource is not None
+            return self._overload(breach.machine, breach.resource)
+        members = [p for p in form.sides[0] if self._end.placement[p] is not None]
+        if isinstance(form, Fused):
+            hosts = self._names(list(self._floor.counts[form][0]))
+            block = self._blocks(self._cluster.rules.bundle(members[0], set(members)), form)
+            return Block(None, f"{form.demand()}, and is on {hosts}; {block.text}", block.is_final)
+        if isinstance(form, AtLeast):
+            return self._too_few_places(form, members)
+        sides = form.sides if isinstance(form, Apart) else [members]
+        there = [p for side in sides for p in side if self._place(form, p) == breach.place]
+        state = f"{form.demand()}{f', and has {len(there)} there' * isinstance(form, AtMost)}"
+        block = self._about(min(there, key=self._is_fixed), form)
+        return block._replace(text=f"{state}; {block.text}")
+
+    def _overload(self, machine: int, number: int) -> Block:
+        processes, resource = self._cluster.processes, self._cluster.resources[number]
+        state = f"{resource.name} is {resource.text(-self._floor.room[machine][number])} over"
+        if shortage := overall_shortage(self._cluster, number):
+            return Block(None, f"{state}; {shortage}", is_final=True)
+        users = [p for p in self._end.residents[machine] if processes[p].requirement[number]]
+        smallest = min(users, key=lambda p: (self._is_fixed(p), processes[p].requirement[number]))
+        block = self._about(smallest, None)
+        return Block(None, f"{state}; {block.text}", all(map(self._is_fixed, users)))
+
+    def _too_few_places(self, form: AtLeast, members: list[int]) -> Block:
+        (held,) = self._floor.counts[form]
+        state = f"{form.demand()}, and is in {len(held)}"
+        if len(form.sides[0]) < form.least:
+            return Block(None, f"{state}; it has only {len(form.sides[0])} to spread", True)
+        spare = [process for process in members if held[self._place(form, process)] > 1]
+        if not spare:
+            return Block(None, f"{state}, and has no other running process")
+        return Block(None, f"{state}; {self._about(min(spare, key=self._is_fixed), form).text}")
+
+    def _about(self, process: int, form: Form | None) -> Block:
+        """One of several that could mend it, so its obstacle is final only for itself."""
+        text = self._blocks(self._bundle(process), form).text
+        return Block(process, f"for {self._cluster.processes[process].name}, {text}")
+
+    def _blocks(self, bundle: list[int], broken: Form | Allowed | None) -> Block:
+        cluster, rules, first = self._cluster, self._cluster.rules, bundle[0]
+        traits = (rules.gates_of[first], rules.forms_of[first], self._end.placement[first])
+        kind = (cluster.processes[first].requirement, *traits, tuple(bundle[1:]), broken)
+        if kind not in self._known:
+            self._looks += len(cluster.machines) * len(bundle)
+            if self._looks > _MOST_LOOKS:
+                return Block(first, "not looked into, as so many rules stay broken")
+            self._known[kind] = self._clash(bundle) or self._sift(bundle, broken)
+        block = self._known[kind]._replace(process=first)
+        if len(bundle) == 1 or isinstance(broken, Fused):
+            return block
+        others = listed([cluster.processes[process].name for process in bundle[1:]])
+        return block._replace(text=f"it stays together with {others}; {block.text}")
+
+    def _clash(self, bundle: list[int]) -> Block | None:
+        """A rule that these processes break on any machine, just by being together."""
+        for form in dict.fromkeys(f for p in bundle for f, _ in self._cluster.rules.forms_of[p]):
+            counts = [{0: n} if (n := len({*bundle} & {*side})) else {} for side in form.sides]
+            if isinstance(form, AtMost | Apart) and form.broken(counts):
+                text = f"together clashes with {form.name}: {form.demand()}; drop one of the two"
+                return Block(None, text, is_final=True)
+        return None
+
+    def _sift(self, bundle: list[int], broken: Form | Allowed | None) -> Block:
+        """Rule out the machines, one rule after the other."""
+        left = [m for m in self._cluster.rules.machines if self._convoy(bundle, m)]
+        if not left:
+            return Block(None, "no other machine exists", is_final=True)
+        narrowing: dict[str, None] = {}
+        causes: dict[str, None] = {}
+        for process, rule, allows in self._tests(bundle, broken):
+            kept = [m for m in left if self._end.placement[process] == m or allows(m)]
+            if len(kept) < len(left):
+                subject = f"for {self._cluster.processes[process].name}, " * (len(bundle) > 1)
+                cause = subject + rule.obstacle(self._names(sorted({*left} - {*kept})))
+                if not kept:
+                    advice = f"it would take {rule.remedy(self._names(left[:1]))}"
+                    text = "; ".join([*causes, cause]) + _apart_from(narrowing) + f"; {advice}"
+                    return Block(None, text, is_final=isinstance(rule, Allowed))
+                # A member that cannot move decides where the others would have to go.
+                if isinstance(rule, Allowed) and not rule.machines.any():
+                    causes[cause] = None
+                else:
+                    narrowing[rule.name] = None
+            left = kept
+        block = self._at_the_door(bundle, left)
+        return block._replace(text="; ".join([*causes, block.text]) + _apart_from(narrowing))
+
+    def _tests(
+        self, bundle: list[int], broken: Form | Allowed | None
+    ) -> Iterator[tuple[int, Rule, Callable[[int], object]]]:
+        rules = self._cluster.rules
+        for process in bundle:
+            for gate in rules.gates_of[process]:
+                if gate.binds != "wish" or gate is broken:
+                    yield process, gate, gate.machines.__getitem__
+        for process in bundle:
+            for form, side in rules.forms_of[process]:
+                if form.holds_in_flight or (form is broken and not isinstance(form, Fused)):
+                    yield process, form, self._welcome(form, side)
+
+    def _welcome(self, form: Form, side: int) -> Callable[[int], bool]:
+        return lambda machine: form.welcomes(self._floor.counts[form], side, form.scope[machine])
+
+    def _at_the_door(self, bundle: list[int], machines: list[int]) -> Block:
+        cluster, floor = self._cluster, self._floor
+        convoys = {machine: self._convoy(bundle, machine) for machine in machines}
+        wanted = {machine: self._requirement(convoy) for machine, convoy in convoys.items()}
+        if not (roomy := [m for m in machines if fits(wanted[m], floor.room[m])]):
+            whole = self._requirement([floor.move(process, 0) for process in bundle])
+            is_too_large = not any(fits(whole, machine.capacity) for machine in cluster.machines)
+            lack = lack_of_room(cluster, {m: (wanted[m], floor.room[m]) for m in machines})
+            cause = "it is too large for any machine" if is_too_large else "no machine has room"
+            return Block(None, f"{cause}: {lack}", is_too_large)
+        moves = min(sum(move.source is not None for move in convoys[m]) for m in roomy)
+        if cluster.max_moves is not None and self._moves + moves > cluster.max_moves:
+            return Block(None, f"max_moves ({cluster.max_moves}) is used up; raise it")
+        if safe := [machine for machine in roomy if floor.is_safe(convoys[machine])]:
+            return Block(
+                None, f"it fits on {self._names(safe)}, but no plan found mends more there"
+            )
+        convoy = convoys[roomy[0]]
+        before = floor.broken(floor.at_stake(convoy), convoy)
+        if not floor.enter(convoy):
+            return Block(None, f"they cannot all be on {self._names(roomy)} under their rules")
+        form = min(floor.harmed(before, convoy), key=lambda each: (each.name, each.group))
+        floor.cancel(convoy)
+        advice = f"it would take {form.remedy(self._names(roomy[:1]))}"
+        return Block(
+            None, f"{form.name} forbids it: {form.obstacle(self._names(roomy[:1]))}; {advice}"
+        )
+
+    def _convoy(self, bundle: list[int], target: int) -> list[Move]:
+        return [self._floor.move(p, target) for p in bundle if self._end.placement[p] != target]
+
+    def _requirement(self, convoy: list[Move]) -> list[int]:
+        sizes = (self._cluster.processes[move.process].requirement for move in convoy)
+        return list(map(sum, zip(*sizes, strict=True)))
+
+    def _bundle(self, process: int) -> list[int]:
+        here = self._end.placement[process]
+        return self._cluster.rules.bundle(
+            process, () if here is None else self._end.residents[here]
+        )
+
+    def _place(self, form: Form, process: int) -> int:
+        return -1 if (machine := self._end.placement[process]) is None else form.scope[machine]
+
+    def _is_fixed(self, process: int) -> bool:
+        return self._cluster.processes[process].pinned or self._cluster.processes[process].daemon
+
+    def _names(self, machines: Sequence[int]) -> str:
+        return listed([self._cluster.machines[machine].name for machine in machines])
+
+
+def _apart_from(rules: dict[str, None]) -> str:
+    return f" (the other machines are ruled out by {' and '.join(rules)})" if rules else ""
