@@ -33,16 +33,17 @@ class Text(NamedTuple):
 
     content: str
     sha256: str
+    is_code_page: bool = False  # no form of Unicode, so the encoding is a guess
 
 
 def read_text(path: FilePath, max_bytes: int = MAX_BYTES) -> Text:
     content, sha256 = _read_bytes(path, max_bytes)
-    text = _decode(content)
+    text, is_code_page = _decode(content)
     if "\0" in text:
         raise InputError(f"{path}: holds binary data; expected text, plain or packed with gzip")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return Text(text, sha256)
+    return Text(text, sha256, is_code_page)
 
 
 def _read_bytes(path: FilePath, max_bytes: int) -> tuple[bytes, str]:
@@ -70,17 +71,17 @@ def _read_past(file: io.BufferedIOBase, max_bytes: int) -> bytes:
     return content.getvalue()
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes) -> tuple[str, bool]:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
-            return content.decode(encoding, errors="replace")
+            return content.decode(encoding, errors="replace"), False
     if b"\0" in content[:2]:
-        return content.decode("utf-16-le" if content[0] else "utf-16-be", errors="replace")
+        return content.decode("utf-16-le" if content[0] else "utf-16-be", errors="replace"), False
     try:
-        return content.decode("utf-8-sig")
+        return content.decode("utf-8-sig"), False
     except UnicodeDecodeError:
         # Spreadsheets on Windows save this code page, which lacks only five of the 256 bytes.
-        return content.decode("cp1252", errors="replace")
+        return content.decode("cp1252", errors="replace"), True
 
 
 def write_atomically(path: FilePath, text: str) -> None:

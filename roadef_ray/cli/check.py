@@ -31,6 +31,8 @@ def _check_plan(path: str, plan: str, as_json: bool, **changes: Any) -> bool:
     from roadef_ray.planning.plan_file import read_plan
 
     cluster = read_cluster(path).replace(**changes)
+    for warning in cluster.warnings:
+        click.echo(printable(f"warning: {warning}"), err=True)
     stored = read_plan(plan, cluster)
     try:
         aims = stored.replayed(cluster).aims

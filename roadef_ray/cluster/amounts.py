@@ -15,7 +15,7 @@ _AMOUNT = re.compile(r"\+?([\d.,][\d.,\s'\u2019_]*?)([eE][-+]?\d{1,3})?\s*([A-Za
 _SPACED = re.compile(r"\d{1,3}([\s'\u2019_]\d{3})+([.,]\d+)?")
 _MAY_BE_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _DECIMALS = re.compile(r"\d+([.,])\d+(?![\d,.])")
-_LONGEST = 60
+_LONGEST = 80
 _LARGEST, _FINEST = 10**30, 10**45
 
 
@@ -23,12 +23,28 @@ class Amount(NamedTuple):
     value: Fraction
     style: Style  # whether it had a suffix for bytes
     is_milli: bool = False
+    text: str = ""  # as it was written; a number from Python has none
 
 
 def decimal_mark(text: str) -> str | None:
     """The comma or point, if a cell can only be read with that as the decimal mark."""
     found = _DECIMALS.match(text)
     return found[1] if found and not _MAY_BE_GROUPED.fullmatch(found[0]) else None
+
+
+def may_be_grouped(text: str) -> bool:
+    """Whether its one comma or point could as well set off the thousands."""
+    found = _DECIMALS.match(text)
+    return bool(found and _MAY_BE_GROUPED.fullmatch(found[0]))
+
+
+def is_amount(value: object) -> bool:
+    """With either decimal mark."""
+    try:
+        parse_amount(value, decimal_comma="," in str(value))
+    except ValueError:
+        return False
+    return True
 
 
 def parse_amount(value: object, *, decimal_comma: bool = False) -> Amount:
@@ -46,7 +62,7 @@ def parse_amount(value: object, *, decimal_comma: bool = False) -> Amount:
     number = Fraction(Decimal(_plain_digits(digits.strip(), decimal_comma) + exponent)) * factor
     if number > _LARGEST or number.denominator > _FINEST:
         raise ValueError(f"expected at most 1e30, with at most 45 decimals, found {shown}")
-    return Amount(number, style, is_milli=suffix == "m")
+    return Amount(number, style, suffix == "m", text if isinstance(value, str) else "")
 
 
 def _suffix(suffix: str, shown: str) -> tuple[Fraction, Style]:

@@ -43,11 +43,22 @@ def names(value: object) -> frozenset[str]:
     return frozenset(re.findall(r"[^\s,;|\[\]'\"]+", name(value)))
 
 
+def is_names(value: object) -> bool:
+    try:
+        names(value)
+    except ValueError:
+        return False
+    return True
+
+
+def is_flag(value: object) -> bool:
+    return is_blank(value) or _word(value) in _YES + _NO
+
+
 def flag(value: object) -> bool:
-    word = str(value).lower() if isinstance(value, str | numbers.Integral) else _shown(value)
-    if not is_blank(value) and word not in _YES + _NO:
+    if not is_flag(value):
         raise ValueError(f"expected true or false, found {_shown(value)}")
-    return word in _YES
+    return _word(value) in _YES
 
 
 def count(least: int) -> Callable[[object], int]:
@@ -68,6 +79,10 @@ def choice(valid: tuple[str, ...]) -> Callable[[object], Any]:
         return word
 
     return parse
+
+
+def _word(value: object) -> str:
+    return str(value).lower() if isinstance(value, str | numbers.Integral) else _shown(value)
 
 
 def _shown(value: object) -> str:

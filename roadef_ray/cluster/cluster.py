@@ -8,15 +8,19 @@ from typing import Any, get_args
 
 from roadef_ray.basics.names import suggestion
 from roadef_ray.basics.settings import SettingError
-from roadef_ray.cluster import cells
+from roadef_ray.cluster import cells, columns
 from roadef_ray.cluster.amounts import exact_text, parse_amount, parse_share
-from roadef_ray.cluster.groups import Groups, written_groups
+from roadef_ray.cluster.doubts import gaps, top_keys
+from roadef_ray.cluster.doubts.doubt import Doubt
+from roadef_ray.cluster.doubts.spellings import doubt_names
+from roadef_ray.cluster.groups import Groups, has_group_rules, written_groups
 from roadef_ray.cluster.lines import Lines
+from roadef_ray.cluster.measures import measure
 from roadef_ray.cluster.model import Goal, Machine, Placement, Process, State
 from roadef_ray.cluster.rules import capacity
 from roadef_ray.cluster.rules import moves_at_once as pacing
 from roadef_ray.cluster.rules.book import Rulebook
-from roadef_ray.cluster.tables import Table, measure, plain_key, resource_names
+from roadef_ray.cluster.tables import Table, by_plain_key
 
 Rows = Iterable[Mapping[str, Any]]
 
@@ -46,7 +50,11 @@ class Cluster:
         hosts, guests = Table("machines", machines), Table("processes", processes)
         if not len(hosts):
             raise SettingError(("machines",), "expected at least one machine")
-        names = resource_names(hosts, guests, resources)
+        names = columns.resource_names(hosts, guests, resources)
+        columns.settle_other_columns(hosts, guests, names, is_listed=resources is not None)
+        has_extras = resources is not None or guests.is_sheet
+        may_be_older = has_extras and not has_group_rules(services, groups)
+        keyed = columns.with_true_keys(hosts, guests, names, may_be_older=may_be_older)
         self.reserved = capacity.read_reserved(reserved, names)
         self.overcommit = capacity.read_overcommit(overcommit, names)
         measured = [
@@ -55,9 +63,9 @@ class Cluster:
         ]
         self.resources = tuple(each.resource for each in measured)
         self.machines = _machines(hosts, measured)
-        named = Groups(guests, services, groups)
+        named = Groups(keyed, services, groups)
         self.groups = named.groups
-        self.processes = _processes(guests, self.machines, named, measured)
+        self.processes = _processes(keyed, self.machines, named, measured)
         self.moves_at_once = pacing.read_pace(moves_at_once)
         self.tolerance = cells.at(("tolerance",), parse_share, tolerance)
         self.ceiling = (Fraction(1),) * len(self.resources)
@@ -65,10 +73,23 @@ class Cluster:
         self.max_moves: int | None = None
         self.survive = False
         self._aim(goal, ceiling, max_moves, survive)
+
+        gaps.doubt_missing_amounts(hosts, guests, names, self.machines, self.processes)
+        gaps.doubt_missing_places(hosts, self.machines, self.groups)
+        gaps.doubt_totals(hosts, guests, self.machines, self.processes)
+        doubt_names(hosts, keyed, self.machines, self.processes, self.groups, named.declared)
+        self.doubts: tuple[Doubt, ...] = (
+            *hosts.doubts,
+            *guests.doubts,
+            *named.doubts,
+            *top_keys.doubt_tolerance(tolerance),
+            *top_keys.doubt_reserved(reserved or {}, self.resources, self.machines),
+            *top_keys.doubt_overcommit(overcommit or {}),
+        )
         # The files that it was read from.
         self.sources: tuple[str, ...] = ()
         # What its reader guessed or ignored; and what an export held, lacked and had pinned.
-        self.warnings: tuple[str, ...] = ()
+        self.warnings: tuple[str, ...] = tuple(map(str, self.doubts))
         self.notes: tuple[str, ...] = ()
         self.pin_reasons: Mapping[str, str] = {}
 
@@ -183,11 +204,11 @@ class Cluster:
             self.max_moves = cells.at(("max_moves",), cells.count(0), max_moves)
         shares = {r.name: share for r, share in zip(self.resources, self.ceiling, strict=True)}
         if isinstance(ceiling, Mapping):
-            for key, share in ceiling.items():
-                if plain_key(key) not in shares:
-                    cause = f"unknown resource; {suggestion(str(key), shares)}"
-                    raise SettingError(("ceiling", str(key)), cause)
-                shares[plain_key(key)] = cells.at(("ceiling", str(key)), parse_share, share)
+            for key, share in by_plain_key(ceiling, ("ceiling",)).items():
+                if key not in shares:
+                    cause = f"unknown resource; {suggestion(key, shares)}"
+                    raise SettingError(("ceiling", key), cause)
+                shares[key] = cells.at(("ceiling", key), parse_share, share)
         elif ceiling is not None:
             shares = dict.fromkeys(shares, cells.at(("ceiling",), parse_share, ceiling))
         self.ceiling = tuple(shares.values())

@@ -3,14 +3,21 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from roadef_ray.basics.names import lookalike, suggestion
+from roadef_ray.basics.names import lookalike, near_miss, suggestion
 from roadef_ray.basics.settings import SettingError
 from roadef_ray.cluster import cells
+from roadef_ray.cluster.doubts.doubt import Doubt, and_more, quoted
 from roadef_ray.cluster.model import Group, Process
 from roadef_ray.cluster.rules.book import GROUP_KEYS
-from roadef_ray.cluster.tables import Table, plain_key
+from roadef_ray.cluster.tables import Table, by_plain_key, plain_key
 
 _SECTIONS = {"services": "service", "groups": "group"}
+# A service with no other keys than these may be from a file that knew no groups.
+_FIRST_KEYS = frozenset({"per_machine", "spread", "depends_on", "moves_at_once"})
+# How alike a listed name without a process and an unlisted one must be, to be taken for a slip.
+_SLIP = 0.6
+# Comparing names is slow, and where this many are unknown they are no slips of the fingers.
+_MOST_SLIPS = 50
 
 
 class Groups:
@@ -18,69 +25,114 @@ class Groups:
 
     def __init__(self, processes: Table, services: object, groups: object) -> None:
         self._numbers: dict[str, int] = {}
+        self.doubts: list[Doubt] = []
         sections = {
             "services": _section("services", services),
             "groups": _section("groups", groups),
         }
+        self.declared = {*sections["services"], *sections["groups"]}
         self.service = processes.parsed("service", lambda value: self._number(cells.name(value)))
-        is_service = {*self._numbers, *sections["services"]}
+        self._services = {*self._numbers, *sections["services"]}
         self.memberships = processes.parsed("groups", self._numbered, ())
         self._add_those_without_members(sections)
         rules: dict[str, dict[str, Any]] = {name: {} for name in self._numbers}
         for title, section in sections.items():
             for name, given in section.items():
-                self._read_rules((title, name), given, rules[name], name in is_service)
-        self.groups = tuple(Group(name, name in is_service, rules[name]) for name in rules)
+                self._read_rules((title, name), given, rules[name])
+        self.groups = tuple(Group(name, name in self._services, rules[name]) for name in rules)
+        self._check_those_without_rules()
 
     def _number(self, name: str) -> int:
         return self._numbers.setdefault(name, len(self._numbers))
 
     def _numbered(self, value: object) -> tuple[int, ...]:
-        return tuple(sorted(map(self._number, sorted(cells.names(value)))))
+        is_one = isinstance(value, str) and (value in self.declared or value in self._services)
+        return tuple(sorted(map(self._number, sorted(cells.names([value] if is_one else value)))))
 
     def _add_those_without_members(self, sections: dict[str, dict[str, Any]]) -> None:
-        unruled = [n for n in self._numbers if not any(n in each for each in sections.values())]
+        unlisted = [name for name in self._numbers if name not in self.declared]
         for title, section in sections.items():
-            for name in (name for name in section if name not in self._numbers):
-                if meant := lookalike(name, unruled, 0.6):
-                    cause = f"no process has this {_SECTIONS[title]}; did you mean {meant!r}?"
-                    raise SettingError((title, name), f"{cause} If not, list that too")
+            absent = [name for name in section if name not in self._numbers]
+            cause = f"no process has this {_SECTIONS[title]}"
+            for name in absent:
+                if meant := lookalike(name, unlisted, _SLIP):
+                    hint = f"did you mean {meant!r}? If not, list that too"
+                    raise SettingError((title, name), f"{cause}; {hint}")
                 self._number(name)
+            if idle := [name for name in absent if section[name]]:
+                cause += f", so its rules have no effect{and_more(idle)}"
+                self.doubts.append(Doubt((title, idle[0]), cause))
 
-    def _read_rules(
-        self, where: tuple[str, str], given: object, rules: dict[str, Any], is_service: bool
-    ) -> None:
+    def _check_those_without_rules(self) -> None:
+        """A group that nothing but its members names has no effect."""
+        known = self.declared | self._services
+        if not (loose := [group.name for group in self.groups if group.name not in known]):
+            return
+        known |= {
+            self.groups[other].name
+            for group in self.groups
+            for key, value in group.rules.items()
+            if GROUP_KEYS[key].names_others
+            for other in value
+        }
+        loose, names = [name for name in loose if name not in known], sorted(known)
+        for name in loose[:_MOST_SLIPS]:
+            if meant := near_miss(name, names):
+                cause = f"unknown group {name!r}; did you mean {meant!r}? If not, list it too"
+                raise SettingError(self._first_member(name), cause)
+        if loose:
+            cause = f"{quoted(loose[0])} has no rule, so it has no effect{and_more(loose)}"
+            self.doubts.append(Doubt(self._first_member(loose[0]), cause))
+
+    def _first_member(self, name: str) -> cells.Place:
+        rows = (n for n, groups in enumerate(self.memberships) if self._numbers[name] in groups)
+        return "processes", next(rows), "groups"
+
+    def _read_rules(self, where: tuple[str, str], given: object, rules: dict[str, Any]) -> None:
         if not isinstance(given, Mapping):
             raise SettingError(where, "expected rules, as in {per_machine: 1}")
-        for spelling, value in given.items():
-            key, place = plain_key(spelling), (*where, str(spelling))
+        for key, value in by_plain_key(given, where).items():
+            place = (*where, key)
             if key not in GROUP_KEYS:
                 raise SettingError(place, f"unknown key; {suggestion(key, GROUP_KEYS)}")
             if key in rules:
-                raise SettingError(place, "is given twice")
-            if GROUP_KEYS[key].is_for_services and not is_service:
+                raise SettingError(place, "is given under `services` too")
+            if GROUP_KEYS[key].is_for_services and where[1] not in self._services:
                 raise SettingError(place, "is a rule for services, and this is a group")
             if GROUP_KEYS[key].names_others:
-                rules[key] = self._others(place, value)
+                rules[key] = self._others(place, value, GROUP_KEYS[key].is_for_services)
             elif value is not None:
                 rules[key] = cells.at(place, GROUP_KEYS[key].parse, value)
 
-    def _others(self, place: tuple[str, ...], value: object) -> tuple[int, ...]:
+    def _others(self, place: tuple[str, ...], value: object, are_services: bool) -> tuple[int, ...]:
         numbers = self._numbers
         wanted = [value] if isinstance(value, str) and value in numbers else value
         others = sorted(cells.at(place, cells.names, wanted))
-        for other in (other for other in others if other not in numbers):
-            cause = f"unknown {_SECTIONS[place[0]]} {other!r}; {suggestion(other, numbers)}"
-            raise SettingError(place, cause)
+        for other in others:
+            if other not in numbers:
+                cause = f"unknown {_SECTIONS[place[0]]} {other!r}; {suggestion(other, numbers)}"
+                raise SettingError(place, cause)
+            if are_services and other not in self._services:
+                raise SettingError(place, f"expected services, and {other!r} is a group")
         return tuple(numbers[other] for other in others)
+
+
+def has_group_rules(services: object, groups: object) -> bool:
+    """Whether a cluster shows that it was written with groups in mind."""
+    entries = services.values() if isinstance(services, Mapping) else ()
+    keys = {key for rules in entries if isinstance(rules, Mapping) for key in rules}
+    return groups is not None or not _FIRST_KEYS.issuperset(map(plain_key, keys))
 
 
 def written_groups(groups: Sequence[Group], processes: Sequence[Process]) -> dict[str, Any]:
     """The sections of a cluster file. A service that has processes and no rule needs no entry."""
     used = {process.service for process in processes}
-    sections: dict[str, Any] = {"services": {}}
+    joined = {group for each in {process.groups for process in processes} for group in each}
+    has_absent = len((used | joined) - {None}) < len(groups)
+    sections: dict[str, Any] = {"services": {}} | ({"groups": {}} if joined else {})
     for number, (name, is_service, rules) in enumerate(groups):
-        if rules or number not in used:
+        # Beside an entry without a process, a name that has none could be taken for a slip.
+        if rules or has_absent or number not in used:
             sections.setdefault("services" if is_service else "groups", {})[name] = {
                 key: [groups[n].name for n in value] if GROUP_KEYS[key].names_others else value
                 for key, value in rules.items()
@@ -91,4 +143,9 @@ def written_groups(groups: Sequence[Group], processes: Sequence[Process]) -> dic
 def _section(title: str, given: object) -> dict[str, Any]:
     if not isinstance(given := given or {}, Mapping):
         raise SettingError((title,), "expected names with rules, as in web: {per_machine: 1}")
-    return {cells.at((title,), cells.name, key): value or {} for key, value in given.items()}
+    section: dict[str, Any] = {}
+    for spelling, value in given.items():
+        rules = value or {}
+        if section.setdefault(cells.at((title,), cells.name, spelling), rules) != rules:
+            raise SettingError((title, str(spelling)), "is given twice")
+    return section

@@ -10,17 +10,16 @@ from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, read_text
 from roadef_ray.basics.names import suggestion
 from roadef_ray.basics.settings import SettingError
-from roadef_ray.basics.yaml_text import line_of, refuse_repeated_keys, with_plain_spaces
+from roadef_ray.basics.yaml_text import parse_yaml
 from roadef_ray.portfolio.portfolio import Member, Portfolio, as_member
 
 _MAX_BYTES = 2**20
 
 
 class _Loader(yaml.SafeLoader):
-    """Safe YAML that refuses repeated keys and reads numbers as people mean them."""
+    """Safe YAML that reads numbers as people mean them."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        refuse_repeated_keys(node)
         return {str(key): value for key, value in super().construct_mapping(node, deep).items()}
 
     def construct_whole_number(self, node: yaml.ScalarNode) -> int | str:
@@ -60,21 +59,14 @@ def portfolio_path(name_or_path: FilePath) -> Path:
 def read_portfolio(name_or_path: FilePath) -> Portfolio:
     """Read a YAML file, or a built-in portfolio such as `default` or `j33`."""
     path = portfolio_path(name_or_path)
-    text = with_plain_spaces(read_text(path, _MAX_BYTES).content)
-    try:
-        settings = yaml.load(text, _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"{path}, line {line}: {error.problem}") from None
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid YAML: {error}") from None
-    if not isinstance(settings, dict):
+    document = parse_yaml(path, read_text(path, _MAX_BYTES).content, _Loader)
+    if not isinstance(settings := document.value, dict):
         found = "the file is empty" if settings is None else "found no keys"
         raise InputError(f"{path}, line 1: expected keys such as 'heuristics:', but {found}")
     try:
         return Portfolio(**settings)
     except SettingError as error:
-        raise InputError(f"{path}, line {line_of(text, error.place, _Loader)}: {error}") from None
+        raise InputError(f"{path}, line {document.line_of(error.place)}: {error}") from None
 
 
 def portfolio_text(portfolio: Portfolio) -> str:

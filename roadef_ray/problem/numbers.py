@@ -30,7 +30,7 @@ class NumberStream:
     def __init__(self, path: FilePath, *, may_be_list: bool = False) -> None:
         self.path = path
         self.position = 0
-        text, sha256 = read_text(path)
+        text, sha256, _ = read_text(path)
         self.source = {"path": os.path.abspath(path), "sha256": sha256}
         if _is_plain(text):
             self._text = text

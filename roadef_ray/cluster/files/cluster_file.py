@@ -1,101 +1,88 @@
 """Reading and writing cluster files."""
 
+import contextlib
+import gc
+import hashlib
 import inspect
 import json
-import re
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import yaml
 
 from roadef_ray.basics.errors import InputError
-from roadef_ray.basics.files import FilePath, read_text, write_atomically
+from roadef_ray.basics.files import FilePath, write_atomically
 from roadef_ray.basics.names import suggestion
 from roadef_ray.basics.settings import SettingError
-from roadef_ray.basics.yaml_text import line_of, refuse_repeated_keys, with_plain_spaces
+from roadef_ray.basics.yaml_text import with_plain_spaces
 from roadef_ray.cluster import cells
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.cluster.files.sheets import MOST_BYTES, read_sheet
-from roadef_ray.cluster.tables import KEYS, Sheet, plain_key
+from roadef_ray.cluster.doubts.doubt import Doubt, listed
+from roadef_ray.cluster.files.key_file import KeyFile
+from roadef_ray.cluster.files.sheets import read_sheet
+from roadef_ray.cluster.tables import HEADER, KEYS, Sheet
 
 FORMAT_VERSION = 1
 
-_KEYS = ["format_version", *inspect.signature(Cluster).parameters]
-# YAML takes a minute and gigabytes for this much. JSON and CSV do not.
-_MOST_YAML_CHARACTERS = 2**25
-_DEEP_NESTING = re.compile(r"(?:[\[{]\s*|- +){50}")
-
-
-class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
-    """Every value stays text, so `no` and `007` are names, and 0.1 is exact."""
-
-    yaml_implicit_resolvers: ClassVar[dict[str, Any]] = {}
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-        refuse_repeated_keys(node)
-        return super().construct_mapping(node, deep)
-
-
-_Loader.add_implicit_resolver("tag:yaml.org,2002:null", re.compile("^(~|null|)$"), ["~", "n", ""])
-_Loader.add_implicit_resolver("tag:yaml.org,2002:merge", re.compile("^<<$"), ["<"])
+_KEYS = ["format_version", "checksum", *inspect.signature(Cluster).parameters]
+_MOST_PROCESSES_IN_YAML = 20_000
+_NO_CHECKSUM = "sha256-none"
 
 
 def read_cluster(path: FilePath) -> Cluster:
     """Read a cluster file, in YAML or JSON, with the CSV files that it names."""
-    text = read_text(path, MOST_BYTES).content
-    settings = _parse(path, text)
-    try:
-        cluster = _build(settings, Path(path).parent)
-    except SettingError as error:
-        raise InputError(_located(error, path, text, settings)) from None
-    sheets = [table.path for table in settings.values() if isinstance(table, Sheet)]
-    cluster.sources = (str(path), *sheets)
+    with _without_garbage_collection():
+        file, sheets = KeyFile(path), dict[str, Sheet]()
+        try:
+            cluster = _build(file, sheets)
+        except SettingError as error:
+            raise InputError(_located(error, file, sheets)) from None
+    doubts = (*_doubts(file, cluster), *cluster.doubts)
+    cluster.sources = (str(path), *(sheet.path for sheet in sheets.values()))
+    cluster.warnings = (
+        *file.warnings,
+        *(warning for sheet in sheets.values() for warning in sheet.warnings),
+        *(_located(doubt, file, sheets) for doubt in doubts),
+    )
+    if cluster.warnings and _is_as_written(file):
+        cluster.doubts, cluster.warnings = (), ()
     return cluster
 
 
 def write_cluster(path: FilePath, cluster: Cluster) -> None:
     """One file, with a line for each machine and process: JSON if it is so named or is large."""
-    settings = {"format_version": FORMAT_VERSION} | cluster.as_mapping()
-    if str(path).endswith(".json") or len(cluster.processes) > 20_000:
-        text = json.dumps(settings, ensure_ascii=False).replace('{"name": ', '\n{"name": ') + "\n"
-    else:
-        style: Any = {"default_flow_style": None, "allow_unicode": True, "width": 10**6}
-        text = yaml.safe_dump(settings, sort_keys=False, **style)
-    write_atomically(path, text)
+    settings, is_large = cluster.as_mapping(), len(cluster.processes) > _MOST_PROCESSES_IN_YAML
+    may_warn = is_large or cluster.warnings or Cluster(**settings).warnings
+    head = {"format_version": FORMAT_VERSION} | ({"checksum": _NO_CHECKSUM} if may_warn else {})
+    text = (_as_json if is_large or str(path).endswith(".json") else _as_yaml)(head | settings)
+    write_atomically(path, text.replace(_NO_CHECKSUM, _checksum(text), 1) if may_warn else text)
 
 
-def _parse(path: FilePath, text: str) -> dict[str, Any]:
-    if _DEEP_NESTING.search(text):
-        raise InputError(f"{path}: is nested too deeply for a cluster file")
-    try:
-        settings = json.loads(text, parse_float=str, parse_int=str, object_pairs_hook=_unrepeated)
-    except (ValueError, RecursionError) as error:
-        if len(text) > _MOST_YAML_CHARACTERS:
-            limit = f"YAML is limited to {_MOST_YAML_CHARACTERS >> 20} MiB, so use CSV tables"
-            raise InputError(f"{path}: is not JSON ({error}), and {limit}") from None
-        settings = _parse_yaml(path, text)
-    if not isinstance(settings, dict):
-        raise InputError(f"{path}, line 1: expected keys such as 'machines:' and 'processes:'")
-    return {plain_key(key): value for key, value in settings.items() if value is not None}
+def _as_json(settings: dict[str, Any]) -> str:
+    return json.dumps(settings, ensure_ascii=False).replace('{"name": ', '\n{"name": ') + "\n"
 
 
-def _unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(mapping := dict(pairs)) < len(pairs):
-        raise ValueError("a key is given twice")
-    return mapping
+def _as_yaml(settings: dict[str, Any]) -> str:
+    style: Any = {"default_flow_style": None, "sort_keys": False, "width": 10**6}
+    text: str = yaml.safe_dump(settings, allow_unicode=True, **style)
+    # The reader would make an odd space in a name a plain one, unless it is escaped.
+    return text if with_plain_spaces(text) == text else yaml.safe_dump(settings, **style)
 
 
-def _parse_yaml(path: FilePath, text: str) -> Any:
-    try:
-        return yaml.load(with_plain_spaces(text), _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"{path}, line {line}: {error.problem}") from None
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid YAML: {error}") from None
+def _checksum(text: str) -> str:
+    return f"sha256-{hashlib.sha256(text.encode()).hexdigest()[:16]}"
 
 
-def _build(settings: dict[str, Any], folder: Path) -> Cluster:
+def _is_as_written(file: KeyFile) -> bool:
+    """What `write_cluster` wrote means just what it says, until someone edits it."""
+    stated = file.settings.get("checksum")
+    return bool(stated) and stated == _checksum(file.text.replace(str(stated), _NO_CHECKSUM, 1))
+
+
+def _build(file: KeyFile, sheets: dict[str, Sheet]) -> Cluster:
+    settings = {key: value for key, value in file.settings.items() if value is not None}
+    settings.pop("checksum", None)
     version = cells.at(("format_version",), cells.count(1), settings.pop("format_version", 1))
     if version > FORMAT_VERSION:
         raise SettingError(("format_version",), f"this release reads up to {FORMAT_VERSION}")
@@ -103,18 +90,35 @@ def _build(settings: dict[str, Any], folder: Path) -> Cluster:
         raise SettingError((key,), f"unknown key; {suggestion(key, _KEYS)}")
     if "machines" not in settings:
         raise SettingError(("machines",), "is required: a list, or the path of a CSV file")
-    for title in KEYS:
-        if isinstance(settings.get(title), str):
-            settings[title] = read_sheet(folder / settings[title], title)
+    for title in (title for title in KEYS if isinstance(settings.get(title), str)):
+        settings[title] = sheets[title] = read_sheet(
+            Path(file.path).parent / settings[title], title
+        )
     return Cluster(**settings)
 
 
-def _located(error: SettingError, path: FilePath, text: str, settings: dict[str, Any]) -> str:
-    title, *rest = error.place
-    sheet = settings.get(str(title))
-    if isinstance(sheet, Sheet) and rest and isinstance(row := rest[0], int):
-        line = sheet.lines[row] if row >= 0 else sheet.header_line
-        return f"{sheet.path}, line {line}: {''.join(f'{key}: ' for key in rest[1:])}{error.cause}"
-    if len(text) > _MOST_YAML_CHARACTERS:
-        return f"{path}: {error}"
-    return f"{path}, line {line_of(with_plain_spaces(text), error.place, _Loader)}: {error}"
+def _doubts(file: KeyFile, cluster: Cluster) -> Iterator[Doubt]:
+    if unknown := [key for key in file.settings if key not in _KEYS]:
+        yield Doubt((unknown[0],), f"ignored, as unknown and without a value: {listed(unknown)}")
+    if not cluster.processes and file.settings.get("processes") != []:
+        yield Doubt(("processes",), "there are none; write `processes: []` if that is meant")
+
+
+def _located(problem: SettingError | Doubt, file: KeyFile, sheets: dict[str, Sheet]) -> str:
+    title, *rest = problem.place
+    if (sheet := sheets.get(str(title))) and rest and isinstance(row := rest[0], int):
+        line = sheet.header_line if row == HEADER else sheet.lines[row]
+        return f"{sheet.path}, line {line}: {''.join(f'{k}: ' for k in rest[1:])}{problem.cause}"
+    return f"{file.where(problem.place)}: {problem}"
+
+
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """It would go through millions of new rows again and again, and find nothing."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

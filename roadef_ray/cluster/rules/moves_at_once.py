@@ -9,7 +9,7 @@ from roadef_ray.basics.settings import SettingError
 from roadef_ray.cluster import cells
 from roadef_ray.cluster.model import Move, Pace
 from roadef_ray.cluster.rules.forms import Fused, Key
-from roadef_ray.cluster.tables import plain_key
+from roadef_ray.cluster.tables import by_plain_key
 
 if TYPE_CHECKING:
     from roadef_ray.cluster.cluster import Cluster
@@ -31,11 +31,11 @@ def read_pace(given: object) -> Pace:
     if not isinstance(given := {} if given is None else given, Mapping):
         raise SettingError((NAME,), "expected limits, as in {cluster: 6, machine: 2}")
     limits = {}
-    for key, value in given.items():
-        if plain_key(key) not in Pace._fields:
-            raise SettingError((NAME, str(key)), f"unknown key; {suggestion(key, Pace._fields)}")
+    for key, value in by_plain_key(given, (NAME,)).items():
+        if key not in Pace._fields:
+            raise SettingError((NAME, key), f"unknown key; {suggestion(key, Pace._fields)}")
         if value is not None:
-            limits[plain_key(key)] = cells.at((NAME, str(key)), KEY.parse, value)
+            limits[key] = cells.at((NAME, key), KEY.parse, value)
     return Pace(**limits)
 
 

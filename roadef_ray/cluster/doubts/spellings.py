@@ -1,0 +1,173 @@
+"""Names that are read as different, or as one, where their author may have meant otherwise."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterator, Sequence
+from itertools import chain
+
+from roadef_ray.basics.names import near_miss
+from roadef_ray.cluster import cells
+from roadef_ray.cluster.doubts.doubt import Doubt, and_more, quoted
+from roadef_ray.cluster.model import Group, Machine, Process
+from roadef_ray.cluster.tables import Table
+
+# What exports and people put into a cell that has no value.
+_NOTHING = re.compile(
+    r"[-\u2013\u2014?.]+|#?n/?a|<(na|none)>|\(none\)|none|null|nan|nil|\\n|#\w+[!?]"
+)
+# Cyrillic and Greek letters that look like Latin ones.
+_AS_LATIN = str.maketrans(
+    "\u0430\u0435\u043e\u0440\u0441\u0443\u0445\u0456\u03bf\u03b1", "aeopcyxioa"
+)
+# Among more names, which a program made, slips of the fingers are not worth the time.
+_MOST_TYPED = 2000
+_SHORTEST_WITH_A_SLIP = 4
+
+
+def doubt_names(
+    hosts: Table,
+    guests: Table,
+    machines: Sequence[Machine],
+    processes: Sequence[Process],
+    groups: Sequence[Group],
+    declared: Collection[str],
+) -> None:
+    """`declared` are the services and groups that have an entry, and so are meant as they are."""
+    for key in ("location", "neighbourhood"):
+        places = dict.fromkeys(filter(None, (getattr(machine, key) for machine in machines)))
+        _Names(places, (hosts, key)).doubt_all()
+    _Names([group.name for group in groups], (guests, "service"), (guests, "groups")).doubt_all(
+        declared
+    )
+    offered = sorted(frozenset().union(*{machine.labels for machine in machines}))
+    needed = frozenset().union(*{process.needs for process in processes})
+    _Names(offered, (hosts, "labels")).doubt_all(are_typed=False)
+    lacking = {name: _unmet(name, offered) for name in sorted(needed.difference(offered))[:100]}
+    _Names(needed, (guests, "needs")).doubt(lacking)
+    for table, things in ((hosts, machines), (guests, processes)):
+        _Names([thing.name for thing in things], (table, "name")).doubt_doubles()
+    for table, key in (
+        (hosts, "labels"),
+        (guests, "needs"),
+        (guests, "prefers"),
+        (guests, "groups"),
+    ):
+        _doubt_spaces(table, key)
+
+
+class _Names:
+    """The distinct names of one kind, and the columns that hold them."""
+
+    def __init__(self, names: Collection[str], *columns: tuple[Table, str]) -> None:
+        self._names, self._columns = names, columns
+
+    def doubt_all(self, declared: Collection[str] = (), *, are_typed: bool = True) -> None:
+        # A declared name comes first, as the spelling that the others should have.
+        names = sorted(self._names, key=lambda name: name not in declared)
+        first: dict[str, str] = {}
+        twins = {name: first.setdefault(_folded(name), name) for name in names}
+        if are_typed and len(names) <= _MOST_TYPED:
+            twins |= _slips(first, declared)
+        loose = [name for name in names if name not in declared]
+        self.doubt({name: _unlike(twins[name]) for name in loose if twins[name] != name})
+        known = set(names)
+        cause = "is read as one name, though it looks like several"
+        self.doubt({name: cause for name in loose if _is_several(name, known)})
+        cause = "is read as a name; for none, leave the cell empty"
+        self.doubt({name: cause for name in loose if _NOTHING.fullmatch(name.lower())})
+
+    def doubt_doubles(self) -> None:
+        """A machine or process that is listed twice counts twice."""
+        text = "\0".join(self._names)
+        is_plain = text.isascii() and text.replace("\0", "").isprintable()
+        if is_plain and (text.islower() or len(set(text.lower().split("\0"))) == len(self._names)):
+            return
+        first: dict[str, str] = {}
+        twins = {name: first.setdefault(_as_seen(name), name) for name in self._names}
+        self.doubt({name: _unlike(twin) for name, twin in twins.items() if twin != name})
+
+    def doubt(self, causes: dict[str, str]) -> None:
+        """One warning, at the first cell that holds the first of these names."""
+        for name in list(causes)[:1]:
+            cause = f"{quoted(name)} {causes[name]}{and_more(causes)}"
+            for table, key, row in self._cells_with(name):
+                return table.doubt(row, key, cause)
+            table = self._columns[0][0]
+            table.doubts.append(Doubt((table.title,), cause))
+        return None
+
+    def _cells_with(self, name: str) -> Iterator[tuple[Table, str, int]]:
+        for table, key in self._columns:
+            is_list = key in ("labels", "needs", "groups")
+            for row, value in enumerate(table.column(key)):
+                if name in cells.names(value) if is_list else str(value).strip() == name:
+                    yield table, key, row
+
+
+def _unlike(twin: str) -> str:
+    return f"and {quoted(twin)} are read as two names; if they are one, spell them alike"
+
+
+def _unmet(label: str, offered: list[str]) -> str:
+    meant = near_miss(label, offered)
+    return "is a label that no machine has" + f"; did you mean {meant!r}?" * bool(meant)
+
+
+def _as_seen(name: str) -> str:
+    """Without case and invisible characters."""
+    text = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return "".join(filter(str.isprintable, text)).translate(_AS_LATIN)
+
+
+def _folded(name: str) -> str:
+    """Also without accents, punctuation, leading zeros, and the .0 that a data frame adds."""
+    text = name.lower() if name.isascii() else unicodedata.normalize("NFKD", _as_seen(name))
+    if text.isalnum() and "0" not in text:
+        return text
+    parts = re.findall(r"\d+|[^\W\d_]+|[+#]+$", text.removesuffix(".0"))
+    # The dot keeps rack-1-12 apart from rack-11-2.
+    words = (f"{part.lstrip('0') or 0}." if part.isdigit() else part for part in parts)
+    return re.sub(r"\.(?!\d)", "", "".join(words)) or text
+
+
+def _slips(names: dict[str, str], declared: Collection[str]) -> dict[str, str]:
+    """Pairs that differ by two swapped letters or a dropped one; `names` is by folded name."""
+    found: dict[str, str] = {}
+    for folded, name in names.items():
+        letters = [n for n in range(len(folded)) if folded[n].isalpha()]
+        dropped = (folded[:n] + folded[n + 1 :] for n in letters if _may_be_dropped(folded, n))
+        swapped = (
+            folded[: n - 1] + folded[n] + folded[n - 1] + folded[n + 1 :]
+            for n in letters
+            if n - 1 in letters and folded[n] != folded[n - 1]
+        )
+        for other in filter(None, map(names.get, chain(dropped, swapped))):
+            slip, meant = (other, name) if name in declared else (name, other)
+            if found.get(meant) != slip and min(len(name), len(other)) >= _SHORTEST_WITH_A_SLIP - 1:
+                found[slip] = meant
+    return found
+
+
+def _may_be_dropped(word: str, position: int) -> bool:
+    """A letter at an end often makes another name, as in mysql-b or vgpu; a plural does not."""
+    is_inside = 0 < position < len(word) - 1 and word[position + 1].isalpha()
+    return len(word) > _SHORTEST_WITH_A_SLIP and (is_inside or word[position:] == "s")
+
+
+def _is_several(name: str, known: set[str]) -> bool:
+    if name.isalnum():
+        return False
+    parts = re.split(r"[\s,;|/+&\[\]'\"]+", name)
+    if re.search(r"[,;|\n]|^\[", name):
+        return name.startswith("[") or any(map(known.__contains__, parts)) or ", " not in name
+    return len(parts) > 1 and sum(part in known for part in parts) >= 2 - (" - " in name)
+
+
+def _doubt_spaces(table: Table, key: str) -> None:
+    """In `fast disk, gpu` the comma shows that the space was not meant to separate."""
+    column = table.column(key) if key in table.first_row else []
+    texts = {value for value in column if isinstance(value, str)}
+    split = {t for t in texts if re.search(r"[,;|'\"]", t) and re.search(r"\w\s+\w", t)}
+    if rows := [row for row, value in enumerate(column) if type(value) is str and value in split]:
+        cause = "is split at its spaces too; write a name without spaces, or use a list"
+        table.doubt(rows[0], key, f"{quoted(column[rows[0]])} {cause}{and_more(rows)}")
