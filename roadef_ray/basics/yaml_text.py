@@ -41,7 +41,7 @@ def with_plain_spaces(text: str) -> str:
 
 def parse_yaml(path: FilePath, text: str, loader: Any) -> Document:
     """The one document of a file. What is not plainly that is refused with its line."""
-    text = with_plain_spaces(text)
+    text = _without_code_fence(with_plain_spaces(text))
     try:
         _refuse_deep_nesting(text, loader)
         root = _only_root(text, loader)
@@ -71,6 +71,12 @@ def mappings(root: yaml.Node | None) -> Iterator[yaml.MappingNode]:
             waiting += [value for _, value in reversed(node.value)]
         else:
             waiting += reversed(node.value)
+
+
+def _without_code_fence(text: str) -> str:
+    """As copied from a README. Every line keeps its number."""
+    fenced = re.fullmatch(r"(\s*)```\w* *(\n.*\n) *```\s*", text, re.DOTALL)
+    return fenced[1] + fenced[2] if fenced else text
 
 
 def _refuse_deep_nesting(text: str, loader: Any) -> None:

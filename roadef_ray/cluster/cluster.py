@@ -15,7 +15,7 @@ from roadef_ray.cluster.doubts.doubt import Doubt
 from roadef_ray.cluster.doubts.spellings import doubt_names
 from roadef_ray.cluster.groups import Groups, has_group_rules, written_groups
 from roadef_ray.cluster.lines import Lines
-from roadef_ray.cluster.measures import measure
+from roadef_ray.cluster.measures import doubt_move_costs, measure
 from roadef_ray.cluster.model import Goal, Machine, Placement, Process, State
 from roadef_ray.cluster.rules import capacity
 from roadef_ray.cluster.rules import moves_at_once as pacing
@@ -74,6 +74,7 @@ class Cluster:
         self.survive = False
         self._aim(goal, ceiling, max_moves, survive)
 
+        doubt_move_costs(guests)
         gaps.doubt_missing_amounts(hosts, guests, names, self.machines, self.processes)
         gaps.doubt_missing_places(hosts, self.machines, self.groups)
         gaps.doubt_totals(hosts, guests, self.machines, self.processes)
@@ -82,7 +83,7 @@ class Cluster:
             *hosts.doubts,
             *guests.doubts,
             *named.doubts,
-            *top_keys.doubt_tolerance(tolerance),
+            *top_keys.doubt_shares(tolerance, self.ceiling),
             *top_keys.doubt_reserved(reserved or {}, self.resources, self.machines),
             *top_keys.doubt_overcommit(overcommit or {}),
         )

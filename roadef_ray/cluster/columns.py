@@ -13,8 +13,10 @@ from roadef_ray.cluster.tables import HEADER, KEYS, LATER_KEYS, MOST, Table, is_
 # Columns for people. Nobody expects a plan to heed them.
 _REMARK = re.compile(r"(note|comment|remark)s?|description|owner")
 # Both tables may have numbers under these headers, but they are never, or hardly ever, amounts.
-_IDENTIFIER = re.compile(r"#|(vm_?)?id|index|n[or]\.?|number|row|serial")
-_ATTRIBUTE = re.compile(r"\w+_id|priority|port|vlan|rack|zone|site|tier|year|version|generation")
+_IDENTIFIER = re.compile(r"#|(vm_?)?id|index|n[or]\.?|row|serial")
+_ATTRIBUTE = re.compile(
+    r"\w+_id|number|priority|port|vlan|rack|zone|site|tier|year|version|generation"
+)
 _NO_RESOURCES = frozenset(KEYS["processes"]).difference(LATER_KEYS)
 _TOP_KEYS = ("reserved", "overcommit", "moves_at_once", "ceiling", "survive")
 

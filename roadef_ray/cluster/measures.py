@@ -58,6 +58,11 @@ def measure(name: str, machines: Table, processes: Table) -> tuple[Resource, lis
     return Resource(name, unit, style), capacities, requirements
 
 
+def doubt_move_costs(processes: Table) -> None:
+    if "move_cost" in processes.first_row:
+        _doubt_decimal_mark(_Column(processes, "move_cost"), 0)
+
+
 def thousandths_of_bytes(amount: Amount) -> str:
     """Why an amount of a resource in bytes is refused, if it is."""
     if not (amount.is_milli and 0 < amount.value < _MOST_SUSPECT_BYTES):

@@ -38,6 +38,10 @@ REFUSED = {
         "p.csv, line 2: .*never closed",
     ),
     "an open quote in the header": ({"p": 'name,"memory\nx\n'}, "line 1: a quote in the header"),
+    "a header that swallows a row": (
+        {"m": 'name,memory,"os\nc,1,"bsd"\na,8192,\n'},
+        "m.csv, line 1: a quote is not",
+    ),
     "another separator": ({"p": P + "x,a,1\ny;b;2\n"}, "line 3: 'y;b;2' has ';' between"),
     "a second table": ({"m": "name,memory\na,1\n\nName,State\n"}, "m.csv, line 4: a second table"),
     "a table with other columns": ({"p": P + "x,a,1\n\nname,memory\n"}, "line 4: a second table"),
@@ -66,6 +70,10 @@ REFUSED = {
     "a control character": ({"c": "\ngoal: pa\x07ck"}, "line 4: holds the control character"),
     "a tag that does not fit": ({"c": "goal: !!bool pack"}, "is not valid YAML"),
     "nesting with values": ({"c": "goal: " + "[a, " * 10**5}, "line 3: is nested too deeply"),
+    "a comment in JSON": (
+        {"c": '{"machines": [{"name": "a",\n"labels": [ // fast\n"ssd"]}]}'},
+        "line 2: JSON has no comments",
+    ),
     "a slip in JSON": (
         {"c": '{"machines": [\n{"name": "a"},\n{"name": "b",\n"state": "of"}]}'},
         r"c.yaml, line 4: machines\[1\].state",
@@ -144,13 +152,30 @@ WARNED = {
     "totals by another name": ({"p": P + "x,a,1\ny,a,2\nz,b,4\nAlles,,7"}, "line 5: .*totals"),
     "a service in two cases": ({"p": served("db", "DB")}, "line 3: service: 'DB' and 'db'"),
     "an invisible character": ({"p": served("db", "db\u200b")}, r"'db\\u200b' and 'db'"),
-    "two forms of an accent": ({"p": served("caf\u00e9", "cafe\u0301")}, "line 3: .*two names"),
+    "two forms of an accent": (
+        {"p": served("caf\u00e9", "cafe\u0301")},
+        r"two names \('cafe\\u0301', 'caf\\xe9'\)",
+    ),
     "a Cyrillic letter": ({"p": served("shop", "sh\u043ep")}, "line 3: .*two names"),
     "swapped letters": (
         {"c": "services: {mail: {spread: 2}}", "p": served("mial", "mail")},
         "line 2: service: 'mial' and 'mail'",
     ),
     "two services": ({"p": served("db", "db;mail")}, "line 3: .*looks like several"),
+    "a space between services": (
+        {"c": "services: {db: {spread: 2}}", "p": served("db", "db mail")},
+        "line 3: .*looks like several",
+    ),
+    "a garbled twin": ({"p": served("caf\u00e9", "caf\u00c3\u00a9")}, "line 3: .*two names"),
+    "a move cost by the separator": (
+        {"p": "name;memory;move_cost\nx;1;1,200\n"},
+        "move_cost: '1,200' is read as 1.2000",
+    ),
+    "a share with a percent sign too": ({"c": "ceiling: 0.9%"}, "line 3: .*did you mean 90%"),
+    "a wrong letter": (
+        {"c": "services: {postgres: {spread: 2}}", "p": served("postgres", "postgras")},
+        "line 3: service: 'postgras' and 'postgres'",
+    ),
     "a word for no service": ({"p": served("N/A")}, "'N/A' is read as a name"),
     "a rule without a process": ({"c": "services: {db: {spread: 2}}"}, "line 3: .*no process"),
     "a location in two spellings": ({"m": placed("location", "rack 1", "Rack-01")}, "two names"),
@@ -165,7 +190,7 @@ WARNED = {
         {
             "c": HOSTS + "  - {name: d, memory: 1, labels: ssd}\n"
             "  - name: c\n    memory: 1\n    labels:\n    - ssd\n      - gpu\n"
-            "processes: []"
+            "processes: [{name: x, memory: 1, needs: ssd}]"
         },
         "'ssd - gpu' is read as one name",
     ),
@@ -217,10 +242,15 @@ QUIET = {
     },
     "a machine as large as two": {"m": "name,memory\na,1024\nb,1024\nc,2048\n"},
     "names in a series": {"p": served("db-1-12", "db-11-2", "db-a", "db-b", "db", "db-ab", "c++")},
+    "a series with a rule": {
+        "c": "services: {shop-eu-1: {spread: 1}}",
+        "p": served("shop-eu-1", "shop-eu-2", "shop-es-1"),
+    },
     "twins that are listed": {"c": "services: {db: {}, DB: {}}", "p": served("db", "DB")},
     "dashes in a comment": {"c": "# " + "- " * 60 + "[" * 60},
     "dashes in a text": {"c": LISTED + f"processes: [{{name: '{'- ' * 60}', memory: 1}}]"},
     "a comment after a name": {"c": HOSTS + "processes:\n- name: x  # new\n  memory: 1 #MiB\n"},
+    "a code fence": {"c": "```yaml\n" + HOSTS + "processes: []\n```\n"},
     "document marks": {"c": "---\n" + HOSTS + "processes: []\n---\n"},
     "nulls": {"c": HOSTS + "max_moves: null\nprocesses: [{name: x, machine: , memory: 1}]"},
     "merge keys": {

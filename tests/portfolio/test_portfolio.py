@@ -116,3 +116,12 @@ def test_a_heuristic_on_the_command_line():
     ]:
         with pytest.raises(rr.InputError, match=message):
             parse_heuristic(text)
+
+
+def test_only_true_nesting_is_refused_as_too_deep(tmp_path):
+    path = tmp_path / "mine.yaml"
+    path.write_text(f"```yaml\n# {'- ' * 60}\nseed: 3\nheuristics: [vns]\n```\n")
+    assert rr.read_portfolio(path).seed == 3
+    path.write_text("seed: 3\nheuristics: " + "[a, " * 100)
+    with pytest.raises(rr.InputError, match="line 2: is nested too deeply"):
+        rr.read_portfolio(path)

@@ -1,13 +1,14 @@
 """Names that are read as different, or as one, where their author may have meant otherwise."""
 
+import contextlib
 import re
 import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
 
-from roadef_ray.basics.names import near_miss
+from roadef_ray.basics.names import lookalike, near_miss
 from roadef_ray.cluster import cells
-from roadef_ray.cluster.doubts.doubt import Doubt, and_more, quoted
+from roadef_ray.cluster.doubts.doubt import and_more, quoted
 from roadef_ray.cluster.model import Group, Machine, Process
 from roadef_ray.cluster.tables import Table
 
@@ -20,7 +21,9 @@ _AS_LATIN = str.maketrans(
     "\u0430\u0435\u043e\u0440\u0441\u0443\u0445\u0456\u03bf\u03b1", "aeopcyxioa"
 )
 # Among more names, which a program made, slips of the fingers are not worth the time.
-_MOST_TYPED = 2000
+_MOST_TYPED, _MOST_PAIRS = 2000, 10_000
+# As alike as ldap and ldp, or postgres and postgras.
+_ONE_LETTER_APART = 0.85
 _SHORTEST_WITH_A_SLIP = 4
 
 
@@ -41,7 +44,7 @@ def doubt_names(
     )
     offered = sorted(frozenset().union(*{machine.labels for machine in machines}))
     needed = frozenset().union(*{process.needs for process in processes})
-    _Names(offered, (hosts, "labels")).doubt_all(are_typed=False)
+    _Names(offered, (hosts, "labels")).doubt_all(wanted=needed, are_typed=False)
     lacking = {name: _unmet(name, offered) for name in sorted(needed.difference(offered))[:100]}
     _Names(needed, (guests, "needs")).doubt(lacking)
     for table, things in ((hosts, machines), (guests, processes)):
@@ -61,7 +64,14 @@ class _Names:
     def __init__(self, names: Collection[str], *columns: tuple[Table, str]) -> None:
         self._names, self._columns = names, columns
 
-    def doubt_all(self, declared: Collection[str] = (), *, are_typed: bool = True) -> None:
+    def doubt_all(
+        self,
+        declared: Collection[str] = (),
+        *,
+        wanted: Collection[str] = (),
+        are_typed: bool = True,
+    ) -> None:
+        """`wanted` are names that a rule asks for, though they have no entry."""
         # A declared name comes first, as the spelling that the others should have.
         names = sorted(self._names, key=lambda name: name not in declared)
         first: dict[str, str] = {}
@@ -69,10 +79,18 @@ class _Names:
         if are_typed and len(names) <= _MOST_TYPED:
             twins |= _slips(first, declared)
         loose = [name for name in names if name not in declared]
-        self.doubt({name: _unlike(twins[name]) for name in loose if twins[name] != name})
-        known = set(names)
+        if len(loose) * len(declared) <= _MOST_PAIRS:
+            twins |= _near(loose, declared)
+        self._doubt_twins({name: twins[name] for name in loose})
+        known, in_rules = set(names), {*declared, *wanted}
         cause = "is read as one name, though it looks like several"
-        self.doubt({name: cause for name in loose if _is_several(name, known)})
+        self.doubt(
+            {
+                name: cause
+                for name in loose
+                if name not in in_rules and _is_several(name, known, in_rules)
+            }
+        )
         cause = "is read as a name; for none, leave the cell empty"
         self.doubt({name: cause for name in loose if _NOTHING.fullmatch(name.lower())})
 
@@ -84,28 +102,30 @@ class _Names:
             return
         first: dict[str, str] = {}
         twins = {name: first.setdefault(_as_seen(name), name) for name in self._names}
-        self.doubt({name: _unlike(twin) for name, twin in twins.items() if twin != name})
+        self._doubt_twins(twins)
 
     def doubt(self, causes: dict[str, str]) -> None:
         """One warning, at the first cell that holds the first of these names."""
         for name in list(causes)[:1]:
-            cause = f"{quoted(name)} {causes[name]}{and_more(causes)}"
-            for table, key, row in self._cells_with(name):
-                return table.doubt(row, key, cause)
-            table = self._columns[0][0]
-            table.doubts.append(Doubt((table.title,), cause))
-        return None
+            table, key, row = next(self._cells_with(name))
+            table.doubt(row, key, f"{quoted(name)} {causes[name]}{and_more(causes)}")
+
+    def _doubt_twins(self, twins: dict[str, str]) -> None:
+        self.doubt({name: _unlike(name, twin) for name, twin in twins.items() if twin != name})
 
     def _cells_with(self, name: str) -> Iterator[tuple[Table, str, int]]:
         for table, key in self._columns:
             is_list = key in ("labels", "needs", "groups")
             for row, value in enumerate(table.column(key)):
-                if name in cells.names(value) if is_list else str(value).strip() == name:
+                if str(value).strip() == name or (is_list and name in cells.names(value)):
                     yield table, key, row
 
 
-def _unlike(twin: str) -> str:
-    return f"and {quoted(twin)} are read as two names; if they are one, spell them alike"
+def _unlike(name: str, twin: str) -> str:
+    # Two forms of an accent, or letters of two alphabets, look the same on a screen.
+    is_hidden = not (name + twin).isascii() and _as_seen(name) == _as_seen(twin)
+    letters = f" ({name!a}, {twin!a})" * is_hidden
+    return f"and {quoted(twin)} are read as two names{letters}; if they are one, spell them alike"
 
 
 def _unmet(label: str, offered: list[str]) -> str:
@@ -114,7 +134,9 @@ def _unmet(label: str, offered: list[str]) -> str:
 
 
 def _as_seen(name: str) -> str:
-    """Without case and invisible characters."""
+    """Without case, invisible characters, and the garbling of UTF-8 read as Windows-1252."""
+    with contextlib.suppress(UnicodeError):
+        name = name.encode("cp1252").decode()
     text = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
     return "".join(filter(str.isprintable, text)).translate(_AS_LATIN)
 
@@ -148,19 +170,33 @@ def _slips(names: dict[str, str], declared: Collection[str]) -> dict[str, str]:
     return found
 
 
+def _near(names: list[str], declared: Collection[str]) -> dict[str, str]:
+    """Names that miss a rule by a letter. Numbers and short parts, as in db-eu, are meant."""
+
+    def marks(name: str) -> list[str]:
+        return re.findall(r"\d+|(?<![a-z])[a-z]{1,2}(?![a-z])", name.lower())
+
+    found = ((name, lookalike(name, sorted(declared), _ONE_LETTER_APART)) for name in names)
+    return {
+        name: meant
+        for name, meant in found
+        if meant and abs(len(name) - len(meant)) <= 1 and marks(name) == marks(meant)
+    }
+
+
 def _may_be_dropped(word: str, position: int) -> bool:
     """A letter at an end often makes another name, as in mysql-b or vgpu; a plural does not."""
     is_inside = 0 < position < len(word) - 1 and word[position + 1].isalpha()
     return len(word) > _SHORTEST_WITH_A_SLIP and (is_inside or word[position:] == "s")
 
 
-def _is_several(name: str, known: set[str]) -> bool:
+def _is_several(name: str, known: set[str], in_rules: set[str]) -> bool:
     if name.isalnum():
         return False
     parts = re.split(r"[\s,;|/+&\[\]'\"]+", name)
     if re.search(r"[,;|\n]|^\[", name):
         return name.startswith("[") or any(map(known.__contains__, parts)) or ", " not in name
-    return len(parts) > 1 and sum(part in known for part in parts) >= 2 - (" - " in name)
+    return len(parts) > 1 and (known.issuperset(parts) or not in_rules.isdisjoint(parts))
 
 
 def _doubt_spaces(table: Table, key: str) -> None:

@@ -14,9 +14,12 @@ from roadef_ray.cluster.tables import by_plain_key
 _LEAST_PERCENTAGE = 50
 
 
-def doubt_tolerance(given: object) -> Iterator[Doubt]:
-    if str(given).strip() == "1":
+def doubt_shares(tolerance: object, ceiling: Sequence[Fraction]) -> Iterator[Doubt]:
+    if str(tolerance).strip() == "1":
         yield Doubt(("tolerance",), "1 is read as 100%; write 100% or 1%")
+    if low := [100 * share for share in ceiling if 0 < 100 * share < 1]:
+        read, meant = exact_text(low[0]), exact_text(100 * low[0])
+        yield Doubt(("ceiling",), f"{read}% leaves almost no room; did you mean {meant}%?")
 
 
 def doubt_reserved(

@@ -29,6 +29,8 @@ _NEED_A_VALUE = frozenset(
     {"goal", "tolerance", "ceiling", "max_moves", "resources", "survive", "reserved", "overcommit"}
     | {"per_machine", "per_location", "spread", "depends_on", "together", "avoids", "moves_at_once"}
 )
+# As YAML, such a comment would become a part of the next value.
+_SLASHES = re.compile(r'^ *//|[,\[{] *// [^"\n]*$', re.MULTILINE)
 _JSON_GAP = re.compile(r"[\s,:]*")
 
 
@@ -72,6 +74,9 @@ class KeyFile:
             if len(self.text) > _MOST_YAML_CHARACTERS:
                 limit = f"YAML is limited to {_MOST_YAML_CHARACTERS >> 20} MiB, so use CSV tables"
                 raise InputError(f"{self.path}: is not JSON ({error}), and {limit}") from None
+        if self.text.lstrip().startswith(("{", "//")) and (found := _SLASHES.search(self.text)):
+            line = self.text.count("\n", 0, found.end()) + 1
+            raise InputError(f"{self.path}, line {line}: JSON has no comments; delete this one")
         self._yaml = parse_yaml(self.path, self.text, _Loader)
         _remark_on_yaml(self._yaml, self.text.replace("\t", "  ").split("\n"), remarks)
         return self._yaml.value

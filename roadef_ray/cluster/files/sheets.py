@@ -82,32 +82,33 @@ class _SheetReader:
 
     def _check_quotes(self, first: int, last: int, raw: list[str]) -> None:
         """A quote that goes on over lines takes the rows on them into one cell."""
-        try:
-            next(_reader(self._lines[first - 1 : last], self._separator, strict=True))
-        except csv.Error:
-            is_closed = False
-        else:
-            is_closed = True
-        taken = [line for cell in raw for line in cell.split("\n")[1:]]
-        separators = max((line.count(self._separator) for line in taken), default=0)
+        opening, *rest = lines = self._lines[first - 1 : last]
+        taken = (line for cell in raw for line in cell.split("\n")[1:])
+        takes_cells = any(self._separator in line for line in taken)
+        takes_rows = takes_cells and any(self._may_be_row(line, opening) for line in rest)
+        if self._is_well_quoted(lines):
+            if takes_rows:
+                self._remark(first, "takes the next lines into one cell; are they rows?")
+            return
         is_open_to_the_end = last > len(self._lines)
-        if not is_closed and separators >= (1 if is_open_to_the_end else max(1, len(raw) - 2)):
+        if takes_rows or (takes_cells and is_open_to_the_end):
             cause = "a quote is not closed in its row, and swallows the rows after it; close it"
             raise self._refusal(first, cause)
         if first == self._header_line and is_open_to_the_end:
             raise self._refusal(first, "a quote in the header is never closed")
-        if not is_closed:
-            self._remark(first, "opens a quote that is not closed at the end of a cell")
-        elif separators and any(
-            self._may_be_row(line, len(raw)) for line in self._lines[first:last]
-        ):
-            self._remark(
-                first, "has a quote that takes the next lines into one cell; are they rows?"
-            )
+        self._remark(first, "opens a quote that is not closed at the end of a cell")
 
-    def _may_be_row(self, line: str, width: int) -> bool:
-        cells = line.split(self._separator)
-        return len(cells) >= width - 1 or any(cell.strip()[:1].isdigit() for cell in cells[1:])
+    def _is_well_quoted(self, lines: list[str]) -> bool:
+        try:
+            next(_reader(lines, self._separator, strict=True))
+        except csv.Error:
+            return False
+        return True
+
+    def _may_be_row(self, line: str, opening: str) -> bool:
+        _, *cells = line.split(self._separator)
+        is_wide = len(cells) >= max(1, opening.count(self._separator) - 1)
+        return is_wide or any(cell.strip().isdigit() for cell in cells)
 
     def _is_row(self, line: int, row: list[str], header: list[str]) -> bool:
         """Whether an unusual record is a row of the table."""
