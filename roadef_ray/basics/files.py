@@ -8,16 +8,21 @@ import io
 import os
 import secrets
 import stat
+import sys
 import zlib
 from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from roadef_ray.basics.errors import InputError
 
 FilePath = str | os.PathLike[str]
 
 MAX_BYTES = 2**30
+
+_PIECE = 2**22
 
 # UTF-32 comes first, because its mark begins like that of UTF-16.
 _MARKS = (
@@ -46,27 +51,79 @@ def read_text(path: FilePath, max_bytes: int = MAX_BYTES) -> Text:
     return Text(text, sha256, is_code_page)
 
 
+@dataclass
+class Loaded(os.PathLike[str]):
+    """A file that has been read, since a pipe can be read only once. It stands for its path."""
+
+    path: str
+    content: bytes
+    is_piped: bool = False
+
+    def __fspath__(self) -> str:
+        return self.path
+
+    def __str__(self) -> str:
+        return self.path
+
+    @cached_property
+    def utf8(self) -> bytes:
+        """No copy, if it is that already."""
+        content = self.content
+        return content if _is_plain_utf8(content) else _decode(content)[0].encode()
+
+
+def load(path: FilePath, max_bytes: int) -> Loaded:
+    """Read a file, unpacked; or standard input, if the path is `-`."""
+    if path != "-":
+        return Loaded(str(path), _unpacked(path, _stored(path, max_bytes), max_bytes))
+    name = "standard input"
+    if not sys.stdin or sys.stdin.isatty():
+        raise InputError(f"{name}: nothing is piped into it")
+    content = _read_past(sys.stdin.buffer, max_bytes)
+    return Loaded(name, _unpacked(name, content, max_bytes), is_piped=True)
+
+
 def _read_bytes(path: FilePath, max_bytes: int) -> tuple[bytes, str]:
+    content = path.content if isinstance(path, Loaded) else _stored(path, max_bytes)
+    return _unpacked(path, content, max_bytes), hashlib.sha256(content).hexdigest()
+
+
+def _stored(path: FilePath, max_bytes: int) -> bytes:
     try:
         with open(path, "rb") as file:
-            content = _read_past(file, max_bytes)
-        sha256 = hashlib.sha256(content).hexdigest()
+            return _read_past(file, max_bytes)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _unpacked(path: FilePath, content: bytes, max_bytes: int) -> bytes:
+    try:
         if content.startswith(b"\x1f\x8b") and len(content) <= max_bytes:
             with gzip.open(io.BytesIO(content)) as packed:
                 content = _read_past(packed, max_bytes)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the gzip data is damaged or cut off ({error})") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(content) > max_bytes:
         raise InputError(f"{path}: is larger than the limit of {max_bytes:,} bytes, unpacked")
-    return content, sha256
+    return content
 
 
-def _read_past(file: io.BufferedIOBase, max_bytes: int) -> bytes:
+def _is_plain_utf8(content: bytes) -> bool:
+    if content.startswith(codecs.BOM_UTF8) or b"\0" in content[:2]:
+        return False
+    pieces = (content[start : start + _PIECE] for start in range(0, len(content), _PIECE))
+    try:
+        for _ in codecs.iterdecode(pieces, "utf-8"):
+            pass
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _read_past(file: BinaryIO | gzip.GzipFile, max_bytes: int) -> bytes:
     """Read in pieces, as asking for the limit at once would reserve that much memory."""
     content = io.BytesIO()
-    while content.tell() <= max_bytes and (piece := file.read(2**22)):
+    while content.tell() <= max_bytes and (piece := file.read(_PIECE)):
         content.write(piece)
     return content.getvalue()
 
