@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 from roadef_ray.basics.names import suggestion
 from roadef_ray.basics.settings import SettingError
@@ -21,6 +21,10 @@ from roadef_ray.cluster.rules import capacity
 from roadef_ray.cluster.rules import moves_at_once as pacing
 from roadef_ray.cluster.rules.book import Rulebook
 from roadef_ray.cluster.tables import Table, by_plain_key
+
+if TYPE_CHECKING:
+    from roadef_ray.cluster.files.kubernetes.export import KubernetesExport
+    from roadef_ray.cluster.files.proxmox.export import ProxmoxExport
 
 Rows = Iterable[Mapping[str, Any]]
 
@@ -93,6 +97,8 @@ class Cluster:
         self.warnings: tuple[str, ...] = tuple(map(str, self.doubts))
         self.notes: tuple[str, ...] = ()
         self.pin_reasons: Mapping[str, str] = {}
+        # The export that it was made from, which a script is written against.
+        self.export: ProxmoxExport | KubernetesExport | None = None
 
     @cached_property
     def rules(self) -> Rulebook:

@@ -5,7 +5,7 @@ import gc
 import hashlib
 import inspect
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +32,7 @@ _NO_CHECKSUM = "sha256-none"
 
 def read_cluster(path: FilePath) -> Cluster:
     """Read a cluster file, in YAML or JSON, with the CSV files that it names."""
-    with _without_garbage_collection():
+    with without_garbage_collection():
         file, sheets = KeyFile(path), dict[str, Sheet]()
         try:
             cluster = _build(file, sheets)
@@ -52,11 +52,17 @@ def read_cluster(path: FilePath) -> Cluster:
 
 def write_cluster(path: FilePath, cluster: Cluster) -> None:
     """One file, with a line for each machine and process: JSON if it is so named or is large."""
+    write_atomically(path, cluster_text(cluster, is_json=str(path).endswith(".json")))
+
+
+def cluster_text(
+    cluster: Cluster, *, is_json: bool, as_yaml: Callable[[dict[str, Any]], str] | None = None
+) -> str:
     settings, is_large = cluster.as_mapping(), len(cluster.processes) > _MOST_PROCESSES_IN_YAML
     may_warn = is_large or cluster.warnings or Cluster(**settings).warnings
     head = {"format_version": FORMAT_VERSION} | ({"checksum": _NO_CHECKSUM} if may_warn else {})
-    text = (_as_json if is_large or str(path).endswith(".json") else _as_yaml)(head | settings)
-    write_atomically(path, text.replace(_NO_CHECKSUM, _checksum(text), 1) if may_warn else text)
+    text = (_as_json if is_large or is_json else as_yaml or _as_yaml)(head | settings)
+    return text.replace(_NO_CHECKSUM, _checksum(text), 1) if may_warn else text
 
 
 def _as_json(settings: dict[str, Any]) -> str:
@@ -113,7 +119,7 @@ def _located(problem: SettingError | Doubt, file: KeyFile, sheets: dict[str, She
 
 
 @contextlib.contextmanager
-def _without_garbage_collection() -> Iterator[None]:
+def without_garbage_collection() -> Iterator[None]:
     """It would go through millions of new rows again and again, and find nothing."""
     was_enabled = gc.isenabled()
     gc.disable()

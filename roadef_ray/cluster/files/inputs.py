@@ -1,0 +1,140 @@
+"""Knowing files by their content: a cluster file, or exports with the operator's rules."""
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.files import FilePath, Loaded, load
+from roadef_ray.cluster import cells
+from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.files import cluster_file
+from roadef_ray.cluster.files.draft import Draft
+from roadef_ray.cluster.files.key_file import KeyFile
+from roadef_ray.cluster.files.kubernetes import export as kubernetes
+from roadef_ray.cluster.files.kubernetes.eviction import RELEASES
+from roadef_ray.cluster.files.kubernetes.reader import kubernetes_draft
+from roadef_ray.cluster.files.proxmox import export as proxmox
+from roadef_ray.cluster.files.proxmox.reader import proxmox_draft
+from roadef_ray.cluster.files.recognition import COMMANDS, export_documents, has_cluster_keys
+from roadef_ray.cluster.files.rules_file import with_rules
+
+MOST_BYTES = 2**32
+
+_SUFFIXES = (".json", ".yaml", ".yml")
+
+
+def read_cluster(
+    path: FilePath, *more: FilePath, size: str | None = None, release: Iterable[str] = ()
+) -> Cluster:
+    """Read a cluster file, or exports and files of rules. A path may be a folder, or `-`.
+
+    `size` is `used` or `max`, for Proxmox. `release` names reasons not to pin, for Kubernetes.
+    """
+    choose = cells.choice(tuple(RELEASES))
+    released = {cells.at(("release",), choose, word) for word in cells.names(_listed(release))}
+    sized = size and cells.at(("size",), cells.choice(("used", "max")), size)
+    with cluster_file.without_garbage_collection():
+        inputs = _Inputs()
+        for each in (path, *more):
+            inputs.add(each)
+        if inputs.from_proxmox or inputs.from_kubernetes or more or not inputs.others:
+            return inputs.cluster(path, sized, released)
+    if sized or released:
+        raise InputError(f"{path}: size and release are for exports, and this is none")
+    return cluster_file.read_cluster(inputs.others[0])
+
+
+def _listed(words: Iterable[str]) -> str:
+    return words if isinstance(words, str) else ",".join(words)
+
+
+class _Inputs:
+    def __init__(self) -> None:
+        self._proxmox, self._kubernetes = proxmox.ProxmoxExport(), kubernetes.KubernetesExport()
+        self.from_proxmox: list[str] = []
+        self.from_kubernetes: list[str] = []
+        self._sources: list[str] = []
+        self.others: list[Loaded] = []  # named by the user, and no export
+        self._rules: list[KeyFile] = []  # found in a folder
+        self._ignored: list[str] = []
+
+    def add(self, path: FilePath) -> None:
+        if not os.path.isdir(path):
+            if not self._take(file := load(path, MOST_BYTES)):
+                self.others.append(file)
+            self._sources.append(str(file))
+            return
+        for each in _files_in(Path(path)):
+            if not each.name.lower().removesuffix(".gz").endswith(_SUFFIXES):
+                self._ignored.append(each.name)
+            elif self._take(file := load(each, MOST_BYTES)) or self._take_rules(file):
+                self._sources.append(str(file))
+            else:
+                self._ignored.append(each.name)
+
+    def cluster(self, path: FilePath, size: str | None, release: set[str]) -> Cluster:
+        export, draft = self._draft(path, size, release)
+        for name in self._ignored:
+            draft.leave_out("file", name, "it is neither an export nor a file of rules")
+        cluster = with_rules(draft, [*self._rules, *map(_as_rules, self.others)])
+        cluster.export, cluster.sources = export, tuple(self._sources)
+        return cluster
+
+    def _draft(
+        self, path: FilePath, size: str | None, release: set[str]
+    ) -> tuple[proxmox.ProxmoxExport | kubernetes.KubernetesExport, Draft]:
+        if self.from_proxmox and self.from_kubernetes:
+            one, other = self.from_proxmox[0], self.from_kubernetes[0]
+            raise InputError(f"{one} is from Proxmox, and {other} from Kubernetes; plan each alone")
+        if self.from_kubernetes:
+            if size:
+                raise InputError("size: is for Proxmox; a pod's size is what it requests")
+            return self._kubernetes, kubernetes_draft(self._kubernetes, release)
+        if self.from_proxmox:
+            if release:
+                raise InputError("release: is for Kubernetes; a file of rules can unpin a guest")
+            return self._proxmox, proxmox_draft(self._proxmox, "max" if size == "max" else "used")
+        raise InputError(f"{path}: expected one cluster file, or an export as from: {COMMANDS}")
+
+    def _take(self, file: Loaded) -> bool:
+        """Return whether it is an export."""
+        is_taken = False
+        for document in export_documents(file):
+            if self._kubernetes.take(document):
+                self.from_kubernetes.append(str(file))
+            elif self._proxmox.take(document):
+                self.from_proxmox.append(str(file))
+            elif document.items:
+                continue
+            is_taken = True
+        return is_taken
+
+    def _take_rules(self, file: Loaded) -> bool:
+        """A folder may also hold an earlier plan, an imported cluster, or anything else."""
+        if not has_cluster_keys(file) or _is_our_output(rules := KeyFile(file)):
+            return False
+        self._rules.append(rules)
+        return True
+
+
+def _files_in(folder: Path) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        raise InputError(f"{error.filename}: cannot be read: {error.strerror}")
+
+    for parent, folders, names in os.walk(folder, onerror=refuse):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+
+
+def _is_our_output(file: KeyFile) -> bool:
+    keys = file.settings.keys()
+    return "batches" in keys or {"format_version", "resources", "machines", "processes"} <= keys
+
+
+def _as_rules(path: Loaded) -> KeyFile:
+    if not has_cluster_keys(path) or _is_our_output(file := KeyFile(path)):
+        raise InputError(
+            f"{path}: is neither an export nor a file of rules, with keys such as goal"
+        )
+    return file

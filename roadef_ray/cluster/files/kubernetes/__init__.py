@@ -1,0 +1,1 @@
+"""Reading what `kubectl` and the API of Kubernetes give. `docs/kubernetes.md` has the mapping."""

@@ -1,0 +1,1 @@
+"""Reading what `pvesh` and the API of Proxmox VE give. `docs/proxmox.md` has the mapping."""

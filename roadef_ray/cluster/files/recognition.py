@@ -1,0 +1,71 @@
+"""Telling from a file's first part what it is meant to be, so that a broken one gets its remedy."""
+
+import re
+
+import msgspec
+import yaml
+
+from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.files import Loaded
+from roadef_ray.basics.names import lookalike
+from roadef_ray.cluster.files.documents import Document, documents
+from roadef_ray.cluster.files.kubernetes.export import COMMAND as KUBECTL
+from roadef_ray.cluster.files.proxmox.export import COMMAND as PVESH
+from roadef_ray.cluster.files.rules_file import RULE_KEYS
+
+COMMANDS = f"{PVESH}, or: {KUBECTL}"
+
+_HEAD_BYTES = 2**16
+_MOST_YAML_BYTES = 2**25
+_TOP_KEY = re.compile(r"""(?:^|\A\s*\{\s*)["']?(\w[\w -]*)["']? *:""", re.MULTILINE)
+_OF_KUBERNETES = re.compile(r'"(apiVersion|items)" *:|"kind" *: *"|^NAME(SPACE)?  ', re.MULTILINE)
+_OF_PROXMOX = re.compile(
+    r'\b(qemu|lxc|node)\\?/\w+["\s]|"(maxmem|vmid|sid|rule|data)" *:|\A\s*\[\s*\{'
+)
+_OF_A_CLUSTER = re.compile(
+    r'\A(?!\s*(\[|\{\s*"(apiVersion|kind|data)")).*\bmachines"? *:', re.I | re.S
+)
+
+
+def has_cluster_keys(file: Loaded) -> bool:
+    keys = _TOP_KEY.findall(_head(file))
+    return "apiVersion" not in keys and any(lookalike(key, RULE_KEYS, 0.8) for key in keys)
+
+
+def export_documents(file: Loaded) -> list[Document]:
+    """None if it is no JSON, and shows no mark of an export either."""
+    path, head = str(file), _head(file)
+    if not head.strip() and (file.is_piped or path.endswith(".json")):
+        raise InputError(f"{path}: is empty; did the export fail? It comes from: {COMMANDS}")
+    if has_cluster_keys(file):
+        return []
+    if "apiVersion" in (keys := _TOP_KEY.findall(head)) and not head.lstrip().startswith("{"):
+        return documents(path, _from_yaml(file)) if "items" in keys else []
+    try:
+        return documents(path, file.utf8)
+    except (msgspec.DecodeError, RecursionError) as error:
+        problem = "is cut off" if "truncated" in str(error) else f"is damaged ({error})"
+    if not head.lstrip().startswith(("[", "{")):
+        problem = "is not JSON, or has other text before it"
+    for marks, command in ((_OF_KUBERNETES, KUBECTL), (_OF_PROXMOX, PVESH)):
+        if marks.search(head) and not _OF_A_CLUSTER.match(head):
+            raise InputError(f"{path}: {problem}; make a whole export with: {command}")
+    return []
+
+
+def _head(file: Loaded) -> str:
+    return file.utf8[:_HEAD_BYTES].decode(errors="replace")
+
+
+def _from_yaml(file: Loaded) -> bytes:
+    """The parser's own message is not passed on, as it may quote a secret."""
+    if len(file.utf8) > _MOST_YAML_BYTES:
+        raise InputError(f"{file}: YAML is limited to {_MOST_YAML_BYTES >> 20} MiB; use: {KUBECTL}")
+    try:
+        whole = yaml.safe_load(file.utf8)
+        # kubectl writes the kind after the items, so it shows that none is missing.
+        if str(whole["kind"]).endswith("List"):
+            return msgspec.json.encode(whole)
+    except (yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError):
+        pass
+    raise InputError(f"{file}: is cut off or damaged; make a whole export with: {KUBECTL}")

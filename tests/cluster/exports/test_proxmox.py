@@ -1,0 +1,177 @@
+from fractions import Fraction
+
+import pytest
+
+import roadef_ray as rr
+from tests.exports import (
+    GI,
+    SAMPLES,
+    guest,
+    ha_rule,
+    needs_samples,
+    process,
+    pve_node,
+    pve_rows,
+    read,
+    size,
+    targets,
+)
+
+
+def test_guests_count_with_what_they_use_and_the_rest_is_the_nodes_own(tmp_path):
+    rows = pve_rows(
+        guest(100, "a", memhost=5 * GI),
+        guest(101, "a", "lxc", memhost=0, status="paused"),
+        guest(102, "a", status="stopped"),
+        {"type": "pool", "id": "/pool/p", "mem": 9 * GI},
+        nodes=[pve_node("a", mem=11 * GI, cpu=0.125)],
+    )
+    used, most = read(tmp_path, {"data": rows}), read(tmp_path, rows, size="max")
+    assert size(used, "100-g") == {"cpu": Fraction(1, 2), "memory": 5 * GI}
+    assert size(used, "101-g")["memory"] == 4 * GI
+    assert size(most, "100-g") == {"cpu": 2, "memory": 8 * GI}
+    for cluster in (used, most):
+        assert size(cluster, "102-g") == {} and len(cluster.processes) == 4
+        assert size(cluster, "host-a") == {"cpu": 1, "memory": 2 * GI}
+        assert process(cluster, "host-a").daemon
+    assert set(used.ceiling) == {Fraction(9, 10)} and used.moves_at_once.machine == 2
+
+
+def test_a_node_in_maintenance_drains_and_an_offline_one_is_left_out(tmp_path):
+    offline = {"type": "node", "node": "c", "status": "offline"}
+    nodes = ["a", pve_node("b", hastate="maintenance"), offline]
+    cluster = read(tmp_path, pve_rows(guest(100, "c", status="unknown"), nodes=nodes))
+    assert [(m.name, m.state) for m in cluster.machines] == [("a", "open"), ("b", "drain")]
+    assert "left out 1 node (c): its status is offline" in cluster.notes
+    assert "left out 1 guest (100-g): its node is not online" in cluster.notes
+
+
+@pytest.mark.parametrize(
+    ("fields", "reason"),
+    [
+        ({"lock": "backup"}, "locked (backup)"),
+        ({"tags": "prod;plb_ignore_x"}, "plb_ignore"),
+        ({"tags": "plb_pin_gone"}, "names no node"),
+        ({"tags": "plb_afinity_x"}, "no known rule"),
+        ({"hastate": "migrate"}, "HA state is migrate"),
+        ({"status": "unknown"}, "no figures"),
+    ],
+)
+def test_pins_have_their_reason(tmp_path, fields, reason):
+    cluster = read(tmp_path, pve_rows(guest(100, "a", **fields)))
+    assert not targets(cluster, "100-g") and reason in cluster.pin_reasons["100-g"]
+    assert any(note.startswith("pinned 1 guest (100-g)") for note in cluster.notes)
+
+
+def test_tags_and_the_number_of_cpus_limit_the_targets(tmp_path):
+    rows = pve_rows(
+        guest(100, "a", tags="plb_pin_a,plb_pin_c"),
+        guest(101, "a", tags="x plb_anti_affinity_dns"),
+        guest(102, "b", tags="plb_anti_affinity_dns;y"),
+        guest(103, "a", tags="plb_affinity_shop"),
+        guest(104, "a", tags="plb_affinity_shop"),
+        guest(105, "a", maxcpu=12),
+        nodes=["a", "b", pve_node("c", maxcpu=8)],
+    )
+    cluster = read(tmp_path, rows)
+    found = [targets(cluster, f"{vmid}-g") for vmid in (100, 101, 103, 105)]
+    assert found == [{"c"}, {"c"}, set(), {"b"}]
+
+
+def test_a_stopped_guest_moves_for_a_drain_and_not_for_its_tags(tmp_path):
+    tags = "plb_anti_affinity_x;plb_affinity_y"
+    rows = pve_rows(
+        guest(100, "a", tags="plb_anti_affinity_x"),
+        guest(101, "a", tags=f"{tags};plb_pin_c", status="stopped", template=1),
+        guest(102, "b", tags="plb_affinity_y"),
+    )
+    cluster = read(tmp_path, rows).replace(goal="relieve")
+    assert rr.plan(cluster).moves == 0
+    drained = rr.plan(cluster.replace(drain=["a"]))
+    assert ("101-g", "c") in {(m.process, m.target) for batch in drained.batches for m in batch}
+
+
+@pytest.mark.parametrize(
+    ("rule", "failback", "allowed"),
+    [
+        ({"nodes": "a:2,b:2,c"}, 1, {"b"}),
+        ({"nodes": "a,c"}, 1, {"c"}),
+        ({"nodes": "a:2,b", "strict": 1}, 1, set()),
+        ({"nodes": "a:2,b", "strict": 1}, 0, {"b"}),
+        ({"nodes": "a"}, 0, {"b", "c"}),
+        ({"nodes": "b", "affinity": "negative"}, 1, {"c"}),
+        ({"nodes": "down:3,rest:2,b"}, 1, {"b"}),
+        ({"nodes": "down"}, 1, {"b", "c"}),
+        ({"nodes": "down", "strict": 1}, 1, set()),
+        ({"nodes": "a", "disable": 1}, 1, {"b", "c"}),
+        ({"nodes": "a", "errors": {"nodes": ["no"]}}, 1, {"b", "c"}),
+        ({"type": "from-the-future"}, 1, set()),
+    ],
+)
+def test_node_affinity(tmp_path, rule, failback, allowed):
+    nodes = [*"abc", pve_node("down", status="offline"), pve_node("rest", hastate="maintenance")]
+    rows = pve_rows(guest(100, "a", hastate="started"), nodes=nodes)
+    resources = [{"sid": "vm:100", "type": "vm", "failback": failback}]
+    assert (
+        targets(read(tmp_path, rows, [ha_rule("r", "vm:100", **rule)], resources), "100-g")
+        == allowed
+    )
+
+
+@pytest.mark.parametrize(
+    ("group", "allowed"),
+    [({}, set()), ({"nofailback": 1}, {"b", "c"}), ({"nofailback": 1, "restricted": 1}, {"b"})],
+)
+def test_the_groups_of_version_8(tmp_path, group, allowed):
+    rows, groups = pve_rows(guest(100, "a")), [{"group": "g", "nodes": "a:1,b"} | group]
+    members = [{"sid": "vm:100", "type": "vm", "group": "g"}]
+    assert targets(read(tmp_path, rows, groups, members), "100-g") == allowed
+    assert "HA group" in read(tmp_path, rows, members).pin_reasons["100-g"]
+    with pytest.raises(rr.InputError, match="/cluster/ha/resources"):
+        read(tmp_path, rows, groups)
+
+
+def test_positive_rules_merge_and_share_their_members_other_rules(tmp_path):
+    guests = [guest(vmid, "a") for vmid in (100, 101, 102)]
+    rules = [
+        ha_rule("one", "vm:100,vm:101", affinity="positive"),
+        ha_rule("two", "vm:101,vm:102", affinity="positive"),
+        ha_rule("away", "vm:100,vm:103", affinity="negative"),
+        ha_rule("home", "vm:102", nodes="a,b,c", strict=1),
+    ]
+    cluster = read(tmp_path, pve_rows(*guests, guest(103, "b"), nodes="abcd"), rules)
+    (batch,) = rr.plan(cluster.replace(goal="relieve", drain=["a"])).batches
+    assert {(move.process, move.target) for move in batch} == {(f"10{n}-g", "c") for n in range(3)}
+    guests[0]["lock"] = "backup"
+    locked = read(tmp_path, pve_rows(*guests, guest(103, "b")), rules)
+    assert "pinned guest along" in locked.pin_reasons["102-g"]
+
+
+def test_what_the_export_cannot_tell_gives_a_warning(tmp_path):
+    rows = [guest(100, "a", hastate="started"), pve_node("a"), pve_node("b", mem=40 * GI)]
+    warnings = "\n".join(read(tmp_path, rows).warnings)
+    assert all(text in warnings for text in ("no shared storage", "ha/rules", "b uses over half"))
+    assert "ha/rules" not in "\n".join(read(tmp_path, rows, []).warnings)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [guest(100, "a")],
+        [guest(100, "a"), pve_node("b")],
+        [guest(100, "a"), {"type": "node", "node": "a", "status": "online"}],
+    ],
+)
+def test_an_export_without_its_nodes_names_the_command(tmp_path, rows):
+    with pytest.raises(rr.InputError, match="pvesh get /cluster/resources --output-format json"):
+        read(tmp_path, rows)
+
+
+@needs_samples
+def test_the_samples():
+    lab = rr.read_cluster(SAMPLES / "proxmox-lab")
+    assert sum(size(lab, each.name).get("memory", 0) for each in lab.processes) == 3965440000
+    made_up = rr.read_cluster(SAMPLES / "proxmox-made-up")
+    assert (len(made_up.machines), len(made_up.processes)) == (5, 95)
+    assert set(made_up.pin_reasons) == {"110-guest30", "111-guest31"}
+    assert targets(made_up, "109-guest29") == {"pve2"}
