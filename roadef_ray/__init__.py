@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from roadef_ray.api.plan import plan
     from roadef_ray.api.solve import solve
     from roadef_ray.cluster.cluster import Cluster
-    from roadef_ray.cluster.files.cluster_file import read_cluster
+    from roadef_ray.cluster.files.inputs import read_cluster
     from roadef_ray.heuristics.base import Heuristic
     from roadef_ray.heuristics.context import Context
     from roadef_ray.heuristics.pool import Solution
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from roadef_ray.problem.formats import read_instance, read_solution, write_model, write_solution
     from roadef_ray.problem.generator import generate
     from roadef_ray.problem.instance import Instance
+    from roadef_ray.reporting.script.script import write_script
     from roadef_ray.runtime.result import Result
 
 __version__ = "0.1.0"
@@ -50,6 +51,7 @@ __all__ = [
     "read_solution",
     "solve",
     "write_model",
+    "write_script",
     "write_solution",
 ]
 
@@ -62,7 +64,7 @@ _MODULES = {
     "api.plan": ["plan"],
     "planning.plan": ["Plan"],
     "cluster.cluster": ["Cluster"],
-    "cluster.files.cluster_file": ["read_cluster"],
+    "cluster.files.inputs": ["read_cluster"],
     "heuristics.pool": ["Solution"],
     "portfolio.portfolio": ["Portfolio"],
     "portfolio.files": ["read_portfolio"],
@@ -71,6 +73,7 @@ _MODULES = {
     "problem.formats": ["read_instance", "read_solution", "write_model", "write_solution"],
     "problem.generator": ["generate"],
     "problem.instance": ["Instance"],
+    "reporting.script.script": ["write_script"],
     "runtime.result": ["Result"],
 }
 

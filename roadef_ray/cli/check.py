@@ -1,36 +1,43 @@
 import json
+import os
 import sys
 from typing import Any
 
 import click
 
-from roadef_ray.cli.plan import cluster_options
+from roadef_ray.cli.reading import cluster_options, read_with_options
 from roadef_ray.cli.text import echo_figures, printable
 
 _MOST_SHOWN = 20
 
 
 @click.command("check")
-@click.argument("files", nargs=-1, metavar="MODEL ORIGINAL SOLUTION | CLUSTER PLAN")
+@click.argument("files", nargs=-1, metavar="MODEL ORIGINAL SOLUTION | FILE... PLAN")
 @click.option("--json", "as_json", is_flag=True, help="Print the verdict as JSON.")
 @cluster_options
 def command(files: tuple[str, ...], as_json: bool, **changes: Any) -> None:
     """Judge a solution, or replay a plan. Exit status: 0 feasible or safe, 1 not, 2 bad input."""
-    if len(files) == 2:
-        is_good = _check_plan(*files, as_json, **changes)
-    elif len(files) == 3 and not any(changes.values()):
+    if len(files) == 3 and not any(changes.values()) and not _is_json(files[2]):
         is_good = _check_solution(*files, as_json)
+    elif len(files) >= 2:
+        is_good = _check_plan(files[:-1], files[-1], as_json, changes)
     else:
-        raise click.UsageError("Expected MODEL ORIGINAL SOLUTION, or CLUSTER PLAN and its options.")
+        raise click.UsageError("Expected MODEL ORIGINAL SOLUTION, or FILE... PLAN and its options.")
     sys.exit(0 if is_good else 1)
 
 
-def _check_plan(path: str, plan: str, as_json: bool, **changes: Any) -> bool:
-    from roadef_ray import read_cluster
+def _is_json(path: str) -> bool:
+    """A pipe is not looked into, as that would use it up."""
+    from roadef_ray.basics.files import read_text
+
+    return os.path.isfile(path) and read_text(path).content.lstrip().startswith("{")
+
+
+def _check_plan(files: tuple[str, ...], plan: str, as_json: bool, changes: dict[str, Any]) -> bool:
     from roadef_ray.cluster.replay import UnsafeStep
     from roadef_ray.planning.plan_file import read_plan
 
-    cluster = read_cluster(path).replace(**changes)
+    cluster = read_with_options(files, changes)
     for warning in cluster.warnings:
         click.echo(printable(f"warning: {warning}"), err=True)
     stored = read_plan(plan, cluster)

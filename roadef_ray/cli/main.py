@@ -15,6 +15,7 @@ from roadef_ray.cli import (
     check,
     generate,
     heuristics,
+    import_,
     info,
     plan,
     report,
@@ -35,7 +36,19 @@ def commands() -> None:
     """
 
 
-for module in (solve, plan, bound, check, info, generate, heuristics, report, bench, warmup):
+for module in (
+    solve,
+    plan,
+    import_,
+    bound,
+    check,
+    info,
+    generate,
+    heuristics,
+    report,
+    bench,
+    warmup,
+):
     commands.add_command(module.command)
 
 

@@ -1,39 +1,25 @@
 import json
 import os
-import re
 import sys
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from roadef_ray.basics.errors import InputError
+from roadef_ray.cli.reading import aim_options, cluster_options, read_with_options
 from roadef_ray.cli.running import run_options, run_settings
 
 if TYPE_CHECKING:
     from roadef_ray.cluster.cluster import Cluster
 
 
-def cluster_options(command: Any) -> Any:
-    for option in (
-        click.option("--pin", multiple=True, metavar="NAME", help="Keep this process. Repeatable."),
-        click.option(
-            "--drain", multiple=True, metavar="NAME", help="Empty this machine. Repeatable."
-        ),
-        click.option("--max-moves", metavar="N", help="A cap on the moves."),
-    ):
-        command = option(command)
-    return command
-
-
 @click.command("plan")
-@click.argument("path", metavar="CLUSTER")
-@click.option("--goal", metavar="even|relieve|pack", help="In place of the file's.")
-@click.option(
-    "--ceiling", multiple=True, metavar="[RESOURCE=]SHARE", help="As 90% or cpu=90%. Repeatable."
-)
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@aim_options
 @cluster_options
 @click.option("-o", "--output", metavar="FILE", help="Store the plan's JSON.")
 @click.option("--after", metavar="FILE", help="Store the cluster as it will be.")
+@click.option("--script", metavar="FILE", help="Store a shell script that carries the plan out.")
 @click.option("-t", "--time-limit", metavar="SECONDS", help="For the whole process, as 90 or 5m.")
 @click.option(
     "-c",
@@ -44,27 +30,30 @@ def cluster_options(command: Any) -> Any:
 )
 @run_options
 def command(
-    path: str,
-    ceiling: tuple[str, ...],
+    files: tuple[str, ...],
     output: str | None,
     after: str | None,
+    script: str | None,
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Find a safe order of moves. Exit status: 0 done, 1 a rule stays broken, 2 bad input."""
-    changes = {key: options.pop(key) for key in ("goal", "max_moves", "drain", "pin")}
+    """Find a safe order of moves.
+
+    FILE is a cluster file; or else exports of Proxmox or Kubernetes, a folder of them, or - for
+    standard input. Exit status: 0 done, 1 a rule stays broken, 2 bad input.
+    """
     settings = run_settings(options)
 
-    from roadef_ray import plan, read_cluster
+    from roadef_ray import plan
     from roadef_ray.cli.plan_text import echo_plan
     from roadef_ray.cluster.files.cluster_file import write_cluster
     from roadef_ray.reporting.plan.folder import write_plan
+    from roadef_ray.reporting.script.script import require_export, write_script
 
-    cluster = read_cluster(path).replace(**changes)
-    for entry in (entry for text in ceiling for entry in re.split(r",(?=[^,]*=)", text)):
-        resource, _, share = entry.rpartition("=")
-        cluster = cluster.replace(ceiling={resource: share} if resource else share)
-    _require_outputs([name for name in (output, after) if name], cluster, settings)
+    cluster = read_with_options(files, settings)
+    if script:
+        require_export(cluster)
+    _require_outputs([name for name in (output, after, script) if name], cluster, settings)
 
     found = plan(cluster, **settings)
     try:
@@ -72,6 +61,8 @@ def command(
             write_plan(output, found)
         if after:
             write_cluster(after, found.after)
+        if script:
+            write_script(script, found)
     finally:
         if as_json:
             click.echo(json.dumps(found.as_mapping()))
