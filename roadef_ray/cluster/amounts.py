@@ -12,6 +12,8 @@ Style = Literal["plain", "binary", "decimal"]
 _PREFIXES = "kmgtpe"
 _SMALL = {"n": Fraction(1, 10**9), "u": Fraction(1, 10**6), "m": Fraction(1, 10**3)}
 _AMOUNT = re.compile(r"\+?([\d.,][\d.,\s'\u2019_]*?)([eE][-+]?\d{1,3})?\s*([A-Za-z]*)", re.ASCII)
+# Most amounts of a large table: they need none of the checks.
+_BARE = re.compile(r"\d{1,25}(\.\d{1,25})?", re.ASCII)
 _SPACED = re.compile(r"\d{1,3}([\s'\u2019_]\d{3})+([.,]\d+)?")
 _MAY_BE_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _DECIMALS = re.compile(r"\d+([.,])\d+(?![\d,.])")
@@ -49,6 +51,8 @@ def is_amount(value: object) -> bool:
 
 def parse_amount(value: object, *, decimal_comma: bool = False) -> Amount:
     """Raises `ValueError`. `decimal_comma` says that other cells of the file have one."""
+    if type(value) is str and not decimal_comma and _BARE.fullmatch(value):
+        return Amount(Fraction(Decimal(value)), "plain", text=value)
     shown = reprlib.repr(value)
     if isinstance(value, Fraction) and value >= 0:
         return Amount(value, "plain")

@@ -43,11 +43,13 @@ def measure(name: str, machines: Table, processes: Table) -> tuple[Resource, lis
         (each.style for each in distinct.values() if each.style != "plain"), "plain"
     )
     values = [amount.value for amount in distinct.values()]
-    unit = Fraction(
-        math.gcd(*(value.numerator for value in values)) or 1,
-        math.lcm(*(value.denominator for value in values)),
-    )
-    whole = {id(None): 0} | {key: int(amount.value / unit) for key, amount in distinct.items()}
+    step = math.gcd(*(value.numerator for value in values)) or 1
+    parts = math.lcm(*(value.denominator for value in values))
+    unit = Fraction(step, parts)
+    whole = {id(None): 0} | {
+        key: (value.numerator // step) * (parts // value.denominator)
+        for key, value in zip(distinct, values, strict=True)
+    }
     capacities, requirements = ([whole[id(each)] for each in c.amounts] for c in columns)
     if style != "plain":
         _refuse_thousandths_of_bytes(columns)
