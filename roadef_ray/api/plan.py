@@ -14,18 +14,17 @@ from roadef_ray.api.settings import (
 from roadef_ray.api.solve import solve
 from roadef_ray.basics.errors import InputError
 from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.planning.plan import Plan
 from roadef_ray.planning.planner import Planner, is_small
 from roadef_ray.planning.search.searching import Searcher
+from roadef_ray.portfolio.portfolio import Member, Portfolio
 from roadef_ray.problem.instance import Assignment, Instance
 from roadef_ray.reporting.plan.folder import PlanFolder
 from roadef_ray.reporting.plan.progress import PlanProgress
-from roadef_ray.runtime.hosting.cpus import local_cpus
 
 # For replaying the plan and writing it out, on top of what the cluster's size asks for.
 _EXIT_SECONDS = 0.8
-# More would only queue for the interpreter lock.
-_MOST_THREADS = 4
 # Who names no limit wants a plan soon, and not the last move of five minutes.
 _STALL_SECONDS = 15.0
 
@@ -53,15 +52,17 @@ def plan(
     if (run_dir := settings.get("run_dir")) is not None:
         folder = PlanFolder(run_dir, cluster, overwrite=bool(settings.get("overwrite")))
 
-    def on_ray(instance: Instance, start: Assignment, enough: int, seconds: float) -> Assignment:
+    def on_ray(
+        instance: Instance, start: Assignment, enough: int, seconds: float, own: Heuristic | None
+    ) -> Assignment:
         progress.searching(0)
         result = solve(
             instance,
             seconds,
-            portfolio=run,
+            portfolio=run if own is None else _on_every_cpu(own, run.seed),
             start=start,
             target_cost=enough,
-            stall_time=_STALL_SECONDS if time_limit is None and portfolio is None else None,
+            stall_time=_STALL_SECONDS if (time_limit, portfolio, own) == (None,) * 3 else None,
             stop=stop,
             on_improvement=lambda best: progress.searching(len(best.actors)),
             **where,
@@ -77,10 +78,7 @@ def plan(
         if folder and not phase:
             folder.save(_as_plan(planner, None))
 
-    threads = min(where["cpus"] or _MOST_THREADS, local_cpus(), _MOST_THREADS)
-    searcher = Searcher(
-        run.seed, started_at + run.time_limit - _EXIT_SECONDS, stop, on_ray, threads
-    )
+    searcher = Searcher(run.seed, started_at + run.time_limit - _EXIT_SECONDS, stop, on_ray)
     planner = Planner(cluster, searcher, report)
     if folder:
         folder.begin()
@@ -104,6 +102,10 @@ def plan(
     if folder:
         folder.save(found)
     return found
+
+
+def _on_every_cpu(heuristic: Heuristic, seed: int) -> Portfolio:
+    return Portfolio(heuristics=[Member(heuristic=heuristic, replicas="auto")], seed=seed)
 
 
 def _as_plan(planner: Planner, stop_reason: str | None) -> Plan:
