@@ -12,21 +12,24 @@ from roadef_ray.api.settings import (
     refuse_unknown,
 )
 from roadef_ray.api.solve import solve
-from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.errors import InputError, RunError
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.heuristics.base import Heuristic
+from roadef_ray.cluster.replay import replay
+from roadef_ray.planning.kernels import Kernels
 from roadef_ray.planning.plan import Plan
-from roadef_ray.planning.planner import Planner, is_small
+from roadef_ray.planning.planner import Planner, is_ordinary
 from roadef_ray.planning.search.searching import Searcher
-from roadef_ray.portfolio.portfolio import Member, Portfolio
 from roadef_ray.problem.instance import Assignment, Instance
 from roadef_ray.reporting.plan.folder import PlanFolder
 from roadef_ray.reporting.plan.progress import PlanProgress
+from roadef_ray.runtime.hosting.cpus import local_cpus
 
 # For replaying the plan and writing it out, on top of what the cluster's size asks for.
 _EXIT_SECONDS = 0.8
+# More would only queue for the interpreter lock.
+_MOST_THREADS = 4
 # Who names no limit wants a plan soon, and not the last move of five minutes.
-_STALL_SECONDS = 15.0
+_STALL_SECONDS, _ORDINARY_STALL_SECONDS = 15.0, 4.0
 
 
 def plan(
@@ -48,25 +51,30 @@ def plan(
     )
     where: Any = {key: settings.get(key) for key in ("address", "cpus", "dashboard")}
     choose_ray(run, **where)  # refuses settings that do not fit together
+    uses_all_time = time_limit is not None or portfolio is not None
     folder = None
     if (run_dir := settings.get("run_dir")) is not None:
         folder = PlanFolder(run_dir, cluster, overwrite=bool(settings.get("overwrite")))
 
-    def on_ray(
-        instance: Instance, start: Assignment, enough: int, seconds: float, own: Heuristic | None
-    ) -> Assignment:
+    def on_ray(instance: Instance, start: Assignment, enough: int, seconds: float) -> Assignment:
         progress.searching(0)
-        result = solve(
-            instance,
-            seconds,
-            portfolio=run if own is None else _on_every_cpu(own, run.seed),
-            start=start,
-            target_cost=enough,
-            stall_time=_STALL_SECONDS if (time_limit, portfolio, own) == (None,) * 3 else None,
-            stop=stop,
-            on_improvement=lambda best: progress.searching(len(best.actors)),
-            **where,
-        )
+        stall = _ORDINARY_STALL_SECONDS if is_ordinary(cluster) else _STALL_SECONDS
+        try:
+            result = solve(
+                instance,
+                seconds,
+                portfolio=run,
+                start=start,
+                target_cost=enough,
+                stall_time=None if uses_all_time else stall,
+                stop=stop,
+                on_improvement=lambda best: progress.searching(len(best.actors)),
+                **where,
+            )
+        except (InputError, RunError, OSError) as error:
+            progress.warn(f"the search on Ray failed, so this is the plan in hand: {error}")
+            reached = getattr(error, "result", None)
+            return reached.assignment if reached else start
         for note in result.notes:
             progress.note(note)
         if result.stop_reason == "interrupted":
@@ -78,14 +86,20 @@ def plan(
         if folder and not phase:
             folder.save(_as_plan(planner, None))
 
-    searcher = Searcher(run.seed, started_at + run.time_limit - _EXIT_SECONDS, stop, on_ray)
-    planner = Planner(cluster, searcher, report)
+    threads = min(where["cpus"] or _MOST_THREADS, local_cpus(), _MOST_THREADS)
+    searcher = Searcher(
+        run.seed, started_at + run.time_limit - _EXIT_SECONDS, stop, on_ray, threads
+    )
+    kernels = Kernels(min(where["cpus"] or local_cpus(), local_cpus()))
+    planner = Planner(cluster, searcher, kernels, report)
     if folder:
         folder.begin()
     progress = PlanProgress(started_at, run.time_limit, is_shown=bool(settings.get("progress")))
-    is_asked_for_more = portfolio is not None or where["address"] is not None
+    for warning in cluster.warnings:
+        progress.warn(warning)
     try:
-        planner.run(is_thorough=is_asked_for_more or not is_small(cluster))
+        with kernels:
+            planner.run(uses_all_time=uses_all_time)
     except KeyboardInterrupt:
         stop.set()
     finally:
@@ -94,7 +108,7 @@ def plan(
     reasons = {
         "optimal": planner.is_proven,
         "interrupted": stop.is_set(),
-        "time_limit": searcher.time_left < 1,
+        "time_limit": not planner.has_finished and searcher.time_left < 1,
     }
     found = _as_plan(
         planner, next((reason for reason, holds in reasons.items() if holds), "finished")
@@ -104,17 +118,17 @@ def plan(
     return found
 
 
-def _on_every_cpu(heuristic: Heuristic, seed: int) -> Portfolio:
-    return Portfolio(heuristics=[Member(heuristic=heuristic, replicas="auto")], seed=seed)
-
-
 def _as_plan(planner: Planner, stop_reason: str | None) -> Plan:
-    best = planner.best
+    best, proof = planner.best, planner.proof
+    if planner.cluster.survive:
+        replay(planner.cluster, best.batches, best.end.witness)
+    is_bounded = best.merit.aims == proof.aims and best.merit.cost >= proof.cost
     return Plan(
         planner.start,
         best.end,
         best.batches,
-        least_moves=planner.least_moves if best.end.aims <= planner.ideal else None,
+        least_moves=proof.least_moves if is_bounded else None,
         optimal=planner.is_proven,
         stop_reason=stop_reason,
+        proven=proof.proven(best.merit.aims),
     )

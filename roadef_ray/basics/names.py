@@ -1,4 +1,4 @@
-"""What was probably meant by a name that is unknown."""
+"""Names in messages: what was probably meant by an unknown one, and showing any safely."""
 
 import difflib
 import itertools
@@ -40,3 +40,8 @@ def _is_swap(one: str, other: str) -> bool:
     return len(one) == len(other) and any(
         one[:n] + one[n + 1] + one[n] + one[n + 2 :] == other for n in range(len(one) - 1)
     )
+
+
+def printable(text: str) -> str:
+    """A name must not be able to steer the terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -5,8 +5,9 @@ from typing import Any
 
 import click
 
+from roadef_ray.basics.names import printable
 from roadef_ray.cli.reading import cluster_options, read_with_options
-from roadef_ray.cli.text import echo_figures, printable
+from roadef_ray.cli.text import echo_figures
 
 _MOST_SHOWN = 20
 

@@ -2,8 +2,8 @@ from typing import Any
 
 import click
 
+from roadef_ray.basics.names import printable
 from roadef_ray.cli.reading import aim_options, cluster_options, read_with_options
-from roadef_ray.cli.text import printable
 
 
 @click.command("import")

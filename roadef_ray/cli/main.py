@@ -8,6 +8,7 @@ import click
 
 from roadef_ray import __version__
 from roadef_ray.basics.errors import InputError, RunError
+from roadef_ray.basics.names import printable
 from roadef_ray.cli import (
     bench,
     bound,
@@ -22,7 +23,6 @@ from roadef_ray.cli import (
     solve,
     warmup,
 )
-from roadef_ray.cli.text import printable
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})

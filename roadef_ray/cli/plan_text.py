@@ -2,7 +2,8 @@
 
 import click
 
-from roadef_ray.cli.text import echo_table, printable
+from roadef_ray.basics.names import printable
+from roadef_ray.cli.text import echo_table
 from roadef_ray.planning.plan import Plan
 from roadef_ray.reporting.plan import text
 

@@ -4,10 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import click
 
-
-def printable(text: str) -> str:
-    """A name must not be able to steer the terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+from roadef_ray.basics.names import printable
 
 
 def echo_figures(figures: Mapping[str, object]) -> None:

@@ -1,6 +1,7 @@
 """Reading a plan from any source."""
 
 import json
+from collections import Counter
 from typing import Any, NamedTuple
 
 from roadef_ray.basics.errors import InputError
@@ -26,16 +27,25 @@ class StoredPlan(NamedTuple):
 
 
 def read_plan(path: FilePath, cluster: Cluster) -> StoredPlan:
+
+    def unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(mapping := dict(pairs)) < len(pairs):
+            ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+            raise InputError(f"{path}: the key {key!r} is given twice")
+        return mapping
+
     try:
-        stored = json.loads(read_text(path).content)
+        stored = json.loads(read_text(path).content, object_pairs_hook=unrepeated)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
+    except InputError:
+        raise
     except (RecursionError, ValueError):
         stored = None
     batches = stored.get("batches") if isinstance(stored, dict) else None
     if not (isinstance(batches, list) and all(isinstance(batch, list) for batch in batches)):
         raise InputError(f"{path}: expected a plan, with 'batches' as a list of lists of moves")
-    if (version := str(stored.get("format_version", 1))) != str(FORMAT_VERSION):
+    if (version := str(stored.get("format_version", 1))).removesuffix(".0") != str(FORMAT_VERSION):
         raise InputError(f"{path}: has format_version {version}, and this release reads 1")
     processes = {process.name: number for number, process in enumerate(cluster.processes)}
     machines = {machine.name: number for number, machine in enumerate(cluster.machines)}

@@ -1,181 +1,242 @@
-"""The search for a plan: end states from the engine, each put in order, replayed and compared."""
+"""One flow for every size: a greedy, the exact path and the kernels' search, in turns.
 
-import operator
+Each goes on from the best plan of the others, and all stop once that meets the proof.
+"""
+
+import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.cluster.model import Batches
-from roadef_ray.cluster.replay import replay
-from roadef_ray.cluster.standing import Aims, Standing
+from roadef_ray.cluster.standing import Standing
 from roadef_ray.planning import enumeration
-from roadef_ray.planning.gains import without_idle_moves
-from roadef_ray.planning.least import ideal_aims, least_batches, least_moves
-from roadef_ray.planning.ordering import Order, order
+from roadef_ray.planning.drafts import Draft, Drafts
+from roadef_ray.planning.exact.departures import bound_departures
+from roadef_ray.planning.exact.solver import Solver, is_within_reach
+from roadef_ray.planning.exact.ties import break_ties
+from roadef_ray.planning.greedy import greedy_moves
+from roadef_ray.planning.kernels import Kernels
+from roadef_ray.planning.least import least_batches
+from roadef_ray.planning.ordering import in_batches
+from roadef_ray.planning.polish import polish
+from roadef_ray.planning.proof import Proof
 from roadef_ray.planning.search.searching import Searcher
 from roadef_ray.planning.search.stages import Effort, Stages
+from roadef_ray.proving.integer import Budget
 
-# Up to this size a cluster gets a brief search, which is over at once and needs no Ray.
-_SMALL_MACHINES, _SMALL_PROCESSES = 32, 3_000
+# Up to so many pairs of a process and a machine, the exact path usually ends the matter.
+_ORDINARY_PAIRS = 10_000
+# The exact path's turn: at most so many seconds, and this share of those that are left.
+_ORDINARY_TURN, _SHORT_TURN = (15.0, 0.85), (6.0, 0.3)
+_COMPILING_SECONDS = 25.0
+# An exact path that takes longer than this has the kernels compiled beside it.
+_PATIENCE_SECONDS = 2.0
+_BOUND_SECONDS = _TIES_SECONDS = 2.0
+_POLISH_SECONDS = 0.7
 # Where a ceiling or goal is out of reach, a search can always scrape off a little more. Less than
 # this share of the excess is not worth a plan.
 _WORTHWHILE = Fraction(1, 100)
 _RETRIES = 3
 
 
-@dataclass(frozen=True, eq=False)
-class Draft:
-    """Batches that have been replayed, and where they end."""
-
-    batches: Batches
-    end: Standing
-
-    @cached_property
-    def moves(self) -> int:
-        return sum(move.source is not None for batch in self.batches for move in batch)
-
-    @cached_property
-    def merit(self) -> tuple[Aims, Fraction | int, int, int]:
-        processes = self.end.cluster.processes
-        moved = (move for batch in self.batches for move in batch if move.source is not None)
-        cost = sum(processes[move.process].move_cost for move in moved)
-        return self.end.aims, cost, len(self.batches), self.moves
-
-
-def is_small(cluster: Cluster) -> bool:
-    return len(cluster.machines) <= _SMALL_MACHINES and len(cluster.processes) <= _SMALL_PROCESSES
+def is_ordinary(cluster: Cluster) -> bool:
+    return len(cluster.processes) * len(cluster.machines) <= _ORDINARY_PAIRS
 
 
 class Planner:
-    """`best` is a safe plan at every moment. `report` hears of each phase and each better plan."""
+    """`report` hears of each phase, and with no text of each better plan."""
 
     def __init__(
-        self, cluster: Cluster, searcher: Searcher, report: Callable[[str], None] = lambda _: None
+        self,
+        cluster: Cluster,
+        searcher: Searcher,
+        kernels: Kernels,
+        report: Callable[[str], None] = lambda _: None,
     ) -> None:
         self.cluster, self._searcher, self._report = cluster, searcher, report
-        self.start = Standing(cluster)
-        self.best = Draft([], self.start)
-        self.ideal = ideal_aims(self.start)
-        self._is_enumerated = False
+        self._kernels = kernels
+        self._drafts = Drafts(cluster, lambda: report(""))
+        self.start = self._drafts.start
+        self.proof = Proof(self.start)
+        # Whether more time would have been of no use.
+        self.has_finished = False
+        self._greedy_end: Standing | None = None
 
-    @cached_property
-    def least_moves(self) -> int:
-        """That any plan needs which meets every aim."""
-        return least_moves(self.start)
+    @property
+    def best(self) -> Draft:
+        return self._drafts.best
 
     @property
     def is_proven(self) -> bool:
-        """Whether no plan is better in an aim or in move cost."""
-        aims, cost, _, _ = self.best.merit
-        if self._is_enumerated or aims > self.ideal:
-            return self._is_enumerated
-        costs = sorted(p.move_cost for p in self.cluster.processes if p.machine is not None)
-        return cost <= sum(costs[: self.least_moves]) if cost else True
+        return self.proof.settles(self.best.merit)
 
-    def run(self, *, is_thorough: bool) -> None:
-        if self.start.aims <= self.ideal:
+    def run(self, *, uses_all_time: bool) -> None:
+        if self.is_proven:
             return
-        if enumeration.is_tiny(self.cluster):
+        self._make_first_plan()
+        if self._is_open and not enumeration.is_tiny(self.cluster):
+            budget = Budget(min(_BOUND_SECONDS, self._time_left() / 4), self._time_left)
+            bound_departures(self.start, self.proof, budget)
+        is_exact = self._is_open and is_within_reach(self.cluster)
+        if is_exact:
+            self._solve_exactly(self._turn())
+        if self._is_open:
+            before = self.best
+            self._search(share=0.5 if is_exact else 1)
+            if is_exact and self._is_open and (uses_all_time or self.best is not before):
+                rest = self._time_left() - _TIES_SECONDS
+                self._solve_exactly(rest if uses_all_time else min(rest, self._turn()))
+        self._finish()
+
+    @property
+    def _is_open(self) -> bool:
+        return not (self.is_proven or self.has_finished) and self._time_left() > 0
+
+    def _time_left(self) -> float:
+        return self._searcher.time_left
+
+    def _make_first_plan(self) -> None:
+        self._report("making a first plan")
+        if not is_ordinary(self.cluster) and self._kernels.has_greedy:
+            self._search_greedily()
+            return
+        if not is_ordinary(self.cluster):
+            self._kernels.compile()
+        began, until = time.monotonic(), self._time_left() / 2
+        moves = greedy_moves(self.start, lambda: self._time_left() > until)
+        searched = time.monotonic()
+        draft = self._drafts.consider(in_batches(self.cluster, moves))
+        self._drafts.reach(draft.end)
+        self._keep_time_to_finish(began, searched)
+
+    def _keep_time_to_finish(self, began: float, searched: float) -> None:
+        """The last end state must be put in order and written out within the limit too."""
+        now = time.monotonic()
+        self._searcher.deadline -= min(4 * (now - searched), 2 * (now - began))
+
+    def _turn(self) -> float:
+        seconds, share = _ORDINARY_TURN if is_ordinary(self.cluster) else _SHORT_TURN
+        if not self._kernels.has_greedy:
+            return min(_COMPILING_SECONDS, _ORDINARY_TURN[1] * self._time_left())
+        return min(seconds, share * self._time_left())
+
+    def _solve_exactly(self, seconds: float) -> None:
+        self._report("solving exactly")
+        patient_until = time.monotonic() + _PATIENCE_SECONDS
+
+        def may_go_on() -> float:
+            nonlocal patient_until
+            if time.monotonic() > patient_until:
+                patient_until = math.inf
+                self._kernels.compile()
+            return self._time_left()
+
+        self.has_finished = Solver(self._drafts, self.proof, seconds, may_go_on).run()
+        if not self.is_proven and enumeration.is_tiny(self.cluster):
             self._enumerate()
-        if not self.is_proven:
-            self._search(is_thorough)
-        while not is_thorough and self._searcher.time_left and self._plan_again():
+        while self.has_finished and self._time_left() and self._plan_again():
             pass
 
     def _enumerate(self) -> None:
-        found = enumeration.best_orders(self.cluster, self.ideal, lambda: self._searcher.time_left)
+        found = enumeration.best_orders(self.cluster, self.proof.aims, self._time_left)
         for batches in found.orders:
-            draft = self._consider(batches)
-            self._consider(order(self.cluster, draft.end.placement).batches)
-        self._is_enumerated = found.is_complete
-
-    def _search(self, is_thorough: bool) -> None:
-        stages = Stages(self.cluster, self._searcher)
-        stages.least_moves = self.least_moves
-        self._report("making a first plan")
-        began = time.monotonic()
-        end = stages.solve(self.start, "greedy")
-        searched = time.monotonic()
-        self._reach(stages, end, "greedy")
-        # The last end state must be put in order and written out within the limit too.
-        now = time.monotonic()
-        self._searcher.deadline -= min(4 * (now - searched), 2 * (now - began))
-        if not self._searcher.time_left:
-            return
-        if not self.is_proven:
-            self._report("improving the plan")
-            origin = self.start if self.cluster.goal == "pack" else end
-            end = stages.solve(origin, "thorough" if is_thorough else "brief")
-            self._reach(stages, end, "brief")
-        elif len(self.best.batches) > least_batches(self.start) and self.cluster.goal != "pack":
-            self._report("looking for fewer batches")
-            stages.least_moves = 0
-            self._order(stages.solve(self.best.end, "brief"))
-
-    def _reach(self, stages: Stages, end: Standing, effort: Effort) -> None:
-        """Put an end state in order. If that takes parking or fails, look for an easier one."""
-        found = self._order(end)
-        if not found.stuck and sum(map(len, found.batches)) == _changes(self.start, end):
-            return
-        for _ in range(_RETRIES):
-            if found.stuck and self._searcher.time_left:
-                stages.stuck.add(min(found.stuck, key=lambda p: p in self._misplaced))
-                stages.stuck.update(found.stuck[len(found.stuck) // 2 + 1 :][_RETRIES:])
-                found = self._order(stages.solve(self.start, effort))
-        stages.stuck, stages.in_any_order = set(), True
-        self._order(stages.solve(self.start, effort))
-        stages.in_any_order = False
-
-    @cached_property
-    def _misplaced(self) -> set[int | None]:
-        return {breach.process for breach in self.start.breaches}
-
-    def _order(self, end: Standing) -> Order:
-        found = order(self.cluster, end.placement)
-        self._consider(found.batches)
-        # Without the moves that led only into the deadlock.
-        if found.stuck:
-            self._consider(order(self.cluster, without_idle_moves(self.cluster, found.end)).batches)
-        return found
+            self._drafts.reach(self._drafts.consider(batches).end)
+        if found.is_complete:
+            self.proof.learn(self.best.merit.aims, self.best.merit.cost)
 
     def _plan_again(self) -> bool:
-        """Do now what planning on the result would do, so that it then finds nothing."""
+        """Where deadlocks keep a plan from its bound, a second one may get further."""
         cluster, best = self.cluster, self.best
-        if self._is_enumerated or best.end.aims <= self.ideal or not best.batches:
+        if best.end.aims <= self.proof.aims or not best.batches:
             return False
         after = cluster.placed(best.end.placement)
         if cluster.max_moves is not None:
-            after.max_moves = cluster.max_moves - best.moves
-        sequel = Planner(after, self._searcher)
-        if enumeration.is_tiny(after):
-            sequel._enumerate()
-        sequel._search(is_thorough=False)
+            after.max_moves = cluster.max_moves - len(best.moved)
+        sequel = Planner(after, self._searcher, self._kernels)
+        sequel._solve_exactly(self._turn())
         if sequel.best.batches:
-            self._consider(best.batches + sequel.best.batches)
-            self._consider(order(cluster, sequel.best.end.placement).batches)
+            self._drafts.reach(self._drafts.consider(best.batches + sequel.best.batches).end)
         return self.best.end.aims < best.end.aims
 
-    def _consider(self, batches: Batches) -> Draft:
-        draft = Draft(batches, Standing(self.cluster, replay(self.cluster, batches)))
-        if draft.merit < self.best.merit and self._is_worthwhile(draft.end.aims):
-            self.best = draft
-            self._report("")
-        return draft
+    @cached_property
+    def _stages(self) -> Stages:
+        return Stages(self.cluster, self._searcher)
 
-    def _is_worthwhile(self, aims: Aims) -> bool:
-        before, kept = self.start.aims, 1 - _WORTHWHILE
-        if not is_small(self.cluster) or enumeration.is_tiny(self.cluster):
-            return True
-        goal = before.goal if self.cluster.goal == "pack" else kept * before.goal
-        return (
-            aims.broken < before.broken
-            or aims.above_ceiling < kept * before.above_ceiling
-            or aims.goal < goal
+    def _search_greedily(self) -> Standing:
+        self._stages.least_moves, began = self.proof.least_moves, time.monotonic()
+        self._greedy_end = end = self._stages.solve(self.start, "greedy")
+        searched = time.monotonic()
+        self._reach(end, "greedy")
+        self._keep_time_to_finish(began, searched)
+        return end
+
+    def _wait_for_kernels(self, are_enough: Callable[[], bool]) -> bool:
+        """Return whether there is time left to use them."""
+        while self._time_left() and not are_enough() and self._kernels.compile():
+            self._report("compiling the kernels, which later runs need not")
+            time.sleep(0.05)
+        return self._time_left() > 0
+
+    def _search(self, share: float) -> None:
+        """With this share of the time that is left."""
+        if not self._wait_for_kernels(lambda: self._kernels.has_greedy):
+            return
+        greedy, stages = self._greedy_end or self._search_greedily(), self._stages
+        if self.is_proven or not self._wait_for_kernels(lambda: self._kernels.has_all):
+            return
+        self._report("improving the plan")
+        origin = min(self.best.end, greedy, key=lambda end: end.aims)
+        if self.cluster.goal == "pack":
+            origin = self.start
+        stages.least_moves, kept = self.proof.least_moves, (1 - share) * self._time_left()
+        self._searcher.deadline -= kept
+        end = stages.solve(origin, "thorough")
+        self._searcher.deadline += kept
+        self._reach(end, "brief")
+
+    def _reach(self, end: Standing, effort: Effort) -> None:
+        """Put an end state in order. If that takes parking or fails, look for an easier one."""
+        stages, found = self._stages, self._drafts.reach(end)
+        if not (found.stuck or found.parkings):
+            return
+        misplaced = {breach.process for breach in self.start.breaches}
+        for _ in range(_RETRIES):
+            if found.stuck and self._time_left():
+                stages.stuck.add(min(found.stuck, key=misplaced.__contains__))
+                stages.stuck.update(found.stuck[len(found.stuck) // 2 + 1 :][_RETRIES:])
+                found = self._drafts.reach(stages.solve(self.start, effort))
+        stages.stuck, stages.in_any_order = set(), True
+        self._drafts.reach(stages.solve(self.start, effort))
+        stages.in_any_order = False
+
+    def _finish(self) -> None:
+        """Choose among plans that are equal in their aims and move cost."""
+        if not (self.best.batches and self._time_left()):
+            return
+        if not is_ordinary(self.cluster):
+            self._look_for_fewer_batches()
+        elif self._is_worthwhile():
+            self._report("choosing among equal plans")
+            break_ties(self._drafts, self._time_left)
+            until = max(0, self._time_left() - _POLISH_SECONDS)
+            polish(self._drafts, lambda: self._time_left() > until)
+        else:
+            self._drafts.best = Draft([], self.start)
+
+    def _look_for_fewer_batches(self) -> None:
+        has_more = len(self.best.batches) > least_batches(self.start)
+        if self.is_proven and has_more and self._kernels.has_all and self.cluster.goal != "pack":
+            self._report("looking for fewer batches")
+            self._stages.least_moves = 0
+            self._drafts.reach(self._stages.solve(self.best.end, "brief"))
+
+    def _is_worthwhile(self) -> bool:
+        before, after, kept = self.start.aims, self.best.end.aims, 1 - _WORTHWHILE
+        least_gain = before._replace(
+            above_ceiling=kept * before.above_ceiling,
+            goal=before.goal if self.cluster.goal == "pack" else kept * before.goal,
         )
-
-
-def _changes(start: Standing, end: Standing) -> int:
-    return sum(map(operator.ne, start.placement, end.placement))
+        is_gain = (now < then for now, then in zip(after, least_gain, strict=True))
+        return after == self.proof.aims or self.has_finished or any(is_gain)

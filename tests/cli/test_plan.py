@@ -98,11 +98,11 @@ def test_a_cluster_file_and_a_plan_of_format_1_open():
     assert "2 moves and 1 first placing" in Path(invoke("report", "run").stdout.strip()).read_text()
 
 
-def test_a_small_cluster_does_not_load_ray(compiled):
-    invoke("generate", "c.yaml", "--processes", 200, "--machines", 20)
+def test_an_ordinary_cluster_needs_neither_numba_nor_ray():
+    invoke("generate", "c.yaml", "--processes", 60, "--machines", 6)
     done = run("plan", "c.yaml", "--goal", "even", prefix=["env", "PYTHONPROFILEIMPORTTIME=1"])
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert done.returncode == 0 and "numba" in loaded and "ray" not in loaded
+    assert done.returncode == 0 and "highspy" in loaded and not {"numba", "ray"} & loaded
 
 
 def test_a_large_plan_uses_the_actors_and_ctrl_c_gives_a_safe_one(compiled):

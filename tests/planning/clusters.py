@@ -1,10 +1,24 @@
-"""Random clusters, and a replay of their plans that uses nothing of the product."""
+"""Clusters for tests: random ones, and small ones by hand."""
 
 import random
-from collections import Counter
 from fractions import Fraction
 
+import roadef_ray as rr
+
 RESOURCES = ("cpu", "memory")
+RULES = (
+    "groups",
+    "per_location",
+    "together",
+    "avoids",
+    "prefers",
+    "daemon",
+    "reserved",
+    "overcommit",
+    "moves_at_once",
+    "level",
+    "survive",
+)
 
 
 def random_cluster(seed, machines, processes):
@@ -51,89 +65,56 @@ def random_cluster(seed, machines, processes):
     )
 
 
-class Referee:
-    def __init__(self, cluster):
-        self.cluster = cluster
-        self.machines = {machine["name"]: machine for machine in cluster["machines"]}
-        self.processes = {process["name"]: process for process in cluster["processes"]}
-        self.rules = cluster.get("services", {})
-        self.place = {name: process.get("machine") for name, process in self.processes.items()}
+def with_rules(described, rules, seed):
+    """Add some of the `RULES` to a random cluster."""
+    rng, machines, processes = random.Random(seed), described["machines"], described["processes"]
+    groups = {}
 
-    def on(self, machine):
-        return [self.processes[name] for name, here in self.place.items() if here == machine]
+    def some(most=4):
+        return rng.sample(processes, min(len(processes), rng.randint(2, most)))
 
-    def load(self, machine, resource):
-        return sum(process[resource] for process in self.on(machine))
+    def group(most=4, **keys):
+        groups[name := f"g{len(groups)}"] = keys
+        for process in some(most):
+            process["groups"] = [*process.get("groups", ()), name]
+        return name
 
-    def places(self, service, key):
-        own = (
-            n for n, p in self.processes.items() if p.get("service") == service and self.place[n]
-        )
-        return {self.machines[self.place[name]][key] for name in own}
+    for _ in range(1 + len(processes) // 15):
+        if "groups" in rules:
+            group(per_machine=rng.randint(1, 2), moves_at_once=rng.randint(1, 3))
+        if "per_location" in rules:
+            group(per_location=rng.randint(1, 2))
+        if "together" in rules:
+            group(most=rng.randint(2, 3), together=True)
+        if "avoids" in rules:
+            group(most=2, avoids=[rng.choice([group(most=2), *described["services"]])])
+        if "prefers" in rules:
+            home = rng.choice(machines)
+            home["labels"] = [*home.get("labels", ()), "home"]
+            for process in some():
+                process["prefers"] = ["home"]
+        if "daemon" in rules and "machine" in (process := rng.choice(processes)):
+            process["daemon"] = True
+    if "reserved" in rules:
+        described["reserved"] = {"memory": machines[0]["memory"] / 10}
+    if "overcommit" in rules:
+        described["overcommit"] = {"cpu": Fraction(5, 2)}
+        for machine in machines:
+            machine["cpu"] /= 2
+    if "moves_at_once" in rules:
+        described["moves_at_once"] = {rng.choice(["cluster", "machine"]): rng.randint(1, 2)}
+    described |= {"goal": "level"} if "level" in rules else {}
+    return described | {"groups": groups, "survive": "survive" in rules}
 
-    def shortfalls(self):
-        for name, rules in self.rules.items():
-            yield max(0, rules.get("spread", 0) - len(self.places(name, "location")))
-            areas = self.places(name, "neighbourhood")
-            yield sum(
-                len(areas - self.places(n, "neighbourhood")) for n in rules.get("depends_on", ())
-            )
 
-    def aims(self):
-        broken = sum(self.shortfalls()) + list(self.place.values()).count(None)
-        for name, machine in self.machines.items():
-            residents = self.on(name)
-            broken += sum(self.load(name, r) > machine[r] for r in RESOURCES)
-            broken += len(residents) * (machine.get("state") == "drain")
-            broken += sum("needs" in p and "labels" not in machine for p in residents)
-            for service, count in Counter(p.get("service") for p in residents).items():
-                broken += max(0, count - self.rules.get(service, {}).get("per_machine", count))
-        goals = {
-            "relieve": 0,
-            "pack": len(set(self.place.values()) - {None}),
-            "even": self.above(self.line),
-        }
-        return (
-            broken,
-            self.above(lambda _: self.cluster.get("ceiling", 1)),
-            goals[self.cluster["goal"]],
-        )
-
-    def line(self, resource):
-        capacity = sum(m[resource] for m in self.machines.values() if m.get("state") != "drain")
-        required = sum(process[resource] for process in self.processes.values())
-        return required / capacity + Fraction(1, 20) if capacity else 1
-
-    def above(self, share):
-        return sum(
-            max(0, self.load(name, r) - share(r) * machine[r])
-            / sum(m[r] for m in self.machines.values())
-            for name, machine in self.machines.items()
-            for r in RESOURCES
-        )
-
-    def carry_out(self, batches):
-        moves = sum(move["from"] is not None for batch in batches for move in batch)
-        assert moves <= self.cluster.get("max_moves", moves)
-        for batch in batches:
-            assert 0 < len(batch) == len({move["process"] for move in batch})
-            before = list(self.shortfalls())
-            for move in batch:
-                self.check(move, batch)
-            self.place |= {move["process"]: move["to"] for move in batch}
-            assert all(now <= then for now, then in zip(self.shortfalls(), before, strict=True))
-
-    def check(self, move, batch):
-        process, target = self.processes[move["process"]], self.machines[move["to"]]
-        assert self.place[move["process"]] == move["from"] != move["to"]
-        assert not process.get("pinned") and "state" not in target
-        assert "needs" not in process or "labels" in target
-        moving = [self.processes[each["process"]] for each in batch]
-        held = self.on(move["to"]) + [
-            p for p, m in zip(moving, batch, strict=True) if m["to"] == move["to"]
-        ]
-        assert all(sum(p[r] for p in held) <= target[r] for r in RESOURCES if process[r])
-        if service := process.get("service"):
-            rules = self.rules[service]
-            assert sum(p.get("service") == service for p in held) <= rules.get("per_machine", 999)
-            assert sum(p.get("service") == service for p in moving) <= rules.get("moves_at_once", 1)
+def memory(capacities, sizes, **keys):
+    """Machines by their capacity, and processes as (machine, size, other keys)."""
+    machines = [
+        {"name": f"m{n}"} | (each if isinstance(each, dict) else {"memory": each})
+        for n, each in enumerate(capacities)
+    ]
+    processes = [
+        {"name": f"p{n}", "machine": None if m is None else f"m{m}", "memory": size} | dict(*more)
+        for n, (m, size, *more) in enumerate(sizes)
+    ]
+    return rr.Cluster(machines=machines, processes=processes, **{"goal": "relieve"} | keys)

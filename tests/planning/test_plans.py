@@ -1,46 +1,44 @@
+import math
 import threading
 
 import pytest
 
 import roadef_ray as rr
 from roadef_ray.cluster.generator import generate_cluster
-from roadef_ray.planning import enumeration
+from roadef_ray.planning import enumeration, planner
+from roadef_ray.planning.drafts import Draft
+from roadef_ray.planning.exact import solver
 from roadef_ray.planning.gains import gains
-from roadef_ray.planning.search import stages
-from tests.planning.clusters import Referee, random_cluster
+from roadef_ray.planning.search import searching, stages
+from tests.planning.clusters import memory, random_cluster
+from tests.planning.referee import Referee
 from tests.support import SHARED, needs_shared, shared_cases
 
 
-@pytest.fixture
-def engine_only(monkeypatch):
+@pytest.fixture(params=["exact path", "kernels"])
+def each_path(request, monkeypatch):
     monkeypatch.setattr(enumeration, "_MOST_PLACEMENTS", 0)
-    monkeypatch.setattr(stages, "_FEWEST_BRIEF_TRIALS", 50_000)
-
-
-def memory(capacities, sizes, **keys):
-    """Machines by their capacity, and processes as (machine, size, other keys)."""
-    machines = [
-        {"name": f"m{n}"} | (each if isinstance(each, dict) else {"memory": each})
-        for n, each in enumerate(capacities)
-    ]
-    processes = [
-        {"name": f"p{n}", "machine": None if m is None else f"m{m}", "memory": size} | dict(*more)
-        for n, (m, size, *more) in enumerate(sizes)
-    ]
-    return rr.Cluster(machines=machines, processes=processes, **{"goal": "relieve"} | keys)
+    monkeypatch.setattr(planner, "greedy_moves", lambda *_: [])
+    if request.param == "kernels":
+        monkeypatch.setattr(solver, "_MOST_VARIABLES", 0)
+        monkeypatch.setattr(stages, "_FEWEST_BRIEF_TRIALS", 50_000)
+        monkeypatch.setattr(searching, "_SHORTEST_RAY_SECONDS", math.inf)
+        monkeypatch.setattr(
+            searching.Searcher, "thorough", lambda _, __, start, *rest, **more: start
+        )
 
 
 @pytest.mark.parametrize(("machines", "processes", "seeds"), [(3, 5, 30), (5, 12, 20), (10, 40, 8)])
 def test_every_plan_is_safe_and_never_worse_than_doing_nothing(
     machines, processes, seeds, monkeypatch
 ):
-    monkeypatch.setattr(stages, "_FEWEST_BRIEF_TRIALS", 50_000)
+    monkeypatch.setattr(searching.Searcher, "thorough", lambda _, __, start, *rest, **more: start)
     planned = 0
     for seed in range(seeds):
         described = random_cluster(seed, machines, processes)
         plan, referee = rr.plan(rr.Cluster(**described)), Referee(described)
         before = referee.aims()
-        referee.carry_out(plan.as_mapping()["batches"])
+        referee.carry_out(plan.as_mapping())
         after = referee.aims()
         assert after < before if plan.batches else after == before, seed
         assert bool(plan.unresolved) == bool(after[0])
@@ -56,15 +54,28 @@ def test_every_plan_is_safe_and_never_worse_than_doing_nothing(
 
 
 @needs_shared
-def test_every_shared_case_gets_the_plan_that_it_expects():
-    cases = shared_cases("plan-cases.jsonl")
-    assert len(cases) == 50
+@pytest.mark.parametrize(("name", "count"), [("plan", 50), ("ordinary", 29), ("rule", 31)])
+def test_every_shared_case_gets_the_plan_that_it_expects(name, count):
+    cases = shared_cases(f"{name}-cases.jsonl")
+    assert len(cases) == count
     for case in cases:
-        plan, expect = rr.plan(rr.Cluster(**case["cluster"])).as_mapping(), case["expect"]
-        assert sorted({entry["rule"] for entry in plan["unresolved"]}) == expect["broken"]
-        assert plan["goal_met"] == expect["goal_met"] and plan["moves"] <= expect["moves"]
-        assert plan["after"]["machines_used"] <= expect.get("machines_used", 99)
-        assert all(name in str(plan["unresolved"]) for name in expect.get("names", ()))
+        plan, expect = rr.plan(rr.Cluster(**case["cluster"])), case["expect"]
+        merit = Draft(plan._batches, plan._end).merit
+        assert sorted({entry.rule for entry in plan.unresolved}) == expect["broken"], case["name"]
+        assert plan.goal_met == expect["goal_met"] and plan.optimal >= expect.get("optimal", False)
+        assert all(name in str(plan.unresolved) for name in expect.get("names", ()))
+        figures = {
+            "moves": plan.moves,
+            "move_cost": merit.cost,
+            "machines_used": plan._end.in_use,
+            "batches": merit.batches,
+            "unpreferred": merit.aims.unpreferred,
+            "size_moved": round(float(merit.size_moved), 4),
+            "fullest_target": round(max(merit.targets, default=0), 4),
+        }
+        assert all(figure <= expect.get(key, figure) for key, figure in figures.items()), case[
+            "name"
+        ]
 
 
 @needs_shared
@@ -79,7 +90,7 @@ def test_a_generated_cluster_is_mended_in_the_fewest_moves():
     assert plan.optimal and not plan.unresolved and plan.moves == plan.least_moves > 50
 
 
-def test_the_search_parks_a_process_or_settles_without(engine_only):
+def test_the_search_parks_a_process_or_settles_without(each_path):
     def swap(spare):
         hosts = [
             {"memory": 10, "labels": "x"},
@@ -105,7 +116,7 @@ def test_services_that_need_each_other_move_in_one_batch():
 
 
 @pytest.mark.parametrize("size", ["1099511627777", "0.00008117132520207078", "7e-30"])
-def test_an_exact_fit_fits_and_one_a_hair_larger_does_not(size, engine_only):
+def test_an_exact_fit_fits_and_one_a_hair_larger_does_not(size, each_path):
     drained = {"memory": size, "state": "drain"}
     assert rr.plan(memory([drained, size], [(0, size)])).moves == 1
     assert rr.plan(memory([drained, size], [(0, size), (1, "1e-40", {"pinned": True})])).moves == 0

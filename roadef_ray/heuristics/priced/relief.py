@@ -39,10 +39,9 @@ class Reliever:
     def sweep(self) -> None:
         """Until nothing gains. Where moves are capped, the largest gains come first."""
         context, totals, limits = self._context, self._state.totals, self._context.instance.limits
-        access = self._state.access
-        if limits and access and limits.max_moves < limits.moves.sum():
+        if limits and limits.max_moves < len(self._roll.size):
             for step in range(_THRESHOLDS):
-                if access.tally.spare_moves:
+                if self._state.access.tally.spare_moves:
                     self._sweep_once(int(self._roll.size.max() * _THRESHOLD_STEP**step))
         before = math.inf
         while totals.cost < before and context.running():

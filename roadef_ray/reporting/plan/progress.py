@@ -5,7 +5,8 @@ import sys
 import threading
 import time
 
-from roadef_ray.planning.planner import Draft
+from roadef_ray.basics.names import printable
+from roadef_ray.planning.drafts import Draft
 
 _FIRST_SECONDS = 2.0
 _TERMINAL_SECONDS, _LOG_SECONDS = 0.5, 5.0
@@ -16,6 +17,7 @@ class PlanProgress:
         self._started_at, self._time_limit, self._is_shown = started_at, time_limit, is_shown
         self._phase, self._best, self._actors = "looking at the cluster", "", ""
         self._is_terminal = is_shown and sys.stderr.isatty()
+        self._wipe = "\r\x1b[K" * self._is_terminal
         self._is_over = threading.Event()
         self._thread = threading.Thread(target=self._tick, daemon=True)
         if is_shown:
@@ -25,13 +27,22 @@ class PlanProgress:
         self._phase, self._actors = phase or self._phase, ""
         if best.batches:
             broken, batches = best.end.aims.broken, len(best.batches)
-            self._best = f"; so far {best.moves:,} moves in {batches:,} batches, {broken:,} broken"
+            self._best = (
+                f"; so far {len(best.moved):,} moves in {batches:,} batches, {broken:,} broken"
+            )
 
     def searching(self, actors: int) -> None:
         self._actors = f" with {actors} actors" if actors > 1 else " on Ray"
 
     def note(self, text: str) -> None:
         self._write(text, "\n")
+
+    def warn(self, text: str) -> None:
+        """Even where no progress is shown."""
+        with contextlib.suppress(OSError):
+            print(
+                f"{self._wipe}roadef-ray: warning: {printable(text)}", file=sys.stderr, flush=True
+            )
 
     def end(self) -> None:
         self._is_over.set()
@@ -51,4 +62,4 @@ class PlanProgress:
         # A closed pipe or terminal is no reason to lose a plan.
         with contextlib.suppress(OSError):
             if self._is_shown:
-                print("\r\x1b[K" * self._is_terminal + text, end=end, file=sys.stderr, flush=True)
+                print(self._wipe + text, end=end, file=sys.stderr, flush=True)

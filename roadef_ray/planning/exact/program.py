@@ -1,0 +1,156 @@
+"""A cluster's end states as an integer program.
+
+Every safe plan ends in a solution, so the program's bounds hold for all plans. Not every solution
+has a safe order. A safe order breaks nothing anew, so only what is broken at the start has slack.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from roadef_ray.cluster.model import Placement
+from roadef_ray.cluster.rules.survive import fits
+from roadef_ray.cluster.standing import Standing
+from roadef_ray.planning.exact.lots import Lot, Scales, lots
+from roadef_ray.proving.integer import Model, Terms, times
+
+# An end state that is safe in any order keeps this far from a limit that had to be rounded.
+_MARGIN = 0.25
+
+
+class Program:
+    """`at[lot][machine]` is how many of a lot end there. `None` is no machine."""
+
+    def __init__(self, start: Standing, *, in_any_order: bool = False, merges: bool = True) -> None:
+        self.start, self.cluster, self.in_any_order = start, start.cluster, in_any_order
+        self.model, self.scales = Model(), Scales(start.cluster)
+        self.lots = lots(self.cluster, merges=merges)
+        self.lot_of = {process: n for n, lot in enumerate(self.lots) for process in lot.members}
+        self.at = [self._variables(lot) for lot in self.lots]
+        # By machine: each variable with its lot.
+        self.on: list[dict[int, Lot]] = [{} for _ in self.cluster.machines]
+        for lot, variables in zip(self.lots, self.at, strict=True):
+            for machine, variable in variables.items():
+                if machine is not None:
+                    self.on[machine][variable] = lot
+        # By machine and resource that begin over capacity: whether they end so.
+        self.overloaded: dict[tuple[int, int], int] = {}
+        for machine in range(len(self.cluster.machines)):
+            for resource in range(len(self.cluster.resources)):
+                self._keep_capacity(machine, resource)
+        if self.cluster.max_moves is not None:
+            self.model.require(
+                {variable: 1 for variable, _ in self.moves}, most=self.cluster.max_moves
+            )
+
+    @cached_property
+    def moves(self) -> list[tuple[int, Lot]]:
+        """The variables that count moves. A first placing is none."""
+        return [
+            (variable, lot)
+            for lot, variables in zip(self.lots, self.at, strict=True)
+            for machine, variable in variables.items()
+            if lot.like.machine not in (None, machine)
+        ]
+
+    @cached_property
+    def cost(self) -> Terms:
+        return {variable: self.scales.cost(lot.like) for variable, lot in self.moves}
+
+    @cached_property
+    def in_use(self) -> list[int]:
+        """By machine: whether it ends with more than daemons."""
+        flags = []
+        for variables in self.on:
+            guests = {variable: 1.0 for variable, lot in variables.items() if not lot.like.daemon}
+            flags.append(flag := self.any_of(guests))
+            self.model.require(guests | {flag: -1}, least=0)
+        return flags
+
+    def load(self, machine: int, resource: int, variables: Iterable[int] | None = None) -> Terms:
+        scale, lot_of = self.scales.amount[resource], self.on[machine]
+        amounts = ((v, lot_of[v].like.requirement[resource]) for v in variables or lot_of)
+        return {variable: amount * scale for variable, amount in amounts if amount}
+
+    def limit(self, machine: int, resource: int, most: int) -> float:
+        """A load as the solver sees it. Rounding cuts off no end state, unless in any order."""
+        slack, scale = self.scales.slack(resource), self.scales.amount[resource]
+        if not (self.in_any_order and slack):
+            return most * scale + slack
+        load = self.start.load[machine][resource]
+        return max(most * scale - _MARGIN, (load <= most) * load * scale + slack)
+
+    def arrivals(self, machine: int, among: Iterable[int] | None = None) -> list[int]:
+        lot_of = self.on[machine]
+        among = lot_of if among is None else among
+        return [v for v in among if v in lot_of and lot_of[v].like.machine != machine]
+
+    def by_place(self, members: Sequence[int], scope: Sequence[int]) -> dict[int, Terms]:
+        """How many of these processes end in each place."""
+        counts: dict[int, Terms] = defaultdict(dict)
+        for lot in dict.fromkeys(self.lot_of[process] for process in members):
+            for machine, variable in self.at[lot].items():
+                if machine is not None:
+                    counts[scope[machine]][variable] = 1
+        return counts
+
+    def any_of(self, variables: Iterable[int]) -> int:
+        """A flag that is set if one of these is above 0."""
+        flag = self.model.variable(1)
+        for variable in variables:
+            self.model.require({variable: 1, flag: -self.model.most(variable)}, most=0)
+        return flag
+
+    def some_of(self, counts: Terms) -> int:
+        """A flag that can be set only if one of these is above 0."""
+        flag = self.model.variable(1)
+        self.model.require(times(-1, counts) | {flag: 1}, most=0)
+        return flag
+
+    def none_if(self, flag: int, variables: Iterable[int]) -> None:
+        for variable in variables:
+            most = self.model.most(variable)
+            self.model.require({variable: 1, flag: most}, most=most)
+
+    def values(self, placement: Placement) -> Terms:
+        values = {variable: 0.0 for variables in self.at for variable in variables.values()}
+        for process, machine in enumerate(placement):
+            values[self.at[self.lot_of[process]][machine]] += 1
+        return values
+
+    def placement(self, values: Sequence[float]) -> Placement:
+        placement = self.cluster.placement
+        for lot, variables in zip(self.lots, self.at, strict=True):
+            machines = (m for m, v in variables.items() for _ in range(round(values[v])))
+            for process, machine in zip(lot.members, machines, strict=True):
+                placement[process] = machine
+        return placement
+
+    def _variables(self, lot: Lot) -> dict[int | None, int]:
+        count = len(lot.members)
+        variables = {machine: self.model.variable(count) for machine in self._machines(lot)}
+        self.model.require(dict.fromkeys(variables.values(), 1), count, count)
+        return variables
+
+    def _machines(self, lot: Lot) -> Iterator[int | None]:
+        yield lot.like.machine
+        for machine in np.flatnonzero(self.cluster.rules.may_enter(lot.members[0])).tolist():
+            capacity = self.cluster.machines[machine].capacity
+            if machine != lot.like.machine and fits(lot.like.requirement, capacity):
+                yield machine
+
+    def _keep_capacity(self, machine: int, resource: int) -> None:
+        capacity = self.cluster.machines[machine].capacity[resource]
+        load, scale = self.load(machine, resource), self.scales.amount[resource]
+        limit, began = self.limit(machine, resource, capacity), self.start.load[machine][resource]
+        arriving = self.arrivals(machine, load)
+        if self.in_any_order:
+            self.model.require({v: load[v] for v in arriving}, most=max(0, limit - began * scale))
+        if began > capacity:
+            self.overloaded[machine, resource] = flag = self.model.variable(1)
+            self.none_if(flag, arriving)
+            load |= {flag: -math.ceil((began - capacity) * scale + _MARGIN * (scale < 1))}
+        self.model.require(load, most=limit)
