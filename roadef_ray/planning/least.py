@@ -12,9 +12,10 @@ from roadef_ray.cluster.lines import Table
 from roadef_ray.cluster.model import Move
 from roadef_ray.cluster.rules.forms import AtMost
 from roadef_ray.cluster.rules.moves_at_once import convoys, lanes
+from roadef_ray.cluster.rules.survive import fits
 from roadef_ray.cluster.standing import Aims, Standing
 
-_MOST_SUBSETS = 300
+_MOST_SUBSETS, _MOST_LOOKS = 300, 500_000
 
 Size = tuple[int, ...]
 
@@ -53,6 +54,24 @@ def fewest_machines(start: Standing) -> int:
         required = sum(process.requirement[resource] for process in guests)
         fewest = max(fewest, _fewest_covering([row[resource] for row in rooms], required))
     return fewest
+
+
+def is_frozen(start: Standing) -> bool:
+    """Whether no process may move, or no machine has room for one that may."""
+    cluster = start.cluster
+    rooms = [
+        (number, list(map(operator.sub, machine.capacity, start.load[number])))
+        for number, machine in enumerate(cluster.machines)
+    ]
+    looks = 0
+    for number, process in enumerate(cluster.processes):
+        allowed = cluster.rules.may_enter(number)
+        if (cluster.max_moves != 0 or process.machine is None) and allowed.any():
+            targets = (room for m, room in rooms if m != process.machine and allowed[m])
+            looks += len(rooms)
+            if looks > _MOST_LOOKS or any(fits(process.requirement, room) for room in targets):
+                return False
+    return True
 
 
 def misplaced(start: Standing) -> set[int]:

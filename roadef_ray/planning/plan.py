@@ -77,7 +77,8 @@ class Plan:
             found = [self._entry(breach, obstacles.of(breach), "broken") for breach in end.breaches]
         for breach in end.unsurvived:
             assert breach.machine is not None
-            block = Block(breach.process, no_restart(end, breach.machine))
+            reason = no_restart(end, breach.machine, is_proven="unsurvived" in self.proven)
+            block = Block(breach.process, reason)
             found.append(self._entry(breach, block, "unsurvived"))
         return found
 
@@ -150,7 +151,8 @@ class Plan:
         group = breach.form.title if isinstance(breach.form, Tally) else None
         is_certain = block.is_final or aim in self.proven
         reason = block.text if is_certain else f"{self._doubt}; as things end, {block.text}"
-        return Unresolved(breach.rule, process, self._machine(breach.machine), group, reason)
+        machine = breach.machine if block.process is None else self._end.placement[block.process]
+        return Unresolved(breach.rule, process, self._machine(machine), group, reason)
 
     def _machine(self, number: int | None) -> str | None:
         return None if number is None else self.cluster.machines[number].name

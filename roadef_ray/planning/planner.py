@@ -14,11 +14,12 @@ from roadef_ray.cluster.standing import Standing
 from roadef_ray.planning import enumeration
 from roadef_ray.planning.drafts import Draft, Drafts
 from roadef_ray.planning.exact.departures import bound_departures
+from roadef_ray.planning.exact.failover import settle_losses
 from roadef_ray.planning.exact.solver import Solver, is_within_reach
 from roadef_ray.planning.exact.ties import break_ties
 from roadef_ray.planning.greedy import greedy_moves
 from roadef_ray.planning.kernels import Kernels
-from roadef_ray.planning.least import least_batches
+from roadef_ray.planning.least import is_frozen, least_batches
 from roadef_ray.planning.ordering import in_batches
 from roadef_ray.planning.polish import polish
 from roadef_ray.planning.proof import Proof
@@ -74,7 +75,9 @@ class Planner:
 
     def run(self, *, uses_all_time: bool) -> None:
         if self.is_proven:
-            return
+            return None
+        if is_frozen(self.start):
+            return self._accept_the_start()
         self._make_first_plan()
         if self._is_open and not enumeration.is_tiny(self.cluster):
             budget = Budget(min(_BOUND_SECONDS, self._time_left() / 4), self._time_left)
@@ -88,7 +91,7 @@ class Planner:
             if is_exact and self._is_open and (uses_all_time or self.best is not before):
                 rest = self._time_left() - _TIES_SECONDS
                 self._solve_exactly(rest if uses_all_time else min(rest, self._turn()))
-        self._finish()
+        return self._finish()
 
     @property
     def _is_open(self) -> bool:
@@ -96,6 +99,21 @@ class Planner:
 
     def _time_left(self) -> float:
         return self._searcher.time_left
+
+    def _accept_the_start(self) -> None:
+        """All that is left to ask is whether it survives."""
+        is_certain = self._settle_losses(self._time_left())
+        if is_certain:
+            self.proof.learn(self.best.end.aims)
+        self.has_finished = is_certain
+
+    def _settle_losses(self, seconds: float) -> bool:
+        """Return whether every loss that the best plan does not survive cannot be."""
+        if not self.best.end.unsurvived:
+            return True
+        failover, is_certain = settle_losses(self.best.end, Budget(seconds, self._time_left))
+        end = self._drafts.consider(self.best.batches, failover).end
+        return is_certain and failover.keys() == end.witness.keys()
 
     def _make_first_plan(self) -> None:
         self._report("making a first plan")
@@ -213,6 +231,7 @@ class Planner:
 
     def _finish(self) -> None:
         """Choose among plans that are equal in their aims and move cost."""
+        self._settle_losses(min(_BOUND_SECONDS, self._time_left()))
         if not (self.best.batches and self._time_left()):
             return
         if not is_ordinary(self.cluster):

@@ -120,3 +120,32 @@ def test_a_large_plan_uses_the_actors_and_ctrl_c_gives_a_safe_one(compiled):
     assert "why processes move" in Path("log").read_text()
     assert json.loads(Path("run/plan.json").read_text())["stop_reason"] == "interrupted"
     assert invoke("check", "c.yaml", "run/plan.json").stdout.endswith("its end: 0\n")
+
+
+def test_a_warning_is_on_standard_error_in_the_plan_and_on_its_page():
+    Path("c.yaml").write_text(
+        "machines: [{name: a, memory: 64Gi, spare: 4Gi}]\nprocesses: [{name: p, memory: 1Gi}]\n"
+    )
+    done = invoke("plan", "c.yaml", "-q", "--run-dir", "run")
+    (warning,) = json.loads(Path("run/plan.json").read_text())["warnings"]
+    assert "spare" in warning and warning in done.stderr and warning in done.stdout
+    assert "spare" in Path(invoke("report", "run").stdout.strip()).read_text()
+
+
+def test_the_failover_is_stored_checked_and_shown():
+    hosts = [{"name": name, "memory": 9} for name in "abc"]
+    guests = [{"name": name * 2, "machine": name, "memory": 5} for name in "ab"]
+    Path("c.json").write_text(json.dumps({"survive": True, "machines": hosts, "processes": guests}))
+    plan = json.loads(invoke("plan", "c.json", "--json", "--run-dir", "run").stdout)
+    assert plan["failover"] == {"a": {"aa": "c"}, "b": {"bb": "c"}}
+    assert "aa -&gt; c" in Path(invoke("report", "run").stdout.strip()).read_text()
+    plan["failover"]["a"]["aa"] = "b"
+    Path("plan.json").write_text(json.dumps(plan))
+    done = invoke("check", "c.json", "plan.json")
+    assert done.exit_code == 1 and "failover, aa: if a fails, b is then 1 over" in done.stdout
+
+
+def test_a_plan_with_a_key_twice_is_refused():
+    Path("plan.json").write_text('{"batches": [[{"process": "ci", "to": "pve1", "to": "pve2"}]]}')
+    with pytest.raises(rr.InputError, match="the key 'to' is given twice"):
+        invoke("check", EXAMPLE, "plan.json")

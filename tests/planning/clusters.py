@@ -118,3 +118,7 @@ def memory(capacities, sizes, **keys):
         for n, (m, size, *more) in enumerate(sizes)
     ]
     return rr.Cluster(machines=machines, processes=processes, **{"goal": "relieve"} | keys)
+
+
+def moves(plan):
+    return [(move.process, move.target, move.reason) for batch in plan.batches for move in batch]

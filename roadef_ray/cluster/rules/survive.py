@@ -3,6 +3,7 @@
 A restart heeds capacity, size, `needs` and the state `open`, and no other rule.
 """
 
+import itertools
 import operator
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -43,10 +44,9 @@ class Restarts:
             for machine, row in zip(cluster.machines, load, strict=True)
         ]
         hosts = (m for m, is_used in enumerate(in_use) if is_used or cluster.goal != "pack")
-        self._hosts = sorted(
-            (m for m in hosts if cluster.machines[m].state == "open"),
-            key=lambda m: -min(self._shares(self.room[m]), default=0),
-        )
+        roomiest = sorted(hosts, key=lambda m: -min(self._shares(self.room[m]), default=0))
+        self._hosts = dict.fromkeys(m for m in roomiest if cluster.machines[m].state == "open")
+        self._budget = 0
         self._fitting: dict[object, list[int]] = {}
 
     def loss(self, machine: int, residents: Sequence[int], hint: Mapping[int, int]) -> Loss:
@@ -65,8 +65,7 @@ class Restarts:
 
     def hosts(self, process: int, failed: int) -> Iterator[int]:
         """The machines that could restart it, if they had the room."""
-        allowed = self._cluster.rules.may_enter(process)
-        return (machine for machine in self._hosts if machine != failed and allowed[machine])
+        return (machine for machine in self._hosts if self._may_host(process, machine, failed))
 
     def options(self, process: int, failed: int) -> list[int]:
         """Those of them that have the room, if nothing else restarts there."""
@@ -75,13 +74,17 @@ class Restarts:
             self._fitting[kind] = [m for m in self.hosts(process, -1) if fits(wanted, self.room[m])]
         return [machine for machine in self._fitting[kind] if machine != failed]
 
+    def _may_host(self, process: int, machine: int, failed: int) -> bool:
+        is_allowed = bool(self._cluster.rules.may_enter(process)[machine])
+        return is_allowed and machine != failed and machine in self._hosts
+
     def _first_fit(self, failed: int, guests: list[int], hint: Mapping[int, int]) -> Loss:
         left: dict[int, Room] = {}
         loss = Loss({}, [], False)
         for process in guests:
             wanted, hosts = self._requirement(process), self.hosts(process, failed)
-            if process in hint:
-                hosts = iter(sorted(hosts, key=lambda machine: machine != hint[process]))
+            if process in hint and self._may_host(process, hint[process], failed):
+                hosts = itertools.chain([hint[process]], hosts)
             for machine in hosts:
                 if fits(wanted, room := left.get(machine, self.room[machine])):
                     left[machine] = list(map(operator.sub, room, wanted))

@@ -12,7 +12,7 @@ from roadef_ray.cluster.rules.forms import Allowed, Apart, AtLeast, AtMost, Form
 from roadef_ray.cluster.rules.survive import fits
 from roadef_ray.cluster.standing import Breach, Standing
 from roadef_ray.planning.floor import Floor
-from roadef_ray.planning.reasons.room import lack_of_room, overall_shortage
+from roadef_ray.planning.reasons.room import nearest, overall_shortage
 from roadef_ray.planning.reasons.words import listed
 
 # Looking for what blocks a process takes a pass over all machines, so there is a limit to it.
@@ -25,10 +25,20 @@ class Block(NamedTuple):
     is_final: bool = False  # whether no choice of moves could lift it
 
 
+class _Door(NamedTuple):
+    """What is left in the way once the rules have let a process through to some machines."""
+
+    machine: int
+    cause: str = ""
+    remedy: str = ""
+    is_final: bool = False
+
+
 class Obstacles:
     def __init__(self, end: Standing, moves: int) -> None:
         self._end, self._cluster, self._moves = end, end.cluster, moves
         self._floor = Floor(end.cluster, end.placement)
+        self._shortages = [overall_shortage(end.cluster, r) for r in range(len(end.load[0]))]
         self._looks = 0
         self._known: dict[object, Block] = {}
 
@@ -55,7 +65,7 @@ class Obstacles:
     def _overload(self, machine: int, number: int) -> Block:
         processes, resource = self._cluster.processes, self._cluster.resources[number]
         state = f"{resource.name} is {resource.text(-self._floor.room[machine][number])} over"
-        if shortage := overall_shortage(self._cluster, number):
+        if shortage := self._shortages[number]:
             return Block(None, f"{state}; {shortage}", is_final=True)
         users = [p for p in self._end.residents[machine] if processes[p].requirement[number]]
         smallest = min(users, key=lambda p: (self._is_fixed(p), processes[p].requirement[number]))
@@ -102,29 +112,32 @@ class Obstacles:
         return None
 
     def _sift(self, bundle: list[int], broken: Form | Allowed | None) -> Block:
-        """Rule out the machines, one rule after the other."""
+        """Rule out the machines, one rule after the other. A rule that leaves none is lifted."""
         left = [m for m in self._cluster.rules.machines if self._convoy(bundle, m)]
         if not left:
             return Block(None, "no other machine exists", is_final=True)
-        narrowing: dict[str, None] = {}
         causes: dict[str, None] = {}
+        lifted: list[Rule] = []
+        narrowing: dict[str, None] = {}
         for process, rule, allows in self._tests(bundle, broken):
             kept = [m for m in left if self._end.placement[process] == m or allows(m)]
-            if len(kept) < len(left):
+            # A member that cannot move decides where the others would have to go.
+            is_fixed = isinstance(rule, Allowed) and not rule.machines.any()
+            if not kept or (is_fixed and len(kept) < len(left)):
                 subject = f"for {self._cluster.processes[process].name}, " * (len(bundle) > 1)
-                cause = subject + rule.obstacle(self._names(sorted({*left} - {*kept})))
-                if not kept:
-                    advice = f"it would take {rule.remedy(self._names(left[:1]))}"
-                    text = "; ".join([*causes, cause]) + _apart_from(narrowing) + f"; {advice}"
-                    return Block(None, text, is_final=isinstance(rule, Allowed))
-                # A member that cannot move decides where the others would have to go.
-                if isinstance(rule, Allowed) and not rule.machines.any():
-                    causes[cause] = None
-                else:
-                    narrowing[rule.name] = None
-            left = kept
-        block = self._at_the_door(bundle, left)
-        return block._replace(text="; ".join([*causes, block.text]) + _apart_from(narrowing))
+                if not any(rule.name == other.name for other in lifted):
+                    causes[subject + rule.obstacle(self._names(left))] = None
+            elif len(kept) < len(left):
+                narrowing[rule.name] = None
+            lifted += [] if kept else [rule]
+            left = kept or left
+        door = self._at_the_door(bundle, left, is_welcome=not lifted)
+        remedies = [*(rule.remedy(self._names([door.machine])) for rule in lifted), door.remedy]
+        advice = " and ".join(dict.fromkeys(filter(None, remedies)))
+        others = f" (others are ruled out by {' and '.join(narrowing)})" * bool(narrowing)
+        text = "; ".join(filter(None, [*causes, door.cause])) + others
+        is_final = door.is_final or any(isinstance(rule, Allowed) for rule in lifted[:1])
+        return Block(None, f"{text}; it would take {advice}" if advice else text, is_final)
 
     def _tests(
         self, bundle: list[int], broken: Form | Allowed | None
@@ -142,33 +155,47 @@ class Obstacles:
     def _welcome(self, form: Form, side: int) -> Callable[[int], bool]:
         return lambda machine: form.welcomes(self._floor.counts[form], side, form.scope[machine])
 
-    def _at_the_door(self, bundle: list[int], machines: list[int]) -> Block:
+    def _at_the_door(self, bundle: list[int], machines: list[int], *, is_welcome: bool) -> _Door:
         cluster, floor = self._cluster, self._floor
         convoys = {machine: self._convoy(bundle, machine) for machine in machines}
         wanted = {machine: self._requirement(convoy) for machine, convoy in convoys.items()}
         if not (roomy := [m for m in machines if fits(wanted[m], floor.room[m])]):
-            whole = self._requirement([floor.move(process, 0) for process in bundle])
-            is_too_large = not any(fits(whole, machine.capacity) for machine in cluster.machines)
-            lack = lack_of_room(cluster, {m: (wanted[m], floor.room[m]) for m in machines})
-            cause = "it is too large for any machine" if is_too_large else "no machine has room"
-            return Block(None, f"{cause}: {lack}", is_too_large)
+            return self._no_room(bundle, wanted)
         moves = min(sum(move.source is not None for move in convoys[m]) for m in roomy)
         if cluster.max_moves is not None and self._moves + moves > cluster.max_moves:
-            return Block(None, f"max_moves ({cluster.max_moves}) is used up; raise it")
-        if safe := [machine for machine in roomy if floor.is_safe(convoys[machine])]:
-            return Block(
-                None, f"it fits on {self._names(safe)}, but no plan found mends more there"
-            )
-        convoy = convoys[roomy[0]]
-        before = floor.broken(floor.at_stake(convoy), convoy)
-        if not floor.enter(convoy):
-            return Block(None, f"they cannot all be on {self._names(roomy)} under their rules")
-        form = min(floor.harmed(before, convoy), key=lambda each: (each.name, each.group))
-        floor.cancel(convoy)
-        advice = f"it would take {form.remedy(self._names(roomy[:1]))}"
-        return Block(
-            None, f"{form.name} forbids it: {form.obstacle(self._names(roomy[:1]))}; {advice}"
-        )
+            cause = f"max_moves ({cluster.max_moves}) is used up"
+            return _Door(roomy[0], cause, "a higher max_moves")
+        if not is_welcome:
+            return _Door(roomy[0])
+        harmed: dict[Form, list[int]] = {}
+        for machine in roomy:
+            before = floor.broken(floor.at_stake(convoy := convoys[machine]), convoy)
+            if floor.enter(convoy):
+                forms = sorted(
+                    floor.harmed(before, convoy), key=lambda form: (form.name, form.group)
+                )
+                floor.cancel(convoy)
+                if not forms:
+                    there = f"it fits on {self._names([machine])}"
+                    return _Door(machine, f"{there}, but no better plan with that move was found")
+                harmed.setdefault(forms[0], []).append(machine)
+        if not harmed:
+            return _Door(roomy[0], f"their rules do not let them all onto {self._names(roomy)}")
+        causes = (f"{form.name}: {form.obstacle(self._names(harmed[form]))}" for form in harmed)
+        form, (machine, *_) = next(iter(harmed.items()))
+        return _Door(machine, "; ".join(causes), form.remedy(self._names([machine])))
+
+    def _no_room(self, bundle: list[int], wanted: dict[int, list[int]]) -> _Door:
+        cluster, whole = self._cluster, self._requirement([Move(p, None, 0) for p in bundle])
+        if is_too_large := not any(fits(whole, machine.capacity) for machine in cluster.machines):
+            lack = nearest(cluster, {m: (whole, cluster.machines[m].capacity) for m in wanted})
+            subject = "it is" if len(bundle) == 1 else "together they are"
+            cause = f"{subject} too large for any machine: {lack.state('in all')}"
+        else:
+            lack = nearest(cluster, {m: (wanted[m], self._floor.room[m]) for m in wanted})
+            cause = f"no machine has room: {lack.state('free')}"
+        causes = [cause, *(self._shortages[number] for number in lack.resources)]
+        return _Door(lack.machine, "; ".join(filter(None, causes)), lack.remedy, is_too_large)
 
     def _convoy(self, bundle: list[int], target: int) -> list[Move]:
         return [self._floor.move(p, target) for p in bundle if self._end.placement[p] != target]
@@ -191,7 +218,3 @@ class Obstacles:
 
     def _names(self, machines: Sequence[int]) -> str:
         return listed([self._cluster.machines[machine].name for machine in machines])
-
-
-def _apart_from(rules: dict[str, None]) -> str:
-    return f" (the other machines are ruled out by {' and '.join(rules)})" if rules else ""

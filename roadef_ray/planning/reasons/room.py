@@ -2,27 +2,46 @@
 
 import operator
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.rules.survive import Room
 from roadef_ray.cluster.standing import Standing
 
 
-def lack_of_room(cluster: Cluster, machines: Mapping[int, tuple[Room, Room]]) -> str:
+class Lack(NamedTuple):
+    """What the machine that comes nearest is short of."""
+
+    machine: int
+    name: str
+    resources: list[int]
+    needed: str
+    available: str
+    remedy: str
+
+    def state(self, how: str) -> str:
+        return f"it needs {self.needed}, and {self.name} comes nearest with {self.available} {how}"
+
+
+def nearest(cluster: Cluster, machines: Mapping[int, tuple[Room, Room]]) -> Lack:
     """`machines` has what each would have to take, and its room."""
 
-    def shortages(machine: int) -> list[tuple[float, int]]:
+    def shortages(machine: int) -> dict[int, float]:
         wanted, room = machines[machine]
-        return [((n - room[r]) / n, r) for r, n in enumerate(wanted) if n and n > room[r]]
+        return {r: (n - room[r]) / n for r, n in enumerate(wanted) if n and n > room[r]}
 
-    nearest = min(machines, key=lambda machine: sum(share for share, _ in shortages(machine)))
-    (wanted, room), name = machines[nearest], cluster.machines[nearest].name
-    short = [(cluster.resources[r], wanted[r], room[r]) for _, r in shortages(nearest)]
-    needed = " and ".join(f"{each.text(n)} of {each.name}" for each, n, _ in short)
-    free = " and ".join(each.text(max(0, left)) for each, _, left in short)
+    machine = min(machines, key=lambda each: sum(shortages(each).values()))
+    (wanted, room), name = machines[machine], cluster.machines[machine].name
+    short = [(cluster.resources[r], wanted[r], room[r]) for r in shortages(machine)]
     missing = " and ".join(f"{each.text(n - left)} more {each.name}" for each, n, left in short)
-    state = f"it needs {needed}, and {name} comes nearest with {free} free"
-    return f"{state}; it would take {missing} there"
+    return Lack(
+        machine,
+        name,
+        list(shortages(machine)),
+        " and ".join(f"{each.text(n)} of {each.name}" for each, n, _ in short),
+        " and ".join(each.text(max(0, left)) for each, _, left in short),
+        f"{missing} on {name}",
+    )
 
 
 def overall_shortage(cluster: Cluster, number: int) -> str | None:
@@ -43,10 +62,10 @@ def overall_shortage(cluster: Cluster, number: int) -> str | None:
     )
 
 
-def no_restart(end: Standing, failed: int) -> str:
+def no_restart(end: Standing, failed: int, *, is_proven: bool) -> str:
     """Why the loss of a machine is not survived."""
     cluster, restarts, loss = end.cluster, end.restarts, end.failover[failed]
-    process, room = loss.homeless[0], dict(enumerate(restarts.room))
+    process, room = loss.homeless[0], list(restarts.room)
     wanted = cluster.processes[process].requirement
     state = f"if {cluster.machines[failed].name} fails, {cluster.processes[process].name}"
     if not (hosts := list(restarts.hosts(process, failed))):
@@ -55,6 +74,8 @@ def no_restart(end: Standing, failed: int) -> str:
     beside = " beside the other restarts" * bool(restarts.options(process, failed))
     for other, machine in loss.restarts.items() if beside else ():
         room[machine] = list(map(operator.sub, room[machine], cluster.processes[other].requirement))
-    lack = lack_of_room(cluster, {machine: (wanted, room[machine]) for machine in hosts})
-    doubt = "" if loss.is_certain else " (not every choice of restarts was tried)"
-    return f"{state} finds no room{beside}{doubt}: {lack}"
+    lack = nearest(cluster, {machine: (wanted, room[machine]) for machine in hosts})
+    doubt = "" if loss.is_certain or is_proven else " (not every choice of restarts was tried)"
+    return (
+        f"{state} finds no room{beside}{doubt}: {lack.state('free')}; it would take {lack.remedy}"
+    )

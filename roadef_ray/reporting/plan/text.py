@@ -108,6 +108,10 @@ def remarks(plan: Plan) -> Iterator[str]:
         yield f"empties {', '.join(emptied[:_MOST_EMPTIED])}" + f" and {more:,} more" * (more > 0)
     if cluster.survive and not end.unsurvived:
         yield "the loss of any one machine is survived" + " once it is done" * bool(plan.batches)
+    if end.breaches:
+        yield from filter(
+            None, (overall_shortage(cluster, r) for r in range(len(cluster.resources)))
+        )
     yield from _off_the_line(plan, cluster.lines.ceiling, "above_ceiling")
     yield from _unpreferred(plan)
     for line in cluster.lines.goal:
@@ -127,10 +131,7 @@ def _off_the_line(plan: Plan, line: Line, aim: str) -> Iterator[str]:
         ]:
             mean, why = cluster.lines.mean[r], _why(plan, aim)
             if not line.is_floor and mean > line.shares[r]:
-                why = (
-                    overall_shortage(cluster, r)
-                    or f"the cluster as a whole is at {float(mean):.1%}"
-                )
+                why = f"the cluster as a whole is at {float(mean):.1%}"
             state = (
                 f"{resource.name} stays {'below' if line.is_floor else 'above'} the {line.title}"
             )
@@ -147,7 +148,7 @@ def _why(plan: Plan, aim: str) -> str:
     if plan.moves == plan.cluster.max_moves:
         return f"max_moves ({plan.moves}) is used up"
     if aim in plan.proven:
-        return "no safe plan does better without giving up an aim that comes first"
+        return "no safe plan does better, given the aims that come first"
     return plan._doubt
 
 
