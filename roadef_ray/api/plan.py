@@ -15,10 +15,12 @@ from roadef_ray.api.solve import solve
 from roadef_ray.basics.errors import InputError, RunError
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.replay import replay
+from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.planning.kernels import Kernels
 from roadef_ray.planning.plan import Plan
 from roadef_ray.planning.planner import Planner, is_ordinary
 from roadef_ray.planning.search.searching import Searcher
+from roadef_ray.portfolio.portfolio import Member, Portfolio
 from roadef_ray.problem.instance import Assignment, Instance
 from roadef_ray.reporting.plan.folder import PlanFolder
 from roadef_ray.reporting.plan.progress import PlanProgress
@@ -26,8 +28,6 @@ from roadef_ray.runtime.hosting.cpus import local_cpus
 
 # For replaying the plan and writing it out, on top of what the cluster's size asks for.
 _EXIT_SECONDS = 0.8
-# More would only queue for the interpreter lock.
-_MOST_THREADS = 4
 # Who names no limit wants a plan soon, and not the last move of five minutes.
 _STALL_SECONDS, _ORDINARY_STALL_SECONDS = 15.0, 4.0
 
@@ -56,17 +56,19 @@ def plan(
     if (run_dir := settings.get("run_dir")) is not None:
         folder = PlanFolder(run_dir, cluster, overwrite=bool(settings.get("overwrite")))
 
-    def on_ray(instance: Instance, start: Assignment, enough: int, seconds: float) -> Assignment:
+    def on_ray(
+        instance: Instance, start: Assignment, enough: int, seconds: float, own: Heuristic | None
+    ) -> Assignment:
         progress.searching(0)
         stall = _ORDINARY_STALL_SECONDS if is_ordinary(cluster) else _STALL_SECONDS
         try:
             result = solve(
                 instance,
                 seconds,
-                portfolio=run,
+                portfolio=run if own is None else _on_every_cpu(own, run.seed),
                 start=start,
                 target_cost=enough,
-                stall_time=None if uses_all_time else stall,
+                stall_time=None if uses_all_time or own else stall,
                 stop=stop,
                 on_improvement=lambda best: progress.searching(len(best.actors)),
                 **where,
@@ -86,10 +88,7 @@ def plan(
         if folder and not phase:
             folder.save(_as_plan(planner, None))
 
-    threads = min(where["cpus"] or _MOST_THREADS, local_cpus(), _MOST_THREADS)
-    searcher = Searcher(
-        run.seed, started_at + run.time_limit - _EXIT_SECONDS, stop, on_ray, threads
-    )
+    searcher = Searcher(run.seed, started_at + run.time_limit - _EXIT_SECONDS, stop, on_ray)
     kernels = Kernels(min(where["cpus"] or local_cpus(), local_cpus()))
     planner = Planner(cluster, searcher, kernels, report)
     if folder:
@@ -116,6 +115,10 @@ def plan(
     if folder:
         folder.save(found)
     return found
+
+
+def _on_every_cpu(heuristic: Heuristic, seed: int) -> Portfolio:
+    return Portfolio(heuristics=[Member(heuristic=heuristic, replicas="auto")], seed=seed)
 
 
 def _as_plan(planner: Planner, stop_reason: str | None) -> Plan:

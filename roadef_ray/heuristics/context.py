@@ -138,6 +138,10 @@ class Context:
         return 1 - self.time_left / self._seconds if self._seconds > 0 else 1.0
 
     @property
+    def counts_trials(self) -> bool:
+        return bool(self._iterations)
+
+    @property
     def budget(self) -> float:
         """What is left of it, in seconds or trials. Unlike progress, actors agree on it."""
         return max(0, self._iterations - self.trials) if self._iterations else self.time_left
@@ -238,7 +242,7 @@ def tiny_context(
     """For calling kernels once, so that they are compiled. Limits need kernels of their own."""
     instance = generate(processes=20, machines=4)
     if limited:
-        instance.limits = Limits.of_the_challenge(20, 4, instance.service_count)
+        instance.limits = Limits.none(20, 4)
     pool = Pool(Solution(instance.original, evaluate(instance).cost))
     return Context(
         instance,

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.problem.instance import Instance, Integers
-from roadef_ray.problem.limits import Limits
+from roadef_ray.problem.limits import NOWHERE, Groups, Limits
 
 
 @dataclass(frozen=True)
@@ -46,23 +46,29 @@ def evaluate(instance: Instance, assignment: ArrayLike | None = None) -> Evaluat
     used = usage(instance, machines)
     terms, limits = _terms(instance, machines, used), instance.limits
     violations = [*_capacity_violations(instance, machines, used)]
-    of_services = service_violations(instance, machines)
+    of_rules = rule_violations(instance, machines)
     if limits:
         violations += _limit_violations(instance, limits, machines)
+        unpreferred = limits.unpreferred[limits.process_kind, limits.machine_kind[machines]]
+        terms["preferences"] = limits.preference_cost * int(unpreferred.sum())
         terms["broken_rules"] = int(limits.stay_cost[machines == instance.original].sum())
         if limits.breach_cost:
-            terms["broken_rules"] += limits.breach_cost * times_broken(of_services)
-            of_services = []
-    return Evaluation(terms, (*violations, *of_services))
+            terms["broken_rules"] += limits.breach_cost * times_broken(of_rules)
+            of_rules = []
+    return Evaluation(terms, (*violations, *of_rules))
 
 
-def service_violations(instance: Instance, machines: Integers) -> list[Violation]:
-    service = instance.service
-    if instance.limits:
-        is_placed = machines != instance.limits.nowhere
-        service, machines = service[is_placed], machines[is_placed]
+def rule_violations(instance: Instance, machines: Integers) -> list[Violation]:
+    """Those of services and groups."""
+    service, limits = instance.service, instance.limits
+    if limits:
+        is_placed = machines != limits.nowhere
+        return [
+            *_group_violations(limits.groups, machines),
+            *_dependency_violations(instance, service[is_placed], machines[is_placed]),
+        ]
     return [
-        *_conflict_violations(instance, service, machines),
+        *_conflict_violations(service, machines),
         *_spread_violations(instance, service, machines),
         *_dependency_violations(instance, service, machines),
     ]
@@ -134,7 +140,7 @@ def _limit_violations(
     may_enter = limits.may_enter[limits.process_kind, limits.machine_kind[machines]]
     for process in np.flatnonzero(~np.where(moved, may_enter, limits.may_stay)).tolist():
         yield Violation("access", {"process": process, "machine": int(machines[process])}, 1)
-    moves = int(np.count_nonzero(moved & (instance.original != limits.nowhere)))
+    moves = int(limits.moves[moved].sum())
     if moves > limits.max_moves:
         yield Violation("max_moves", {}, moves - limits.max_moves)
 
@@ -148,11 +154,28 @@ def _distinct(pairs: Integers) -> tuple[Integers, Integers]:
     return np.unique(pairs, return_counts=True)
 
 
-def _conflict_violations(
-    instance: Instance, services: Integers, machines: Integers
-) -> Iterator[Violation]:
+def _group_violations(groups: Groups, machines: Integers) -> Iterator[Violation]:
+    group, process, weight = groups.members.T
+    place = groups.places[groups.scope[group], machines[process]]
+    pairs, counts = _distinct(np.repeat(_pairs(group, place), weight * (place != NOWHERE)))
+    group, place = pairs >> 32, pairs % 2**32
+
+    surplus = counts - groups.most[group]
+    for number, at, amount in np.column_stack([group, place, surplus])[surplus > 0].tolist():
+        yield Violation("most", {"group": number, "place": at}, amount)
+    shortfall = groups.fewest_places - np.bincount(group, minlength=len(groups.scope))
+    for number in np.flatnonzero(shortfall > 0).tolist():
+        yield Violation("fewest_places", {"group": number}, int(shortfall[number]))
+    first = group.searchsorted(np.arange(len(groups.scope) + 1))
+    for number, rival in groups.rivals.tolist():
+        own, others = (place[first[each] : first[each + 1]].tolist() for each in (number, rival))
+        for at in sorted(set(own).intersection(others)):
+            yield Violation("rivals", {"group": number, "rival": rival, "place": at}, 1)
+
+
+def _conflict_violations(services: Integers, machines: Integers) -> Iterator[Violation]:
     pairs, counts = _distinct(_pairs(services, machines))
-    surplus = counts - (instance.limits.per_machine[pairs >> 32] if instance.limits else 1)
+    surplus = counts - 1
     for pair, count in zip(pairs[surplus > 0].tolist(), surplus[surplus > 0].tolist(), strict=True):
         service, machine = divmod(pair, 2**32)
         yield Violation("conflict", {"service": service, "machine": machine}, count)

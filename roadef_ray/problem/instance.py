@@ -171,6 +171,8 @@ class LimitedInstance(Instance):
     ) -> None:
         vars(self).update({name: np.asarray(values, np.int64) for name, values in arrays.items()})
         self.limits, self.sources = limits, {}
+        self.location = np.zeros(self.machine_count, np.int64)
+        self.spread_min = np.zeros(self.service.max(initial=-1) + 1, np.int64)
         self.transient = np.full(self.resource_count, transient)
         self.dependencies = np.asarray(dependencies, np.int64).reshape(-1, 2)
         self.balance = np.zeros((0, 4), np.int64)

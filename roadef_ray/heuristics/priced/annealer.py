@@ -210,5 +210,6 @@ class Annealer:
     def warm_up(self) -> None:
         for share in (0.0, 0.4):
             self.start_over(Schedule(sifting=share, chaining=share), 100, 1.0)
-        send_home(self.state, np.arange(0))
+        if not self.context.instance.limits:
+            send_home(self.state, np.arange(0))
         keep(self.state)

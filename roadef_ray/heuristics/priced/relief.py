@@ -39,9 +39,10 @@ class Reliever:
     def sweep(self) -> None:
         """Until nothing gains. Where moves are capped, the largest gains come first."""
         context, totals, limits = self._context, self._state.totals, self._context.instance.limits
-        if limits and limits.max_moves < len(self._roll.size):
+        access = self._state.access
+        if limits and access and limits.max_moves < limits.moves.sum():
             for step in range(_THRESHOLDS):
-                if self._state.access.tally.spare_moves:
+                if access.tally.spare_moves:
                     self._sweep_once(int(self._roll.size.max() * _THRESHOLD_STEP**step))
         before = math.inf
         while totals.cost < before and context.running():

@@ -11,16 +11,18 @@ import numpy as np
 from roadef_ray.kernels.jit.arrays import Floats, Indices, Record, indices, record, signed
 from roadef_ray.kernels.jit.compiler import kernel
 from roadef_ray.kernels.jit.rng import Stream, below, uniform
-from roadef_ray.kernels.state import access, batch, loads, services
+from roadef_ray.kernels.state import access, batch, groups, loads, services
 from roadef_ray.kernels.state.census import Lists
 from roadef_ray.kernels.state.solution import SolutionInfo, keep, places, revert
 from roadef_ray.kernels.state.step import Step
-from roadef_ray.kernels.state.verifiers import cost_change, move
+from roadef_ray.kernels.state.verifiers import cost_change, keeps_rules, move
 
 # A search for a target ends after this many that gain, or this many machines.
 _ENOUGH_TARGETS, _REACH = 24, 4_000
 _MOST_DEPARTURES = 10_000
 _NOISE = 0.5
+# A restless process is pushed to the best of up to so many machines.
+_MOST_PUSH_TARGETS = 256
 
 
 class Roll(NamedTuple):
@@ -86,7 +88,11 @@ def _is_restless(state: SolutionInfo, process: int) -> bool:
     pays_to_stay = state.move_costs.processes[process]["cost"] < 0
     if pays_to_stay and machine == state.loads.original[process]:
         return True
-    return services.may_be_in_breach(state.services, process, machine)
+    return (
+        access.cost(state.access, process, machine) > 0
+        or groups.is_in_breach(state.seating, process, machine)
+        or services.may_be_in_breach(state.services, process, machine)
+    )
 
 
 @kernel
@@ -94,17 +100,6 @@ def _known(lists: Roll, machine: int) -> tuple[int, int]:
     """Where the machine's stretch of `known` begins and ends. A very long one is cut short."""
     first = signed(lists.known.start[machine])
     return first, min(signed(lists.known.start[machine + 1]), first + _REACH)
-
-
-@kernel
-def _may_take(state: SolutionInfo, step: Step) -> bool:
-    """Feasible but for capacity, as the source may stay overloaded."""
-    unit_price = state.services.dependencies.unit_price
-    return (
-        access.admits(state.access, step)
-        and services.stay_apart(state.services, step)
-        and services.dependency_change(state.services, unit_price, step) <= 0
-    )
 
 
 @kernel
@@ -122,7 +117,7 @@ def _best_move(
         if not loads.fits_target(state.loads, step):
             continue
         change = cost_change(state, step)
-        if change < to_beat and _may_take(state, step):
+        if change < to_beat and keeps_rules(state, step):
             merit = (change, loads.room(state.loads, step.target))
             if merit < lowest:
                 best, lowest = step, merit
@@ -192,19 +187,28 @@ def _reconsider(lists: Roll, state: SolutionInfo, rng: Stream) -> int:
 def _push(lists: Roll, state: SolutionInfo, rng: Stream) -> int:
     """Put a process in trouble on a machine that must then make room. Return that machine."""
     length = lists.length
-    drawn = below(rng, length.restless + length.wasteful)
+    drawn, targets = below(rng, length.restless + length.wasteful), 1
     if drawn < length.restless:
         process = signed(lists.restless[drawn])
+        targets += below(rng, min(len(state.loads.waste), _MOST_PUSH_TARGETS))
     else:
         first, last = _known(lists, signed(lists.wasteful[drawn - length.restless]))
         if first == last:
             return -1
         process = signed(lists.known.items[first + below(rng, last - first)])
-    step = move(state, process, below(rng, len(state.loads.waste)))
-    if step.source == step.target or not access.admits(state.access, step):
+    best, lowest = Step(0, 0, 0, 0), 0
+    length.trials += targets - 1
+    for _ in range(targets):
+        step = move(state, process, below(rng, len(state.loads.waste)))
+        if step.source != step.target and access.admits(state.access, step):
+            change = loads.waste_change(state.loads, step) + access.cost_change(state.access, step)
+            is_better = best.source == best.target or change < lowest
+            if is_better and groups.admits(state.seating, step):
+                best, lowest = step, change
+    if best.source == best.target:
         return -1
-    batch.force(state, step)
-    return step.target
+    batch.force(state, best)
+    return best.target
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from roadef_ray.kernels.anneal.prices import Prices
 from roadef_ray.kernels.anneal.sketch import Sketch, follow
 from roadef_ray.kernels.jit.compiler import kernel
-from roadef_ray.kernels.state import access, loads, move_costs, services
+from roadef_ray.kernels.state import access, groups, loads, move_costs, services
 from roadef_ray.kernels.state.batch import broken
 from roadef_ray.kernels.state.solution import SolutionInfo, keep
 from roadef_ray.kernels.state.step import NOBODY, Step
@@ -38,7 +38,8 @@ def attempt(
     most_saved = 2 * (emphasis * costs.dearest + fee + rent * prices.largest_bulk)
     if not (((change - most_saved < hopeless) | may_mend) & (step.source != step.target)):
         return REFUSED
-    change += emphasis * move_costs.travel_change(costs, step)
+    travel = move_costs.travel_change(costs, step) + access.cost_change(state.access, step)
+    change += emphasis * travel
     change += fee * move_costs.departures(costs, step)
     if rent:
         change += rent * move_costs.departing_bulk(costs, prices.bulk, step)
@@ -53,6 +54,8 @@ def attempt(
         return REFUSED
     change += emphasis * by_service + services.dependency_change(state.services, prices.link, step)
     if change >= allowance or not access.admits(state.access, step):
+        return REFUSED
+    if not groups.admits(state.seating, step):
         return REFUSED
     apply(state, step)
     prices.charge[step.source], prices.charge[step.target] = at_source, at_target

@@ -20,14 +20,6 @@ signed = cast(Callable[[Any], int], np.int64)
 Record = Any
 
 
-# A flag that is part of a state's type, so that code behind it is compiled only where it is on.
-Switch = tuple[int, ...]
-
-
-def switch(is_on: object) -> Switch:
-    return (1,) if is_on else ()
-
-
 def record(**fields: float) -> Record:
     dtype = np.dtype([(name, type(value)) for name, value in fields.items()], align=True)
     return np.rec.array([tuple(fields.values())], dtype=dtype)[0]

@@ -2,7 +2,7 @@
 
 The same kernels work on it, and it fits the processor's cache. Machines and processes are
 numbered afresh. Homes outside the part get the numbers after its machines, and a row of
-distances each. The rules on services see the rest of the instance as it stood at the cut.
+distances each. The rules see the rest of the instance as it stood at the cut.
 """
 
 from typing import Any, NamedTuple
@@ -10,16 +10,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from roadef_ray.kernels.jit.arrays import Indices, Integers, indices, switch
+from roadef_ray.kernels.jit.arrays import Indices, Integers, indices
 from roadef_ray.kernels.jit.compiler import kernel
 from roadef_ray.kernels.jit.lanes import padded
-from roadef_ray.kernels.state import access, census, dependencies, loads, move_costs
+from roadef_ray.kernels.state import access, census, dependencies, groups, loads, move_costs
 from roadef_ray.kernels.state.census import Census, Lists, Roster, lists
+from roadef_ray.kernels.state.groups import Seating
 from roadef_ray.kernels.state.services import Services
 from roadef_ray.kernels.state.solution import SolutionInfo, assembled
 from roadef_ray.kernels.state.step import NOBODY
 from roadef_ray.problem.instance import Instance
-from roadef_ray.problem.limits import Limits
+from roadef_ray.problem.limits import NOWHERE, Groups
+
+
+class GroupsCut(NamedTuple):
+    """A part's groups. Members outside it that share a place with it are `NOBODY`."""
+
+    rules: Groups
+    place: Integers  # member
 
 
 class Part(NamedTuple):
@@ -39,6 +47,7 @@ class Part(NamedTuple):
     in_neighbourhood: Census
     spare_moves: int
     links: Indices  # rows of (dependent, needed)
+    groups: GroupsCut | None
 
 
 def cut(state: SolutionInfo, machines: Integers, processes: Integers) -> Part:
@@ -70,9 +79,41 @@ def cut(state: SolutionInfo, machines: Integers, processes: Integers) -> Part:
         spare_spread=spare,
         in_location=_rows_of(tables.in_location, machines, services, is_tight),
         in_neighbourhood=_rows_of(presence, machines, services, is_linked),
-        spare_moves=int(state.access.tally.spare_moves),
+        spare_moves=int(state.access.tally.spare_moves) if state.access else 0,
         links=ends,
+        groups=_groups_of(state.seating, machines, indices(processes)) if state.seating else None,
     )
+
+
+def _groups_of(seating: Seating, machines: Integers, processes: Indices) -> GroupsCut:
+    seats, start = seating.seats, seating.seats_of.start
+    own = _items(seating.seats_of, processes)
+    holder = np.repeat(np.arange(len(processes)), start[processes + 1] - start[processes])
+    numbers = _distinct(seats["group"][own])
+    table, places = seating.groups[numbers], seating.places[:, machines].astype(np.int64)
+
+    is_near = np.zeros((len(places), seating.places.max() + 2), bool)
+    np.put_along_axis(is_near, places, places != NOWHERE, axis=1)
+    others = _stretches(table["first_seat"], table["end_seat"])
+    scope = np.repeat(table["scope"], table["end_seat"] - table["first_seat"])
+    others = np.setdiff1d(others[is_near[scope, seats["place"][others]]], own, assume_unique=True)
+
+    chosen = seats[np.concatenate([own, others])]
+    group, place = numbers.searchsorted(chosen["group"]), chosen["place"].astype(np.int64)
+    process = np.pad(holder, (0, len(others)), constant_values=NOBODY)
+    # A rival with no member here is on none of these machines. The whole state sees wider scopes.
+    rivalries = np.diff(seating.rivals_of.start)[numbers]
+    pairs = np.column_stack([np.repeat(numbers, rivalries), _items(seating.rivals_of, numbers)])
+    pairs = pairs[(pairs[:, 0] < pairs[:, 1]) & np.isin(pairs[:, 1], numbers)]
+    rules = Groups(
+        places=places,
+        scope=table["scope"].astype(np.int64),
+        most=table["most"].astype(np.int64),
+        fewest_places=groups.occupied(group, place, len(table)) - table["spare_places"],
+        members=np.column_stack([group, process, chosen["weight"]]),
+        rivals=numbers.searchsorted(pairs),
+    )
+    return GroupsCut(rules, place)
 
 
 def _distinct(values: NDArray[Any]) -> NDArray[Any]:
@@ -80,14 +121,15 @@ def _distinct(values: NDArray[Any]) -> NDArray[Any]:
     return np.unique(values, return_counts=True)[0]
 
 
-def _items(table: Lists, owners: Indices) -> Indices:
-    first = table.start[owners].astype(np.int64)
-    lengths = table.start[owners + 1] - first
-    return np.asarray(
-        table.items[
-            np.arange(lengths.sum()) + np.repeat(first - lengths.cumsum() + lengths, lengths)
-        ]
-    )
+def _items(table: Lists, owners: NDArray[Any]) -> Indices:
+    return table.items[_stretches(table.start[owners], table.start[owners + 1])]
+
+
+def _stretches(first: Indices, end: Indices) -> Integers:
+    """The numbers from each first up to its end, one stretch after the other."""
+    lengths = end.astype(np.int64) - first
+    offsets = np.repeat(first - lengths.cumsum() + lengths, lengths)
+    return np.asarray(np.arange(lengths.sum()) + offsets)
 
 
 def _rows_of(table: Census, machines: Integers, services: Indices, wanted: Any) -> Census:
@@ -128,15 +170,14 @@ class Cutter:
         costs = move_costs.of_processes(
             instance, processes, original, service, distances, part.moved, part.services_with
         )
-        ways, fixed_cost = access.unlimited(), 0
-        if limits := instance.limits:
-            nowhere = int(np.flatnonzero(places == limits.nowhere).max(initial=NOBODY))
-            ways = access.build(
-                limits, processes, part.machines, original, nowhere, part.spare_moves
-            )
-            fixed_cost = int(limits.stay_cost[processes].sum())
-        rules = _services(part, limits, service, assignment)
-        return assembled(assignment, machines, costs, rules, ways, fixed_cost)
+        limits = instance.limits
+        rules = _services(part, service, assignment, has_conflicts=limits is None)
+        if not (limits and part.groups):
+            return assembled(assignment, machines, costs, rules)
+        ways = access.build(limits, processes, part.machines, original, part.spare_moves)
+        seating = groups.seated(*part.groups, len(processes), limits.breach_cost)
+        fixed_cost = int(limits.stay_cost[processes].sum())
+        return assembled(assignment, machines, costs, rules, ways, seating, fixed_cost)
 
 
 def _distances(matrix: NDArray[Any], rows: Integers, columns: Integers) -> NDArray[Any]:
@@ -157,17 +198,15 @@ def _gather(matrix: NDArray[Any], rows: Integers, columns: Integers, table: NDAr
 
 
 def _services(
-    part: Part, limits: Limits | None, service: Integers, assignment: Indices
+    part: Part, service: Integers, assignment: Indices, *, has_conflicts: bool
 ) -> Services:
-    count, nowhere = len(part.services), part.in_location.nowhere
-    per_machine = indices(limits.per_machine[part.services] if limits else np.ones(count))
+    count, machines = len(part.services), len(part.machines)
     return Services(
         service=indices(service),
         roster=Roster(lists(service, np.arange(len(service)), count), assignment),
-        on_machine=census.by_machine(service, per_machine, assignment, len(part.machines), nowhere),
-        per_machine=per_machine,
-        is_limited=switch(limits),
-        breach_cost=limits.breach_cost if limits else 0,
+        on_machine=census.by_machine(
+            service, count, assignment, machines, has_conflicts=has_conflicts
+        ),
         in_location=_writable(part.in_location),
         spare_spread=part.spare_spread.copy(),
         dependencies=dependencies.between(part.links, count, _writable(part.in_neighbourhood)),

@@ -8,7 +8,7 @@ import numpy as np
 from roadef_ray.kernels.jit.arrays import Flags, Floats, Indices, Integers, signed
 from roadef_ray.kernels.jit.compiler import kernel
 from roadef_ray.kernels.jit.rng import Stream, below, uniform
-from roadef_ray.kernels.state import batch, services
+from roadef_ray.kernels.state import batch, groups, services
 from roadef_ray.kernels.state.loads import is_overloaded
 from roadef_ray.kernels.state.solution import SolutionInfo, keep, revert
 from roadef_ray.kernels.state.step import NOBODY
@@ -129,10 +129,10 @@ def _waiting_machine(book: Register, rng: Stream) -> int:
 
 @kernel
 def settle(state: SolutionInfo, processes: Integers, targets: Integers, must_gain: bool) -> None:
-    """Make the moves, except those of services whose rules would break.
+    """Make the moves, except those of services in which a process would break a rule.
 
     That happens where two leases used up the same slack, or beside a process below the gate.
-    Taking back all of a service's moves restores its places, so in the end every rule on services
+    Taking back all of a service's moves restores its places, so in the end every rule
     holds, as it did before.
     """
     totals, tables = state.totals, state.services
@@ -143,7 +143,9 @@ def settle(state: SolutionInfo, processes: Integers, targets: Integers, must_gai
     while is_mending and totals.conflict + totals.spread + totals.dependency > 0:
         is_mending = False
         for process in processes:
-            if services.may_be_in_breach(tables, process, signed(state.assignment[process])):
+            here = signed(state.assignment[process])
+            is_suspect = services.may_be_in_breach(tables, process, here)
+            if is_suspect or groups.is_in_breach(state.seating, process, here):
                 is_mending |= _take_back(state, signed(tables.service[process]))
     is_gain = (totals.overloaded, totals.cost) < (overloaded, totals.kept_cost)
     if batch.broken(state) > totals.overloaded or (must_gain and not is_gain):

@@ -1,83 +1,98 @@
-"""The limits of a real cluster on moves: where a process may be, and how many may leave home."""
+"""The limits of a real cluster on moves: where a process may be, where it would rather be, and how
+many may leave home. An instance without limits has `None` for these tables."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from roadef_ray.kernels.jit.arrays import (
-    Flags,
-    Indices,
-    Integers,
-    Record,
-    Switch,
-    record,
-    signed,
-    switch,
-)
+from roadef_ray.kernels.jit.arrays import Flags, Indices, Integers, Record, record, signed
 from roadef_ray.kernels.jit.compiler import kernel
 from roadef_ray.kernels.state.step import NOBODY, Step
 from roadef_ray.problem.limits import Limits
 
+_PROCESS = np.dtype(
+    [("kind", np.uint32), ("original", np.uint32), ("moves", np.uint32), ("may_stay", bool)],
+    align=True,
+)
+
 
 class Access(NamedTuple):
-    """All tables are empty for an instance without limits."""
-
-    is_limited: Switch
-    process_kind: Indices
+    processes: NDArray[np.void]
     machine_kind: Indices
     may_enter: Flags
-    may_stay: Flags
-    original: Indices
-    nowhere: int  # the original machine whose processes leave for free
+    unpreferred: NDArray[np.uint8]
+    preference_cost: int
     tally: Record  # `barred` processes, and `spare_moves` under the cap
-
-
-def unlimited() -> Access:
-    none, tally = np.zeros(0, np.uint32), record(barred=0, spare_moves=0)
-    return Access(
-        switch(False), none, none, np.zeros((0, 0), bool), np.zeros(0, bool), none, NOBODY, tally
-    )
 
 
 def build(
     limits: Limits,
-    processes: Indices | slice,
+    chosen: Indices | slice,
     machines: Integers | slice,
     original: Indices,
-    nowhere: int,
     spare_moves: int,
 ) -> Access:
     """For some processes and machines, none of them barred from where it is."""
+    processes = np.zeros(len(original), _PROCESS)
+    processes["kind"], processes["original"] = limits.process_kind[chosen], original
+    processes["moves"], processes["may_stay"] = limits.moves[chosen], limits.may_stay[chosen]
     return Access(
-        is_limited=switch(True),
-        process_kind=np.array(limits.process_kind[processes]),
+        processes=processes,
         machine_kind=np.array(limits.machine_kind[machines]),
-        may_enter=np.require(limits.may_enter, requirements="W"),
-        may_stay=np.array(limits.may_stay[processes]),
-        original=original,
-        nowhere=nowhere,
+        may_enter=np.require(limits.may_enter, requirements=["C", "W"]),
+        unpreferred=np.require(limits.unpreferred, requirements=["C", "W"]),
+        preference_cost=limits.preference_cost,
         tally=record(barred=0, spare_moves=spare_moves),
     )
 
 
+def current_cost(access: Access, assignment: Indices) -> int:
+    unpreferred = access.unpreferred[access.processes["kind"], access.machine_kind[assignment]]
+    return access.preference_cost * int(unpreferred.sum())
+
+
 @kernel
-def is_barred(access: Access, process: int, machine: int) -> bool:
-    if not len(access.is_limited):
+def is_barred(access: Access | None, process: int, machine: int) -> bool:
+    if access is None:
         return False
-    if machine == access.original[process]:
-        return not access.may_stay[process]
-    return not access.may_enter[access.process_kind[process], access.machine_kind[machine]]
+    own = access.processes[process]
+    if machine == own["original"]:
+        return not own["may_stay"]
+    return not access.may_enter[own["kind"], access.machine_kind[machine]]
+
+
+@kernel
+def cost(access: Access | None, process: int, machine: int) -> int:
+    """What the process pays on the machine for the preferences that it goes without."""
+    if access is None:
+        return 0
+    kind = access.processes[process]["kind"]
+    return access.preference_cost * signed(access.unpreferred[kind, access.machine_kind[machine]])
+
+
+@kernel
+def cost_change(access: Access | None, step: Step) -> int:
+    if access is None:
+        return 0
+    if not access.preference_cost:
+        return 0
+    process, partner, source, target = step
+    change = cost(access, process, target) - cost(access, process, source)
+    if partner != NOBODY:
+        change += cost(access, partner, source) - cost(access, partner, target)
+    return change
 
 
 @kernel
 def _moves_used(access: Access, process: int, source: int, target: int) -> int:
-    home = signed(access.original[process])
-    return (int(source == home) - int(target == home)) * int(home != access.nowhere)
+    own = access.processes[process]
+    return (int(source == own["original"]) - int(target == own["original"])) * signed(own["moves"])
 
 
 @kernel
-def admits(access: Access, step: Step) -> bool:
-    if not len(access.is_limited):
+def admits(access: Access | None, step: Step) -> bool:
+    if access is None:
         return True
     process, partner, source, target = step
     used = _moves_used(access, process, source, target)
@@ -89,13 +104,15 @@ def admits(access: Access, step: Step) -> bool:
 
 
 @kernel
-def broken(access: Access) -> int:
-    return len(access.is_limited) * int(access.tally.barred + max(0, -access.tally.spare_moves))
+def broken(access: Access | None) -> int:
+    if access is None:
+        return 0
+    return int(access.tally.barred + max(0, -access.tally.spare_moves))
 
 
 @kernel
-def broken_change(access: Access, move: Step) -> int:
-    if not len(access.is_limited):
+def broken_change(access: Access | None, move: Step) -> int:
+    if access is None:
         return 0
     process, _, source, target = move
     over = -access.tally.spare_moves
@@ -104,8 +121,11 @@ def broken_change(access: Access, move: Step) -> int:
 
 
 @kernel
-def relocate(access: Access, process: int, source: int, target: int) -> None:
-    if len(access.is_limited):
-        access.tally.barred += int(is_barred(access, process, target))
-        access.tally.barred -= int(is_barred(access, process, source))
-        access.tally.spare_moves -= _moves_used(access, process, source, target)
+def relocate(access: Access | None, process: int, source: int, target: int) -> int:
+    """Update the tally and return the change in cost."""
+    if access is None:
+        return 0
+    access.tally.barred += int(is_barred(access, process, target))
+    access.tally.barred -= int(is_barred(access, process, source))
+    access.tally.spare_moves -= _moves_used(access, process, source, target)
+    return cost(access, process, target) - cost(access, process, source)

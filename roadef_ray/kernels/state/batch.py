@@ -1,12 +1,13 @@
 """The batch verifier: moves that may pass through infeasible states.
 
 `state.totals` counts what is broken: `overloaded` machines, and `conflict`, `spread` and
-`dependency` violations. The other verifiers may be used again once all four are 0.
+`dependency` violations; those of groups count as conflicts. The other verifiers may be used again
+once all four are 0.
 """
 
 from roadef_ray.kernels.jit.arrays import Integers, signed
 from roadef_ray.kernels.jit.compiler import kernel
-from roadef_ray.kernels.state import access, loads, services
+from roadef_ray.kernels.state import access, groups, loads, services
 from roadef_ray.kernels.state.solution import SolutionInfo, relocate
 from roadef_ray.kernels.state.step import NOBODY, Step
 
@@ -21,8 +22,6 @@ def broken(state: SolutionInfo) -> int:
 @kernel
 def _conflict_and_spread(state: SolutionInfo, move: Step) -> tuple[int, int]:
     tables = state.services
-    if services.is_lenient(tables):
-        return 0, 0
     service = signed(tables.service[move.process])
     return (
         services.conflict_change(tables, service, move.source, move.target),
@@ -40,8 +39,9 @@ def broken_change(state: SolutionInfo, move: Step) -> int:
     overloaded = loads.overloaded_after(state.loads, move)
     overloaded -= loads.is_overloaded(state.loads, move.source)
     overloaded -= loads.is_overloaded(state.loads, move.target)
-    dependency *= not services.is_lenient(state.services)
-    return overloaded + conflict + spread + dependency + access.broken_change(state.access, move)
+    of_rules = conflict + spread + dependency + groups.broken_change(state.seating, move)
+    of_rules *= not groups.breach_cost(state.seating)
+    return overloaded + of_rules + access.broken_change(state.access, move)
 
 
 @kernel

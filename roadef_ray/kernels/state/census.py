@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from roadef_ray.kernels.jit.arrays import Flags, Indices, Integers, indices, signed
 from roadef_ray.kernels.jit.compiler import kernel
+from roadef_ray.kernels.state.step import NOBODY
 
 _CELLS_PER_PROCESS = 64
 
@@ -58,10 +59,10 @@ def build(
 
 
 def by_machine(
-    service: Integers, limit: Indices, assignment: Indices, machines: int, nowhere: int
+    service: Integers, services: int, assignment: Indices, machines: int, *, has_conflicts: bool
 ) -> Census:
-    can_crowd = np.bincount(service, minlength=len(limit)) > limit
-    return build(np.arange(machines), can_crowd, service, assignment, nowhere)
+    can_crowd = (np.bincount(service, minlength=services) > 1) & has_conflicts
+    return build(np.arange(machines), can_crowd, service, assignment, NOBODY)
 
 
 @kernel

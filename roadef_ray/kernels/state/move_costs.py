@@ -57,16 +57,17 @@ def of_processes(
     processes = np.zeros(len(original), _PROCESS)
     processes["original"], processes["service"] = original, service
     processes["cost"] = instance.process_move_cost[chosen] * instance.process_move_weight
-    if instance.limits:
-        processes["cost"] -= instance.limits.stay_cost[chosen]
+    dearest_place = instance.machine_move_weight * int(matrix.max(initial=0))
+    if limits := instance.limits:
+        processes["cost"] -= limits.stay_cost[chosen]
+        dearest_place += limits.preference_cost * int(limits.unpreferred.max())
     return MoveCosts(
         processes=processes,
         narrow_matrix=_matrix_if(matrix, np.uint8),
         wide_matrix=_matrix_if(matrix, np.uint32),
         machine_weight=instance.machine_move_weight,
         service_weight=instance.service_move_weight,
-        dearest=int(np.abs(processes["cost"]).max(initial=0))
-        + instance.machine_move_weight * int(matrix.max(initial=0)),
+        dearest=int(np.abs(processes["cost"]).max(initial=0)) + dearest_place,
         moved=moved.copy(),
         services_with=services_with.copy(),
         most=record(moved=int(np.flatnonzero(services_with).max(initial=0))),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roadef_ray.kernels.jit.arrays import Indices, Integers, Switch, indices, signed, switch
+from roadef_ray.kernels.jit.arrays import Indices, Integers, indices, signed
 from roadef_ray.kernels.jit.compiler import kernel
 from roadef_ray.kernels.state import census, dependencies
 from roadef_ray.kernels.state.census import Census, Roster, beside, enters_and_leaves, lists
@@ -21,51 +21,34 @@ class Services(NamedTuple):
     service: Indices  # process
     roster: Roster
     on_machine: Census
-    per_machine: Indices  # service
     in_location: Census
     spare_spread: Integers  # service: its locations beyond the minimum
     dependencies: Dependencies
-    is_limited: Switch
-    breach_cost: int  # above 0, a violation costs this much and is feasible
 
 
 def build(instance: Instance, assignment: Indices) -> Services:
     count, service, limits = instance.service_count, instance.service, instance.limits
-    nowhere = limits.nowhere if limits else NOBODY
-    per_machine = indices(limits.per_machine if limits else np.ones(count))
-    is_placed = assignment.astype(np.int64) != nowhere
-    pairs = service[is_placed] << 32 | instance.location[assignment[is_placed]]
-    occupied, _ = np.unique(pairs, return_counts=True)
-    # A service needs one location only if it has no machine yet.
-    is_spread = instance.spread_min > (0 if limits else 1)
+    spread_min = instance.spread_min * (limits is None)
+    occupied, _ = np.unique(service << 32 | instance.location[assignment], return_counts=True)
     return Services(
         service=indices(service),
         roster=Roster(lists(service, np.arange(instance.process_count), count), assignment),
         on_machine=census.by_machine(
-            service, per_machine, assignment, instance.machine_count, nowhere
+            service, count, assignment, instance.machine_count, has_conflicts=limits is None
         ),
-        per_machine=per_machine,
-        in_location=census.build(instance.location, is_spread, service, assignment, nowhere),
-        spare_spread=np.bincount(occupied >> 32, minlength=count) - instance.spread_min,
-        dependencies=dependencies.build(instance, assignment, nowhere),
-        is_limited=switch(limits),
-        breach_cost=limits.breach_cost if limits else 0,
+        in_location=census.build(instance.location, spread_min > 1, service, assignment, NOBODY),
+        spare_spread=np.bincount(occupied >> 32, minlength=count) - spread_min,
+        dependencies=dependencies.build(instance, assignment, limits.nowhere if limits else NOBODY),
     )
 
 
 @kernel
-def is_lenient(services: Services) -> bool:
-    return len(services.is_limited) > 0 and services.breach_cost > 0
-
-
-@kernel
 def is_crowded(services: Services, service: int, machine: int, arriving: int) -> bool:
-    """Whether the machine has more of the service than it may, once so many more have come."""
-    table, is_limited = services.on_machine, len(services.is_limited) > 0
-    if not table.row[service] or (is_limited and machine == table.nowhere):
+    """Whether the machine has more than one of the service, once so many more have come."""
+    table = services.on_machine
+    if not table.row[service]:
         return False
-    most = signed(services.per_machine[service]) if is_limited else 1
-    return beside(table, services.roster, service, machine) + arriving > most
+    return beside(table, services.roster, service, machine) + arriving > 1
 
 
 @kernel
@@ -143,36 +126,12 @@ def dependency_change(services: Services, price: Integers, step: Step) -> int:
 
 
 @kernel
-def breach_change(services: Services, step: Step) -> int:
-    """The change in the cost of violations, where they have one."""
-    if not is_lenient(services):
-        return 0
-    service, other = _involved(services, step)
-    if service == other:
-        return 0
-    change = dependency_change(services, services.dependencies.unit_price, step)
-    for each, source, target in (
-        (service, step.source, step.target),
-        (other, step.target, step.source),
-    ):
-        if each != NOBODY:
-            change += conflict_change(services, each, source, target)
-            change += spread_change(services, each, source, target)
-    return services.breach_cost * change
-
-
-@kernel
 def relocate(services: Services, process: int, source: int, target: int) -> int:
-    """Update the tables. Return the change in broken dependencies, or in the cost of violations."""
-    service, apart = signed(services.service[process]), 0
-    if is_lenient(services):
-        apart = conflict_change(services, service, source, target) + spread_change(
-            services, service, source, target
-        )
+    """Update the tables and return the change in broken dependencies."""
+    service = signed(services.service[process])
     gained = _locations_gained(services, service, source, target)
     if gained:
         services.spare_spread[service] += gained
     census.relocate(services.on_machine, service, source, target)
     census.relocate(services.in_location, service, source, target)
-    links = dependencies.relocate(services.dependencies, services.roster, service, source, target)
-    return services.breach_cost * (apart + links) if is_lenient(services) else links
+    return dependencies.relocate(services.dependencies, services.roster, service, source, target)

@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 
 from roadef_ray.kernels.jit.arrays import Flags, Indices, Record, indices, record, signed
 from roadef_ray.kernels.jit.compiler import kernel
-from roadef_ray.kernels.state import access, dependencies, loads, move_costs, services
+from roadef_ray.kernels.state import access, dependencies, groups, loads, move_costs, services
 from roadef_ray.kernels.state.access import Access
+from roadef_ray.kernels.state.groups import Seating
 from roadef_ray.kernels.state.loads import Loads
 from roadef_ray.kernels.state.move_costs import MoveCosts
 from roadef_ray.kernels.state.services import Services
-from roadef_ray.problem.evaluation import service_violations, times_broken
+from roadef_ray.problem.evaluation import rule_violations, times_broken
 from roadef_ray.problem.instance import Instance
 
 
@@ -29,7 +30,9 @@ class SolutionInfo(NamedTuple):
     loads: Loads
     move_costs: MoveCosts
     services: Services
-    access: Access
+    # Only under limits. Numba drops the code behind `is None`, so others do not even compile it.
+    access: Access | None
+    seating: Seating | None
     strays: Indices
     has_strayed: Flags
 
@@ -38,22 +41,22 @@ def solution_info(instance: Instance, feasible: ArrayLike | None = None) -> Solu
     """The state of a feasible assignment; by default, of the original."""
     assignment = indices(np.asarray(instance.original if feasible is None else feasible))
     machines, rules = loads.build(instance, assignment), services.build(instance, assignment)
-    ways, fixed_cost = access.unlimited(), 0
-    if limits := instance.limits:
-        is_moved = (assignment != instance.original) & (instance.original != limits.nowhere)
-        spare, everyone = limits.max_moves - int(is_moved.sum()), slice(None)
-        ways = access.build(limits, everyone, everyone, machines.original, limits.nowhere, spare)
-        fixed_cost = int(limits.stay_cost.sum())
-    if rules.breach_cost:
-        violations = service_violations(instance, assignment.astype(np.int64))
-        fixed_cost += rules.breach_cost * times_broken(violations)
+    costs, limits = move_costs.build(instance, assignment), instance.limits
+    if not limits:
+        return assembled(assignment, machines, costs, rules)
+
+    spare = limits.max_moves - int(limits.moves[assignment != instance.original].sum())
+    ways = access.build(limits, slice(None), slice(None), machines.original, spare)
+    seating = groups.build(limits.groups, assignment, limits.breach_cost)
+    fixed_cost = int(limits.stay_cost.sum())
+    if limits.breach_cost:
+        violations = rule_violations(instance, assignment.astype(np.int64))
+        fixed_cost += limits.breach_cost * times_broken(violations)
         places = (each.where for each in violations if each.constraint == "dependency")
         dependencies.count_as_broken(
             rules.dependencies, ((at["service"], at["depends_on"]) for at in places)
         )
-    return assembled(
-        assignment, machines, move_costs.build(instance, assignment), rules, ways, fixed_cost
-    )
+    return assembled(assignment, machines, costs, rules, ways, seating, fixed_cost)
 
 
 def assembled(
@@ -61,8 +64,9 @@ def assembled(
     machines: Loads,
     costs: MoveCosts,
     rules: Services,
-    ways: Access,
-    fixed_cost: int,
+    ways: Access | None = None,
+    seating: Seating | None = None,
+    fixed_cost: int = 0,
 ) -> SolutionInfo:
     """The state of an assignment that breaks at most capacity, from the tables that describe it."""
     cost = (
@@ -70,6 +74,7 @@ def assembled(
         + machines.bound
         + int(machines.waste.sum())
         + move_costs.current(costs, assignment)
+        + (access.current_cost(ways, assignment) if ways else 0)
     )
     overloaded = int(np.count_nonzero((machines.overload > 0).any(axis=1)))
     return SolutionInfo(
@@ -88,6 +93,7 @@ def assembled(
         move_costs=costs,
         services=rules,
         access=ways,
+        seating=seating,
         strays=np.zeros_like(assignment),
         has_strayed=np.zeros(len(assignment), bool),
     )
@@ -108,12 +114,15 @@ def relocate(state: SolutionInfo, process: int, target: int) -> None:
     totals.cost += loads.relocate(state.loads, process, source, target)
     totals.overloaded += _overloaded(state.loads, source, target)
     totals.cost += move_costs.relocate(state.move_costs, process, source, target)
-    of_services = services.relocate(state.services, process, source, target)
-    if services.is_lenient(state.services):
-        totals.cost += of_services
+    totals.cost += access.relocate(state.access, process, source, target)
+    of_links = services.relocate(state.services, process, source, target)
+    of_groups = groups.relocate(state.seating, process, source, target)
+    breach_cost = groups.breach_cost(state.seating)
+    if breach_cost:
+        totals.cost += breach_cost * (of_links + of_groups)
     else:
-        totals.dependency += of_services
-    access.relocate(state.access, process, source, target)
+        totals.dependency += of_links
+        totals.conflict += of_groups
     state.assignment[process] = target
     if not state.has_strayed[process]:
         state.has_strayed[process] = True

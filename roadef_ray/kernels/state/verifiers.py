@@ -3,7 +3,9 @@
 from roadef_ray.kernels.jit.arrays import signed
 from roadef_ray.kernels.jit.compiler import kernel
 from roadef_ray.kernels.jit.rng import Stream, below
-from roadef_ray.kernels.state import access, loads, move_costs, services
+from roadef_ray.kernels.state import access, groups, loads, move_costs, services
+from roadef_ray.kernels.state.groups import Seating
+from roadef_ray.kernels.state.services import Services
 from roadef_ray.kernels.state.solution import SolutionInfo, relocate
 from roadef_ray.kernels.state.step import NOBODY, Step
 
@@ -36,20 +38,41 @@ def cost_change(state: SolutionInfo, step: Step) -> int:
         loads.waste_change(state.loads, step)
         + move_costs.travel_change(state.move_costs, step)
         + move_costs.service_change(state.move_costs, step)
-        + services.breach_change(state.services, step)
+        + access.cost_change(state.access, step)
+        + _breach_change(state.seating, state.services, step)
+    )
+
+
+@kernel
+def _breach_change(seating: Seating | None, tables: Services, step: Step) -> int:
+    """The change in the cost of violations, where they have one."""
+    if seating is None:
+        return 0
+    if not seating.breach_cost:
+        return 0
+    of_links = services.dependency_change(tables, tables.dependencies.unit_price, step)
+    return seating.breach_cost * (of_links + groups.broken_change(seating, step))
+
+
+@kernel
+def keeps_rules(state: SolutionInfo, step: Step) -> bool:
+    """Whether the step breaks nothing, unless it is capacity."""
+    unit_price = state.services.dependencies.unit_price
+    return (
+        access.admits(state.access, step)
+        and services.stay_apart(state.services, step)
+        and services.dependency_change(state.services, unit_price, step) <= 0
+        and groups.admits(state.seating, step)
     )
 
 
 @kernel
 def is_feasible(state: SolutionInfo, step: Step) -> bool:
     """Whether the step changes something and breaks nothing."""
-    unit_price = state.services.dependencies.unit_price
     return (
         step.source != step.target
         and not loads.overloaded_after(state.loads, step)
-        and services.stay_apart(state.services, step)
-        and services.dependency_change(state.services, unit_price, step) <= 0
-        and access.admits(state.access, step)
+        and keeps_rules(state, step)
     )
 
 

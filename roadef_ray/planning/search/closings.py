@@ -20,15 +20,24 @@ class Closings:
         is_open = np.array([machine.state == "open" for machine in cluster.machines])
         room = np.maximum(np.array(held, float) * is_open[:, None], load)
         total = np.maximum(room.sum(axis=0), 1)
-        self._spare = (room.sum(axis=0) - load.sum(axis=0)) / total + 1e-12
+        spare = room.sum(axis=0) - load.sum(axis=0)
+        if cluster.survive:
+            # The others must hold all of a lost machine, and may then pass the ceiling.
+            capacity = np.array([machine.capacity for machine in cluster.machines], float)
+            free = (np.maximum(capacity - load, 0) * is_open[:, None]).sum(axis=0)
+            spare = np.minimum(spare, free - capacity.min(axis=0))
+        self._spare = spare / total + 1e-12
 
         stuck = {breach.process for breach in now.breaches}
         processes, costs, self._machines = cluster.processes, [], []
         for machine, residents in enumerate(now.residents):
-            if not any(processes[p].pinned or p in stuck for p in residents):
+            guests = [p for p in residents if not processes[p].daemon]
+            if not any(processes[p].pinned or p in stuck for p in guests):
                 self._machines.append(machine)
-                natives = (processes[p] for p in residents if processes[p].machine == machine)
+                natives = (processes[p] for p in guests if processes[p].machine == machine)
                 costs.append(float(sum(process.move_cost for process in natives)))
+                for daemon in set(residents).difference(guests):
+                    room[machine] -= np.array(processes[daemon].requirement, float)
         self._cost, self._room = np.array(costs), (room / total)[self._machines]
 
     @property

@@ -4,24 +4,25 @@ import functools
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import Context, LocalLink
-from roadef_ray.heuristics.pool import Pool, PoolSettings, Solution
+from roadef_ray.heuristics.pool import ONLY_THE_BEST, Pool, Solution
 from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.relief import Reliever
 from roadef_ray.heuristics.warmup import warm_up
 from roadef_ray.problem.evaluation import evaluate
 from roadef_ray.problem.instance import Assignment, Instance
 
-# Given an instance, a start, a cost that is good enough, and seconds.
-OnRay = Callable[[Instance, Assignment, int, float], Assignment]
+# Given an instance, a start, a cost that is good enough, seconds, and a heuristic to run in place
+# of the portfolio's.
+OnRay = Callable[[Instance, Assignment, int, float, Heuristic | None], Assignment]
 
 # Ray takes about half of this to start.
 _SHORTEST_RAY_SECONDS = 14.0
+_BRIEF_SHARE = 0.25
 _MOST_SECOND_THOUGHTS, _PIECES = 30_000_000, 10
-_ONLY_THE_BEST = PoolSettings(quality_size=0, diverse_size=0)
 
 
 @functools.cache
@@ -38,7 +39,6 @@ class Searcher:
     deadline: float
     stop: threading.Event
     on_ray: OnRay
-    threads: int = 1
 
     @property
     def time_left(self) -> float:
@@ -59,34 +59,24 @@ class Searcher:
         return state.kept
 
     def brief(
-        self, instance: Instance, start: Assignment, enough: int, trials: int, share: float = 0.25
+        self,
+        instance: Instance,
+        start: Assignment,
+        enough: int,
+        trials: int,
+        heuristic: Heuristic | None = None,
     ) -> Assignment:
-        """With at most this share of the time that is left."""
+        """A heuristic other than the default may take all the time that is left."""
         _compile()
-        context = self._context(instance, start, trials, share * self.time_left, enough)
-        Adaptive().run(context)
-        return context.best().assignment
+        seconds = self.time_left * (1 if heuristic else _BRIEF_SHARE)
+        return _run(heuristic, self._context(instance, start, trials, seconds, enough))
 
-    def in_threads(
-        self, instance: Instance, start: Assignment, enough: int, seconds: float
+    def thorough(
+        self, instance: Instance, start: Assignment, enough: int, heuristic: Heuristic | None = None
     ) -> Assignment:
-        """For a search too short to start Ray for. The kernels release the interpreter lock."""
-        link = self._link(instance, start, enough)
-        crew = [
-            Context(instance, link, seconds=seconds, seed=(self.seed, n), name=str(n))
-            for n in range(self.threads)
-        ]
-        with ThreadPoolExecutor(self.threads) as threads:
-            try:
-                list(threads.map(Adaptive().run, crew))
-            finally:
-                link.closed = True
-        return link.best().assignment
-
-    def thorough(self, instance: Instance, start: Assignment, enough: int) -> Assignment:
         if self.time_left >= _SHORTEST_RAY_SECONDS:
-            return self.on_ray(instance, start, enough, self.time_left)
-        return self.in_threads(instance, start, enough, self.time_left)
+            return self.on_ray(instance, start, enough, self.time_left, heuristic)
+        return _run(heuristic, self._context(instance, start, None, self.time_left, enough))
 
     def _context(
         self,
@@ -96,9 +86,11 @@ class Searcher:
         seconds: float,
         enough: int = -1,
     ) -> Context:
-        link = self._link(instance, start, enough)
+        pool = Pool(Solution(start, evaluate(instance, start).cost), ONLY_THE_BEST)
+        link = LocalLink(pool, until=lambda: self.stop.is_set() or pool.best.cost <= enough)
         return Context(instance, link, seconds=seconds, iterations=trials, seed=self.seed)
 
-    def _link(self, instance: Instance, start: Assignment, enough: int) -> LocalLink:
-        pool = Pool(Solution(start, evaluate(instance, start).cost), _ONLY_THE_BEST)
-        return LocalLink(pool, until=lambda: self.stop.is_set() or pool.best.cost <= enough)
+
+def _run(heuristic: Heuristic | None, context: Context) -> Assignment:
+    (heuristic or Adaptive()).run(context)
+    return context.best().assignment

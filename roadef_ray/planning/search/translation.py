@@ -1,18 +1,22 @@
 """A cluster as an instance, for one aim at a time. The search never sees a name."""
 
-import functools
 import math
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from roadef_ray.basics.errors import InputError
 from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.lines import Table
 from roadef_ray.cluster.model import Placement
+from roadef_ray.cluster.rules.forms import Fused, Tally
 from roadef_ray.cluster.standing import Standing
+from roadef_ray.planning.search.bundles import Bundle, bundles, split
+from roadef_ray.planning.search.cast import Cast
+from roadef_ray.planning.search.kinds import Gate, kinds
+from roadef_ray.planning.search.tallies import Tallies
 from roadef_ray.problem.instance import Assignment, Instance, Integers, LimitedInstance
 from roadef_ray.problem.limits import Limits
 
@@ -20,10 +24,40 @@ from roadef_ray.problem.limits import Limits
 _UNITS = 2**44
 _BUDGET = 2**60
 _FINEST_MOVE_COST = 1000
-_MOST_KIND_PAIRS = 10**8
-_SERVICE_RULES = ("per_machine", "spread", "depends_on")
+# While room is made for stand-ins, an aim's own lines weigh so much less.
+_MAKING_ROOM = 1 / 64
 
-Table = list[list[int]]
+
+@dataclass(frozen=True)
+class Aim:
+    """No machine may pass `held`, or what it has now if that is more."""
+
+    held: Table
+    line: Table  # use above it costs
+    floor: Table | None = None  # use below it costs
+    is_mending: bool = False  # broken rules cost more still
+    has_wishes: bool = False  # so do missed preferences
+    must_survive: bool = False  # with `survive`, room is made for restarts afterwards
+    emptied: Collection[int] = ()  # machines that pay for every process but a daemon
+    closed: Collection[int] = ()  # machines that take nothing
+    settled: Collection[int] = ()  # processes that stay where they are now
+    # Processes whose room is wanted a second time, and where that is found so far.
+    stand_ins: Mapping[int, int | None] = field(default_factory=dict)
+
+
+class Task(NamedTuple):
+    instance: Instance
+    start: Assignment
+    cast: Cast
+
+
+class _Columns(NamedTuple):
+    """Some of an instance's resources."""
+
+    requirement: Integers
+    capacity: Integers
+    safety: Integers
+    weight: np.ndarray
 
 
 class Translation:
@@ -33,10 +67,10 @@ class Translation:
         self._cluster, self.nowhere = cluster, len(cluster.machines)
         machines, processes = cluster.machines, cluster.processes
         self.original = self.assignment(cluster.placement)
+        self.capacity = [list(machine.capacity) for machine in machines]
 
         size, sizes = _numbered(process.requirement for process in processes)
-        columns = range(len(cluster.resources))
-        capacities = [sum(machine.capacity[r] for machine in machines) for r in columns]
+        columns, capacities = range(len(cluster.resources)), cluster.lines.totals
         counts = np.bincount(size, minlength=len(sizes)).tolist()
         required = [
             sum(n * each[r] for n, each in zip(counts, sizes, strict=True)) for r in columns
@@ -45,125 +79,175 @@ class Translation:
         self._requirement = -self._scaled([[-amount for amount in each] for each in sizes])[size]
         # Of a unit, as a share of the cluster's.
         self._worth = np.array(
-            [float(1 / (max(1, c) * s)) for c, s in zip(capacities, self._scales, strict=True)]
+            [float(1 / (c * s)) for c, s in zip(capacities, self._scales, strict=True)]
         )
 
+        self.tallies = Tallies(cluster.rules)
+        self._gates = [(gate, np.array(gate.members, np.int64)) for gate in cluster.rules.gates]
         own = iter(range(len(cluster.groups), len(cluster.groups) + len(processes)))
-        self._service = np.array([next(own) if p.service is None else p.service for p in processes])
-        self._alone = sum(process.service is None for process in processes)
-        self._location = np.array(cluster.rules.locations)
-        self._neighbourhood = _numbered(machine.neighbourhood for machine in machines)[0]
-        self._process_kind, self._machine_kind, self._may_enter = _kinds(cluster)
-        self.move_cost = _whole_move_costs(cluster) * (self.original != self.nowhere)
+        service = [next(own) if p.service is None else p.service for p in processes]
+        self._service = np.array(service, np.int64)
+        self._is_linked = np.isin(self._service, self.tallies.dependencies)
+        self._is_daemon = np.array([process.daemon for process in processes], bool)
+        self._is_movable = (self.original != self.nowhere) & ~self._is_daemon
+        self.move_cost = _whole_move_costs(cluster) * self._is_movable
         # The service move cost stands for batches, and must not outweigh a single move.
         self.move_weight = int(np.bincount(self._service).max(initial=0)) + 1
 
-    def assignment(self, placement: Placement) -> Integers:
+    def assignment(self, placement: Iterable[int | None]) -> Integers:
         return np.array([self.nowhere if m is None else m for m in placement], np.int64)
 
     def placement(self, assignment: Assignment) -> Placement:
         return [None if machine == self.nowhere else machine for machine in assignment.tolist()]
 
-    def instance(
-        self,
-        now: Standing,
-        held: Table,
-        line: Table,
-        *,
-        is_mending: bool = False,
-        in_any_order: bool = False,
-        emptied: Collection[int] = (),
-        stuck: Collection[int] = (),
-        move_price: float = 0.0,
-    ) -> Instance:
-        """An instance in which `now` is feasible, and use above the line costs.
-
-        No machine may pass `held`, or what it has now if that is more. `is_mending` makes broken
-        rules dearer still. The `emptied` machines pay for every process, and the `stuck`
-        processes stay where they began. With a `move_price`, in mean process sizes, moves are
-        traded against load, and machines may overflow a little: it is then no end state yet.
-        """
-        start = self.assignment(now.placement)
-        requirement, weight = self._requirement, self._worth
-        used = self._usage(start)
-        capacity = np.maximum(self._limit(now, held, used), used)
-        safety = np.minimum(self._limit(now, line, used), capacity)
-        if move_price:
-            capacity += capacity // 10
+    def task(
+        self, now: Standing, aim: Aim, *, in_any_order: bool = False, stuck: Collection[int] = ()
+    ) -> Task:
+        """An instance that starts from `now`. The `stuck` processes go nowhere new."""
+        cluster, cast = self._cluster, self._cast(now, aim)
+        columns = zip(*self._columns(now, aim, cast), strict=True)
+        requirement, capacity, safety, weight = map(np.hstack, columns)
         if in_any_order:
-            left_behind = self._usage(np.where(start != self.original, self.original, self.nowhere))
-            capacity = np.maximum(capacity, used + left_behind)
-        if emptied:
-            # One more resource counts the processes, as some may have no size.
-            requirement = np.column_stack([requirement, np.full(len(start), 2**20)])
-            room = np.full(self.nowhere + 1, 2**20 * len(start))
-            capacity, safety = (np.column_stack([table, room]) for table in (capacity, safety))
-            safety[list(emptied)] = 0
-            weight = np.append(weight, 0.5 / room[0])
+            away = np.where(cast.start != cast.original, cast.original, self.nowhere)
+            in_flight = self._usage(cast.start, requirement) + self._usage(away, requirement)
+            capacity = np.maximum(capacity, in_flight)
 
-        is_misplaced = np.zeros(len(start), bool)
-        is_misplaced[[b.process for b in now.breaches if b.process is not None]] = True
-        breaches = sum(b.times for b in now.breaches if b.rule in _SERVICE_RULES)
-        rules = int(is_misplaced.sum()) * is_mending + (breaches + len(start) // 8 + 8) * (
-            breaches > 0
-        )
+        gates = [*self._own_gates(cast, aim), *self._further_gates(now, cast, aim, stuck)]
+        misplaced, may_stay = self._at_home(cast)
+        unmended = misplaced * (cast.start == cast.original)
+        unmended[: len(self.original)] *= aim.is_mending
+        breaches = sum(b.times for b in now.breaches if _is_counted(b.form))
+        wishes = sum(len(gate.members) for gate in gates if gate.is_wish) * (not aim.stand_ins)
+
+        # A preference outweighs any one process's load, and a rule outweighs a few preferences.
         size = requirement @ weight
-        rule_worth = 2 * size.max(initial=0) + 1e-6
-        scale = _BUDGET / (8 * size.sum() + rules * rule_worth + 1)
+        wish_worth = 2 * size.max(initial=0) + 1e-6
+        rule_worth = wish_worth * (8 if wishes else 1)
+        rules = int(unmended.sum()) + (breaches + len(cast) // 8 + 8) * (breaches > 0)
+        scale = _BUDGET / (8 * size.sum() + rules * rule_worth + wishes * wish_worth + 1)
 
-        kind = self._process_kind.copy()
-        kind[list(stuck)] = 0
-        cluster = self._cluster
-        return LimitedInstance(
-            original=self.original,
+        max_moves = len(cast) if cluster.max_moves is None else cluster.max_moves
+        process_kind, machine_kind, may_enter, unpreferred = kinds(gates, len(cast), self.nowhere)
+        instance = LimitedInstance(
+            original=cast.original,
             requirement=requirement,
             capacity=capacity,
             safety_capacity=safety,
             transient=in_any_order,
             load_weight=np.clip(weight * scale, 1, 2**32 - 1).astype(np.int64),
-            location=np.append(self._location, self.nowhere),
-            neighbourhood=np.append(self._neighbourhood, self.nowhere),
-            service=self._service,
-            spread_min=[service.rules.get("spread", 0) for service in cluster.groups]
-            + [0] * self._alone,
-            dependencies=[
-                (n, d)
-                for n, each in enumerate(cluster.groups)
-                for d in each.rules.get("depends_on", ())
-                if d != n
-            ],
-            process_move_cost=self.move_cost,
-            process_move_weight=self.move_weight
-            + int(move_price * scale * size.mean() / max(1, self.move_cost.mean())),
+            neighbourhood=self.tallies.neighbourhood,
+            service=self._services(cast),
+            dependencies=self.tallies.dependencies,
+            process_move_cost=cast.summed(self.move_cost * cast.is_native),
+            process_move_weight=self.move_weight,
             limits=Limits(
-                process_kind=kind,
-                machine_kind=self._machine_kind,
-                may_enter=self._may_enter,
-                may_stay=self._is_at_ease | (start == self.original),
-                stay_cost=is_misplaced * is_mending * int(rule_worth * scale),
-                per_machine=np.array(
-                    [s.rules.get("per_machine", 2**31) for s in cluster.groups] + [1] * self._alone,
-                    np.uint32,
-                ),
-                max_moves=len(start) if cluster.max_moves is None else cluster.max_moves,
+                process_kind=process_kind,
+                machine_kind=machine_kind,
+                may_enter=may_enter,
+                unpreferred=unpreferred,
+                may_stay=may_stay | (cast.start == cast.original),
+                stay_cost=unmended * int(rule_worth * scale),
+                moves=cast.summed(self._is_movable & cast.is_native).astype(np.uint32),
+                max_moves=max_moves - int((self._is_movable & ~cast.is_native).sum()),
+                groups=self.tallies.groups(cast.leader),
                 nowhere=self.nowhere,
+                preference_cost=int(wish_worth * scale)
+                if wishes
+                else self.move_weight * aim.has_wishes,
                 breach_cost=int(rule_worth * scale) * (breaches > 0),
             ),
         )
+        return Task(instance, cast.start, cast)
 
-    @functools.cached_property
-    def _is_at_ease(self) -> NDArray[np.bool_]:
-        """For each process, whether no rule asks it to leave where it began."""
-        machines = self._cluster.machines
-        return np.array(
-            [
-                p.machine is not None
-                and (p.daemon or machines[p.machine].state != "drain")
-                and p.needs <= machines[p.machine].labels
-                for p in self._cluster.processes
-            ],
-            bool,
-        )
+    def _cast(self, now: Standing, aim: Aim) -> Cast:
+        found: list[Bundle] = list(bundles(self._cluster.rules, self.tallies.fused, now.placement))
+        for bundle in found:
+            bundle.sort(key=lambda process: not self._is_linked[process])
+        starts = self.assignment(aim.stand_ins.values()).tolist()
+        stand_ins = dict(zip(aim.stand_ins, starts, strict=True))
+        here = self.assignment(now.placement)
+        return Cast(self.original, here, self.nowhere, found, aim.settled, stand_ins)
+
+    def _columns(self, now: Standing, aim: Aim, cast: Cast) -> Iterator[_Columns]:
+        requirement = cast.summed(self._requirement)
+        used = self._usage(cast.start, requirement)
+        capacity = np.maximum(self._limit(now, aim.held, used), used)
+        safety = np.minimum(self._limit(now, aim.line, used), capacity)
+        emptied, worth = list(aim.emptied), self._worth * (_MAKING_ROOM if aim.stand_ins else 1)
+        if emptied:
+            daemons = self._requirement * self._is_daemon[:, None]
+            safety[emptied] = self._usage(self.original, daemons)[emptied]
+        yield _Columns(requirement, capacity, safety, worth)
+
+        if aim.floor:
+            # The total is fixed, so the less use lies above the floor, the less is missing below.
+            floor = np.vstack([self._scaled(aim.floor), np.zeros_like(self._worth, np.int64)])
+            yield _Columns(requirement, capacity, floor, worth)
+        if emptied:
+            # One more resource counts the processes, as some may have no size.
+            heads = cast.summed(~self._is_daemon[:, None]) * 2**20
+            room = np.full((self.nowhere + 1, 1), 2**20 * len(cast))
+            is_kept = ~np.isin(np.arange(self.nowhere + 1), emptied)[:, None]
+            yield _Columns(heads, room, room * is_kept, np.array([0.5 / room.max()]))
+        if aim.stand_ins:
+            # Room that is held for other losses may serve this one too, so it has its own columns.
+            both = requirement.copy()
+            both[cast.stand_ins] = self._requirement[cast.stood_for]
+            room = np.maximum(self._limit(now, self.capacity, used), self._usage(cast.start, both))
+            room[self.nowhere] = both.sum(axis=0)
+            yield _Columns(both, room, room, self._worth)
+
+    def _own_gates(self, cast: Cast, aim: Aim) -> Iterator[Gate]:
+        for gate, members in self._gates:
+            if gate.binds != "wish":
+                yield Gate(cast.playing(members), gate.machines)
+            elif aim.has_wishes:
+                yield Gate(cast.leader[members], gate.machines, is_wish=True)
+
+    def _further_gates(
+        self, now: Standing, cast: Cast, aim: Aim, stuck: Collection[int]
+    ) -> Iterator[Gate]:
+        machines = np.arange(self.nowhere)
+        # A safe order cannot place a process apart from those that it is fused with.
+        waiting = [p for whole in split(now, self.tallies.fused) for p in whole]
+        waiting = [process for process in waiting if now.placement[process] is None]
+        unmoved = np.array([*stuck, *aim.settled, *waiting], np.int64)
+        yield Gate(np.append(cast.leader[unmoved], cast.followers), machines < 0)
+        if aim.closed:
+            yield Gate(np.arange(len(cast)), ~np.isin(machines, list(aim.closed)))
+        # A follower that holds its service's place in a neighbourhood keeps its bundle there.
+        anchors, area = self._anchors(cast), self.tallies.neighbourhood
+        anchors = anchors[cast.start[anchors] != self.nowhere]
+        for place in np.unique(area[cast.start[anchors]]):
+            there = anchors[area[cast.start[anchors]] == place]
+            yield Gate(cast.leader[there], area[:-1] == place)
+
+    def _anchors(self, cast: Cast) -> Integers:
+        """The followers whose service has a dependency of its own, or is one."""
+        followers = cast.followers
+        is_other = self._service[followers] != self._service[cast.leader[followers]]
+        return np.asarray(followers[self._is_linked[followers] & is_other])
+
+    def _services(self, cast: Cast) -> Integers:
+        """The other followers and the stand-ins get one each."""
+        service = np.append(self._service, cast.stand_ins)
+        alone = np.append(np.setdiff1d(cast.followers, self._anchors(cast)), cast.stand_ins)
+        first = max(len(self._cluster.groups), self._service.max(initial=0) + 1)
+        service[alone] = first + np.arange(len(alone))
+        return service
+
+    def _at_home(self, cast: Cast) -> tuple[Integers, np.ndarray]:
+        """How many rules each breaks on its original machine, and whether it may return there."""
+        home = cast.original[cast.leader]
+        broken, is_barred = (home == self.nowhere).astype(np.int64), np.zeros(len(home), bool)
+        for gate, members in self._gates:
+            outside = members[~np.append(gate.machines, True)[home[members]]]
+            broken[outside] += gate.binds == "residents"
+            is_barred[outside] |= (gate.binds == "arrivals") & ~cast.is_native[outside]
+        is_barred[self._anchors(cast)] = True
+        misplaced = cast.summed(broken)
+        misplaced[cast.stand_ins] = 1
+        return misplaced, misplaced + cast.summed(is_barred) == 0
 
     def _scaled(self, table: Table) -> Integers:
         """Rounded down."""
@@ -173,9 +257,9 @@ class Translation:
         ]
         return np.array(rows, np.int64).reshape(len(table), len(ratios))
 
-    def _usage(self, assignment: Integers) -> Integers:
-        used = np.zeros((self.nowhere + 1, len(self._scales)), np.int64)
-        np.add.at(used, assignment, self._requirement)
+    def _usage(self, assignment: Integers, requirement: Integers) -> Integers:
+        used = np.zeros((self.nowhere + 1, requirement.shape[1]), np.int64)
+        np.add.at(used, assignment, requirement)
         return used
 
     def _limit(self, now: Standing, table: Table, used: Integers) -> Integers:
@@ -183,6 +267,11 @@ class Translation:
         is_within = np.array(now.load, object) <= np.array(table, object)
         limit = np.maximum(self._scaled(table), used[:-1] * is_within.astype(bool))
         return np.vstack([limit, self._requirement.sum(axis=0)])
+
+
+def _is_counted(form: object) -> bool:
+    """Whether the kernels count its breaches."""
+    return isinstance(form, Tally) and not isinstance(form, Fused)
 
 
 def _scale(total: int) -> Fraction:
@@ -193,29 +282,6 @@ def _scale(total: int) -> Fraction:
 def _numbered(values: Iterable[Any]) -> tuple[Integers, list[Any]]:
     numbers: dict[Hashable, int] = {}
     return np.array([numbers.setdefault(v, len(numbers)) for v in values], np.int64), list(numbers)
-
-
-def _kinds(cluster: Cluster) -> tuple[NDArray[np.uint32], NDArray[np.uint32], NDArray[np.bool_]]:
-    """Kind 0 is for processes that go nowhere, and for machines that take nothing."""
-    process_kind, needs = _numbered(
-        [None, *(None if p.pinned or p.daemon else p.needs for p in cluster.processes)]
-    )
-    needed = frozenset().union(*needs[1:])
-    offers = (m.labels & needed if m.state == "open" else None for m in cluster.machines)
-    machine_kind, labels = _numbered([None, *offers, None])
-    if len(needs) * len(labels) > _MOST_KIND_PAIRS:
-        raise InputError(
-            f"{len(needs):,} sets of needs times {len(labels):,} sets of labels is above the limit "
-            f"of {_MOST_KIND_PAIRS:,}; pin the processes that can run on only one machine"
-        )
-    having = {label: np.zeros(len(labels), bool) for label in needed}
-    for kind, offered in enumerate(labels):
-        for label in offered or ():
-            having[label][kind] = True
-    may_enter = np.zeros((len(needs), len(labels)), bool)
-    for kind, wanted in enumerate(needs[1:], start=1):
-        may_enter[kind, 1:] = np.all([having[label][1:] for label in wanted], axis=0)
-    return process_kind[1:].astype(np.uint32), machine_kind[1:].astype(np.uint32), may_enter
 
 
 def _whole_move_costs(cluster: Cluster) -> Integers:

@@ -8,7 +8,7 @@ from roadef_ray.heuristics.context import Context, LocalLink
 from roadef_ray.heuristics.pool import Pool
 from roadef_ray.heuristics.priced.divided.borrowing import rounds
 from roadef_ray.kernels.state.solution import solution_info
-from roadef_ray.planning.search.translation import Translation
+from roadef_ray.planning.search.translation import Aim, Translation
 from tests.planning.clusters import random_cluster
 from tests.support import true_cost
 
@@ -16,8 +16,8 @@ from tests.support import true_cost
 def limited_instance(described, **options):
     cluster = rr.Cluster(**described)
     held = [list(machine.capacity) for machine in cluster.machines]
-    line = [[amount // 2 for amount in row] for row in held]
-    return Translation(cluster).instance(Standing(cluster), held, line, is_mending=True, **options)
+    aim = Aim(held, [[amount // 2 for amount in row] for row in held], is_mending=True)
+    return Translation(cluster).task(Standing(cluster), aim, **options).instance
 
 
 @pytest.mark.parametrize("seed", range(25))
