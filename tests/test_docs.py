@@ -27,3 +27,16 @@ def test_links_lead_somewhere(page):
 def test_every_portfolio_key_is_documented():
     page = (ROOT / "docs/portfolios.md").read_text()
     assert [key for key in rr.Portfolio.model_fields if f"| `{key}" not in page] == []
+
+
+def test_the_example_of_every_rule_is_mended(tmp_path):
+    page = (ROOT / "docs/rules.md").read_text()
+    (tmp_path / "c.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.S)[1])
+    plan = rr.plan(rr.read_cluster(tmp_path / "c.yaml"))
+    assert plan.moves and plan.optimal and not (plan.unresolved or plan.warnings)
+
+
+def test_the_example_of_a_rules_file_is_the_real_one():
+    page = (ROOT / "docs/architecture.md").read_text()
+    source = (ROOT / "roadef_ray/cluster/rules/per_location.py").read_text()
+    assert source.endswith(re.search(r"```python\n(.*?)```", page, re.S)[1])

@@ -87,7 +87,7 @@ class Planner:
             self._solve_exactly(self._turn())
         if self._is_open:
             before = self.best
-            self._search(share=0.5 if is_exact else 1)
+            self._search(is_exact)
             if is_exact and self._is_open and (uses_all_time or self.best is not before):
                 rest = self._time_left() - _TIES_SECONDS
                 self._solve_exactly(rest if uses_all_time else min(rest, self._turn()))
@@ -197,8 +197,8 @@ class Planner:
             time.sleep(0.05)
         return self._time_left() > 0
 
-    def _search(self, share: float) -> None:
-        """With this share of the time that is left."""
+    def _search(self, is_exact: bool) -> None:
+        """It leaves half of the time to the exact path, if that is within reach."""
         if not self._wait_for_kernels(lambda: self._kernels.has_greedy):
             return
         greedy, stages = self._greedy_end or self._search_greedily(), self._stages
@@ -206,9 +206,10 @@ class Planner:
             return
         self._report("improving the plan")
         origin = min(self.best.end, greedy, key=lambda end: end.aims)
-        if self.cluster.goal == "pack":
+        # A greedy's choice of the machines to empty would only hold the search back.
+        if self.cluster.goal == "pack" and not is_exact:
             origin = self.start
-        stages.least_moves, kept = self.proof.least_moves, (1 - share) * self._time_left()
+        stages.least_moves, kept = self.proof.least_moves, is_exact * self._time_left() / 2
         self._searcher.deadline -= kept
         end = stages.solve(origin, "thorough")
         self._searcher.deadline += kept

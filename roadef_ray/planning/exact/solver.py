@@ -18,7 +18,7 @@ from roadef_ray.proving.integer import Budget
 _MOST_VARIABLES = 50_000
 _MOST_DEADLOCKS = 25
 # Of the time that is left, for a solve that others must follow.
-_SHARE, _HOPEFUL_SHARE = 0.5, 0.7
+_SHARE, _HOPEFUL_SHARE = 0.5, 0.6
 
 
 def is_within_reach(cluster: Cluster) -> bool:
@@ -45,7 +45,9 @@ class Solver:
         proof.learn(proof.aims, least)
         if end and not self._is_settled:
             reached = drafts.reach(end)
-            if (reached.stuck or reached.parkings or end.aims != proof.aims) and self._time_left:
+            # An end state that misses the proof though all was solved is an effect of rounding.
+            is_rounded = self._has_finished and end.aims != proof.aims
+            if (reached.stuck or reached.parkings or is_rounded) and self._time_left:
                 self._get_round(end, deadlock(drafts.start, end, reached))
         return self._is_settled or self._has_finished
 
