@@ -1,4 +1,4 @@
-# All four of the report's heuristics. Needs four CPUs, or --cpus 4 to share fewer.
+# All four of the paper's heuristics. Needs four CPUs, or --cpus 4 to share fewer.
 heuristics:
   - name: vns
   - name: annealing

@@ -32,7 +32,7 @@ class Bound:
 def bound(
     instance: Instance, time_limit: float | str = 60, **settings: Unpack[RunSettings]
 ) -> Bound:
-    """Prove a bound that is at least the report's. `docs/bounds.md` describes how."""
+    """Prove a bound that is at least the paper's. `docs/bounds.md` describes how."""
     refuse_unknown("bound", settings)
     settings.setdefault("started_at", time.monotonic())
     initial, floor = require_instance(instance).cost, lower_bound(instance)

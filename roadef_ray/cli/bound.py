@@ -28,7 +28,7 @@ def command(model: str, original: str, time_limit: str, as_json: bool, **options
     echo_figures(
         {
             "proven bound": proof.proven_bound,
-            "the report's bound": proof.lower_bound,
+            "the paper's bound": proof.lower_bound,
             "best cost seen": proof.best_cost,
             "optimal": "yes" if proof.optimal else "not proven",
         }

@@ -1,4 +1,4 @@
-"""The rules of the solution pool (the report's section I)."""
+"""The rules of the solution pool (the paper's section I)."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping

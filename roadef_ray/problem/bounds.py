@@ -1,4 +1,4 @@
-"""How low a cost can go (the report's section V)."""
+"""How low a cost can go (the paper's section V)."""
 
 import numpy as np
 

@@ -15,7 +15,7 @@ def why_out_of_reach(instance: Instance) -> str | None:
         return "the prover does not know the rules of a cluster file"
     if processes * machines > _MOST_PAIRS or rows > _MOST_ROWS:
         return (
-            f"the instance is too large for the prover, so the bound is the report's: it has "
+            f"the instance is too large for the prover, so the bound is the paper's: it has "
             f"{processes * machines:,} pairs of a process and a machine and {rows:,} rows, and the "
             f"limits are {_MOST_PAIRS:,} and {_MOST_ROWS:,}"
         )

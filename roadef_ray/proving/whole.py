@@ -62,7 +62,7 @@ def branch_and_cut(
 
 
 def _add_loads(program: Program, relaxation: Relaxation, placed: Columns) -> int:
-    """Only the cost above the report's bound is modelled, which keeps the objective small.
+    """Only the cost above the paper's bound is modelled, which keeps the objective small.
 
     Returns the rest.
     """

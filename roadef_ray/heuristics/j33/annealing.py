@@ -1,4 +1,4 @@
-"""Simulated annealing with resets (the report's section III)."""
+"""Simulated annealing with resets (the paper's section III)."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Descent over moves and exchanges (the report's section IV-B)."""
+"""Descent over moves and exchanges (the paper's section IV-B)."""
 
 import math
 from typing import Literal, NamedTuple
@@ -18,7 +18,7 @@ from roadef_ray.problem.instance import Instance
 
 
 def sample_size(instance: Instance) -> int:
-    """The report's formula 1."""
+    """The paper's formula 1."""
     processes = instance.process_count
     return max(1, round(processes * math.log10(max(1, processes * instance.machine_count))))
 

@@ -1,4 +1,4 @@
-"""Jumps to a solution k steps away (the report's section IV-A)."""
+"""Jumps to a solution k steps away (the paper's section IV-A)."""
 
 import numpy as np
 

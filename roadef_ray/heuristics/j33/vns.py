@@ -1,4 +1,4 @@
-"""Variable neighbourhood search (the report's section IV)."""
+"""Variable neighbourhood search (the paper's section IV)."""
 
 from typing import Literal, Self
 

@@ -1,4 +1,4 @@
-"""A solution with all the tables that make a step cheap to judge (the report's section II)."""
+"""A solution with all the tables that make a step cheap to judge (the paper's section II)."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""What is particular to each of the report's heuristics."""
+"""What is particular to each of the paper's heuristics."""
 
 import numpy as np
 import pytest
