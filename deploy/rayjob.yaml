@@ -7,7 +7,8 @@ kind: RayJob
 metadata:
   name: roadef-ray
 spec:
-  # A folder for each job, since a run refuses one that is in use. The head's name is unique.
+  # A folder for each job, since a run refuses one that is in use. KubeRay pastes this line into a
+  # shell script of the submitter pod, so $(hostname) is that pod's name, which is unique too.
   entrypoint: >-
     roadef-ray solve /data/model.txt /data/assignment.txt
     --time-limit 10m --run-dir /data/runs/$(hostname)

@@ -10,6 +10,7 @@ from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath
 from roadef_ray.portfolio.files import read_portfolio
 from roadef_ray.portfolio.portfolio import Portfolio
+from roadef_ray.runtime.hosting.address import require_head
 from roadef_ray.runtime.hosting.cpus import local_cpus
 from roadef_ray.runtime.hosting.launch import InChildProcess, Launch, OnCallersRay, caller_has_ray
 from roadef_ray.runtime.messages import Job
@@ -53,8 +54,12 @@ def _portfolio(portfolio: AnyPortfolio) -> Portfolio:
 def choose_ray(
     portfolio: Portfolio, address: str | None, cpus: int | None, dashboard: bool
 ) -> tuple[Callable[[Job], Launch], bool]:
-    """How to start the coordinator, and whether it gets a Ray of its own."""
-    uses_callers_ray = address is None and caller_has_ray()
+    """How to start the coordinator, and whether it gets a Ray of its own.
+
+    It loads no Ray. It refuses an `address` at which no head answers, but not yet one in
+    `RAY_ADDRESS`, as a run that needs no Ray must not depend on it.
+    """
+    uses_callers_ray, is_named = address is None and caller_has_ray(), bool(address)
     address = address or os.environ.get("RAY_ADDRESS") or "local"
     is_private = not uses_callers_ray and address == "local"
     if dashboard and not is_private:
@@ -68,6 +73,8 @@ def choose_ray(
         cpus = cpus or local_cpus()
     if cpus:
         portfolio.require_cpus(cpus, "use fewer replicas, or share the CPUs with --cpus N")
+    if is_named and not is_private:
+        require_head(address)
 
     def launch(job: Job) -> Launch:
         job = replace(job, cpus=cpus)

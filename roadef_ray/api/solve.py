@@ -15,9 +15,9 @@ from roadef_ray.problem.evaluation import Evaluation, evaluate, require_feasible
 from roadef_ray.problem.instance import Instance
 from roadef_ray.reporting.run.folder import RunFolder
 from roadef_ray.reporting.run.output import Callback, SolutionFile
-from roadef_ray.reporting.run.progress import show_progress
 from roadef_ray.runtime.actors.parcel import pack
 from roadef_ray.runtime.driver import Driver, Observer
+from roadef_ray.runtime.hosting.cpus import local_cpus
 from roadef_ray.runtime.result import Result
 
 
@@ -78,13 +78,17 @@ def solve(
         require_writable(output, inputs)
         observers.insert(0, SolutionFile(output))
     if progress or dashboard:
+        from roadef_ray.reporting.run.progress import show_progress  # plans do without Rich
+
         observers.append(show_progress(settings.time_limit, notes_only=not progress))
     if on_improvement:
         observers.append(Callback(on_improvement))
 
     stop = stop or threading.Event()
     driver = Driver(instance, settings, initial.cost, first, observers, started_at, stop)
-    return driver.run(launch, may_be_refused=not is_private)
+    return driver.run(
+        launch, min(cpus or local_cpus(), local_cpus()), may_be_refused=not is_private
+    )
 
 
 def require_instance(instance: Instance) -> Evaluation:

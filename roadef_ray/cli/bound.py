@@ -1,11 +1,14 @@
 import json
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from roadef_ray.cli.running import run_options, run_settings
 from roadef_ray.cli.text import echo_figures
+
+if TYPE_CHECKING:
+    from roadef_ray.api.bound import Bound
 
 
 @click.command("bound")
@@ -20,11 +23,15 @@ def command(model: str, original: str, time_limit: str, as_json: bool, **options
     from roadef_ray import bound, read_instance
 
     proof = bound(read_instance(model, original), time_limit, **settings)
-    for note in proof.notes:
-        click.echo(note, err=True)
     if as_json:
         click.echo(json.dumps(asdict(proof)))
-        return
+    else:
+        _echo_proof(proof)
+    for note in proof.notes:
+        click.echo(note, err=True)
+
+
+def _echo_proof(proof: "Bound") -> None:
     echo_figures(
         {
             "proven bound": proof.proven_bound,

@@ -68,6 +68,7 @@ def run(
     from roadef_ray.portfolio.files import parse_heuristic, portfolio_path
     from roadef_ray.problem.evaluation import require_feasible
     from roadef_ray.reporting.run.saved import SOLUTION
+    from roadef_ray.runtime.messages import SearchFailed
 
     members = [parse_heuristic(text) for text in heuristics]
     if members and not config:
@@ -90,7 +91,8 @@ def run(
         result = solve(instance, portfolio=portfolio, output=output, **options)
     except RunError as error:
         with contextlib.suppress(OSError):
-            _summarise(error.result, None, as_json, show_notes=quiet)
+            is_saved = isinstance(error, SearchFailed)
+            _summarise(error.result, written_to if is_saved else None, as_json, show_notes=quiet)
         raise
     _summarise(result, written_to, as_json, show_notes=quiet)
 
@@ -102,11 +104,17 @@ def _unused_name() -> str:
 
 def _summarise(result: "Result", output: str | None, as_json: bool, *, show_notes: bool) -> None:
     for note in result.notes if show_notes else ():
-        click.echo(note, err=True)
-    summary = result.as_mapping() | {"output": output}
+        if note != result._compiler_note:
+            click.echo(note, err=True)
     if as_json:
-        click.echo(json.dumps(summary))
-        return
+        click.echo(json.dumps(result.as_mapping() | {"output": output}))
+    else:
+        _echo_summary(result, output)
+    if result._compiler_note:
+        click.echo(result._compiler_note, err=True)
+
+
+def _echo_summary(result: "Result", output: str | None) -> None:
     reason = _REASONS.get(str(result.stop_reason), result.stop_reason)
     echo_figures(
         {"cost": result.cost}
@@ -120,7 +128,7 @@ def _summarise(result: "Result", output: str | None, as_json: bool, *, show_note
                 else {}
             ),
             "gap": f"{result.proven_gap:.4%}",
-            "moved processes": summary["moved_processes"],
+            "moved processes": result.as_mapping()["moved_processes"],
         }
     )
     click.echo(f"stopped after {result.seconds:.1f} s: {reason}")

@@ -7,17 +7,18 @@ Numba's compiler holds one core and cannot be interrupted, hence processes. For 
             time.sleep(0.05)
 """
 
-import contextlib
 import gc
 import os
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterable
 from typing import Self
 
 from roadef_ray.heuristics.warmup import EVERY_SET, KernelSet
-from roadef_ray.kernels.jit.cache import compile_lock
+
+_POLL_SECONDS = 0.05
 
 
 class Compilation:
@@ -51,6 +52,10 @@ class Compilation:
     def is_running(self) -> bool:
         return bool(self.missing) and any(child.poll() is None for child in self._children)
 
+    def wait(self) -> None:
+        while self.is_running:
+            time.sleep(_POLL_SECONDS)
+
     def end(self) -> None:
         for child in self._children:
             with child:
@@ -65,11 +70,9 @@ class Compilation:
 
 def _compile(sets: list[KernelSet]) -> None:
     """First what nobody else is at; then the rest, in case whoever was at it has been ended."""
-    for patience in (0, -1):
+    for waits in (False, True):
         for each in sets:
-            with contextlib.suppress(TimeoutError), compile_lock(each.name).acquire(patience):
-                if not each.is_cached:
-                    each.load()
+            each.compile(waits=waits)
 
 
 def _end_with_caller() -> None:

@@ -108,7 +108,7 @@ class Context:
         spares_compiler: bool = False,
     ) -> None:
         self.instance = instance
-        self.spares_compiler = spares_compiler  # keeps to the kernels that compile quickly
+        self.spares_compiler = spares_compiler  # for now, keeps to kernels that compile quickly
         self.name = name
         self.generator = np.random.default_rng(seed)
         self.rng = stream(self.generator)

@@ -1,6 +1,7 @@
 """The optimum of a tiny instance, by trying every assignment in exact arithmetic."""
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,12 @@ def effort(instance: Instance) -> float:
 
 
 def optimum_by_enumeration(instance: Instance) -> Integers:
+    *_, optimum = best_so_far(instance)
+    return optimum
+
+
+def best_so_far(instance: Instance) -> Iterator[Integers]:
+    """Yields every few hundredths of a second, so that it can be left. The last is the optimum."""
     processes, machines = instance.process_count, instance.machine_count
     best, lowest = instance.original, evaluate(instance).cost
     count, step = (
@@ -39,7 +46,7 @@ def optimum_by_enumeration(instance: Instance) -> Integers:
             if (verdict := evaluate(instance, row)).feasible:
                 best, lowest = row, verdict.cost
                 break
-    return best
+        yield best
 
 
 def _keep_apart(instance: Instance, rows: Integers) -> NDArray[np.bool_]:
@@ -80,7 +87,9 @@ def _plausible(instance: Instance, rows: Integers) -> Integers:
         ]
     for dependent, needed in set(map(tuple, instance.dependencies.tolist())):
         if dependent in members:
-            areas = instance.neighbourhood[rows]
-            met = areas[:, members[dependent], None] == areas[:, None, members[needed]]
+            areas, offered = (
+                instance.neighbourhood[rows[:, members[s]]] for s in (dependent, needed)
+            )
+            met = areas[:, :, None] == offered[:, None, :]
             rows = rows[met.any(axis=2).all(axis=1)]
     return rows

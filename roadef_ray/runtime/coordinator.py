@@ -7,21 +7,20 @@ import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from roadef_ray.basics.errors import RunError
 from roadef_ray.heuristics.pool import PoolSettings
 from roadef_ray.runtime.actors.crew import Crew
 from roadef_ray.runtime.actors.pool_actor import SolutionPool
+from roadef_ray.runtime.actors.release import Nodes
 from roadef_ray.runtime.hosting.private_ray import FULL_PRIORITY
 from roadef_ray.runtime.hosting.ray_cluster import can_grow, cluster_cpus, free_cpus
-from roadef_ray.runtime.messages import STARTING_ACTORS, Update
+from roadef_ray.runtime.messages import STARTING_ACTORS, SearchFailed, Update
 from roadef_ray.runtime.news import News
 from roadef_ray.runtime.result import ActorFigures
 
 _POLL_SECONDS = 0.4
 _RESIZE_SECONDS = 2.0
-# How long actors get to send their last solution: at the deadline, and when told to stop early.
+# How long actors get to send their last solution at the deadline.
 _GRACE_SECONDS = 0.3
-_EARLY_GRACE_SECONDS = 1.0
 _MOST_CALLS_AT_ONCE = 10_000
 
 
@@ -33,20 +32,22 @@ class Coordinator:
         self._pool: Any = None
         self._asked: Any = None
         self._instance: Any = None
+        # A private Ray has this setting throughout, and is faster without an environment.
+        self._options = {} if is_private else {"runtime_env": {"env_vars": FULL_PRIORITY}}
+        self._nodes = Nodes(news.note, self._options)
 
     def run(self) -> None:
         """Search until the deadline or a stop, and remove this run's actors."""
-        job, news = self._job, self._news
+        job, news, nodes, options = self._job, self._news, self._nodes, self._options
+        home = None if self._is_private else nodes.for_pool()
         cpus = self._cpus_to_ask_for()
         news.send(Update(phase=STARTING_ACTORS))
-        # A private Ray has this setting throughout, and is faster without an environment.
-        options = {} if self._is_private else {"runtime_env": {"env_vars": FULL_PRIORITY}}
         self._pool = start_pool(
-            job.name, job.portfolio.pool, job.deadline, job.actors_log, **options
+            job.name, job.portfolio.pool, job.deadline, job.actors_log, home, **options
         )
         self._instance = ray.put(job.instance)
         self._seed_pool()
-        crew = Crew(job, self._instance, self._pool, news.note, self._lent_cpus, options)
+        crew = Crew(job, self._instance, self._pool, nodes, news.note, self._lent_cpus, options)
         try:
             crew.fill(cpus)
             self._supervise(crew)
@@ -55,16 +56,22 @@ class Coordinator:
             crew.dismiss()
             ray.kill(self._pool)
         if crew.failure:
-            raise RunError(f"no heuristic is left. {crew.failure}")
+            raise SearchFailed(f"no heuristic is left. {crew.failure}")
 
     def _cpus_to_ask_for(self) -> int:
         """An actor that has no CPU yet is what makes an autoscaler add a node."""
         portfolio = self._job.portfolio
         wanted = self._job.cpus or portfolio.cpus_needed
-        if self._is_private or (wanted > cluster_cpus() and can_grow()):
+        if self._is_private:
+            return wanted
+        free = self._free_cpus() + self._lent_cpus
+        if wanted > min(free, cluster_cpus()) and can_grow():
             return wanted
         portfolio.require_cpus(cluster_cpus(), "use fewer replicas or add nodes")
-        return self._within_limit(free_cpus() + self._lent_cpus)
+        return self._within_limit(free)
+
+    def _free_cpus(self) -> int:
+        return max(0, free_cpus() - self._nodes.avoided_cpus())
 
     def _within_limit(self, cpus: int) -> int:
         return min(cpus, self._job.cpus or cpus, cluster_cpus())
@@ -78,10 +85,11 @@ class Coordinator:
             self._collect(crew, min(_POLL_SECONDS, time_left))
             # Until every actor is placed, some CPUs that look free are already spoken for.
             if crew.awaits_placing(self._reported):
+                crew.make_room()
                 resized_at = time.monotonic()
             elif not self._is_private and time.monotonic() > resized_at + _RESIZE_SECONDS:
                 resized_at = time.monotonic()
-                crew.fill(self._within_limit(crew.size + free_cpus()))
+                crew.fill(self._within_limit(crew.size + self._free_cpus()))
 
     def _wind_down(self, crew: Crew) -> None:
         self._pool.close.remote()
@@ -89,10 +97,11 @@ class Coordinator:
         if self._asked:
             self._collect(crew, 0)
             self._asked = None
-        until = min(time.time() + _EARLY_GRACE_SECONDS, self._job.deadline + _GRACE_SECONDS)
+        until = min(time.time() + self._job.stop_seconds, self._job.deadline + _GRACE_SECONDS)
         while crew.tasks and time.time() < until:
             crew.tend(max(0, until - time.time()), restart=False)
-        self._collect(crew, _GRACE_SECONDS)
+        # The pool may still be at a repair that an actor has stopped waiting for.
+        self._collect(crew, max(_GRACE_SECONDS, until - time.time()))
 
     def _seed_pool(self) -> None:
         # In a list, so that the pool fetches the instance only if a heuristic needs it there.
@@ -123,10 +132,16 @@ class Coordinator:
         news.send(Update(actors=crew.figures(self._reported), samples=snapshot.samples))
 
 
-def start_pool(run: str, settings: PoolSettings, deadline: float, log: bool, **options: Any) -> Any:
-    """The pool stays on the driver's node: they share a clock, and fail only together."""
-    name = f"{run}/pool"
-    here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
+def start_pool(
+    run: str,
+    settings: PoolSettings,
+    deadline: float,
+    log: bool,
+    node: str | None = None,
+    **options: Any,
+) -> Any:
+    """Without a node, on the driver's."""
+    name, node = f"{run}/pool", node or ray.get_runtime_context().get_node_id()
     pool_class: Any = ray.remote(SolutionPool)
     return pool_class.options(
         name=name,
@@ -134,7 +149,7 @@ def start_pool(run: str, settings: PoolSettings, deadline: float, log: bool, **o
         max_restarts=-1,
         max_task_retries=-1,
         max_concurrency=_MOST_CALLS_AT_ONCE,
-        scheduling_strategy=here,
+        scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=True),
         enable_task_events=False,
         **options,
     ).remote(name, settings, deadline, log)

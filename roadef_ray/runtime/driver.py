@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from roadef_ray.basics.errors import InputError, RunError
 from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.prover import Prover
-from roadef_ray.heuristics.warmup import EVERY_SET
 from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.problem import enumeration
 from roadef_ray.problem.bounds import gap, lower_bound
@@ -17,20 +16,31 @@ from roadef_ray.problem.evaluation import evaluate
 from roadef_ray.problem.instance import Instance, Integers
 from roadef_ray.problem.trivial import nothing_can_move
 from roadef_ray.proving.reach import why_out_of_reach
+from roadef_ray.runtime.first_run import FirstRun
 from roadef_ray.runtime.hosting.launch import Launch
-from roadef_ray.runtime.messages import STARTING_ACTORS, Job, Sample, Update
+from roadef_ray.runtime.messages import (
+    STARTING_ACTORS,
+    WITHOUT_RAY,
+    Job,
+    Sample,
+    SearchFailed,
+    Update,
+)
 from roadef_ray.runtime.result import ActorFigures, Improvement, Result
 
 _TICK_SECONDS = 0.1
 # The search ends this long before the limit, and the driver waits for it until the second one.
 _SEARCH_MARGIN = 0.9
 _EXIT_MARGIN = 0.45
-_STOP_SECONDS = 1.7
-_ENUMERATION_SECONDS = 1.0
+# On top of what the actors get when they are told to stop.
+_STOP_MARGIN = 0.7
+# With a prover the proof is what counts, so enumeration gets longer.
+_ENUMERATION_SECONDS, PROVING_ENUMERATION_SECONDS = 1.0, 10.0
 # A signal to the whole process tree may reach Ray a moment before it reaches the driver.
 _SIGNAL_SECONDS = 0.3
 # From an actor's offer to the driver's check of it.
 _NEWS_SECONDS = 1.5
+_SEARCHING = "searching"
 
 
 class Observer:
@@ -73,12 +83,16 @@ class Driver:
         self._phases = {"loading and reading": 0.0}
         self._stop_reason: str | None = None
         self._paid_at = 0.0
+        self._first_run: FirstRun | None = None
+        self._compiler_note: str | None = None
         self._has_begun = self._is_over = False
 
-    def run(self, launch: Callable[[Job], Launch], *, may_be_refused: bool) -> Result:
+    def run(
+        self, launch: Callable[[Job], Launch], compilers: int, *, may_be_refused: bool
+    ) -> Result:
         """`may_be_refused` holds back all output until a cluster has accepted the run."""
         try:
-            self._solve(launch, may_be_refused)
+            self._solve(launch, compilers, may_be_refused)
         except RunError as error:
             # Also when the search went well, and only the last save failed.
             self._stop_reason = "failed"
@@ -97,10 +111,11 @@ class Driver:
             stop_reason=self._stop_reason,
             history=tuple(self._history),
             actors=self._actors,
-            notes=tuple(self._notes),
+            notes=tuple(filter(None, [*self._notes, self._compiler_note])),
             _original=self._instance.original,
             _service=self._instance.service,
             proven_bound=self._proven_bound,
+            _compiler_note=self._compiler_note,
         )
 
     @property
@@ -121,18 +136,27 @@ class Driver:
         return next(reversed(self._phases))
 
     @property
+    def _search_began(self) -> float:
+        """Now, if it has yet to."""
+        return self._phases.get(_SEARCHING) or self._phases.get(WITHOUT_RAY) or self._seconds
+
+    @property
     def _begun_observers(self) -> Sequence[Observer]:
         return self._observers if self._has_begun else ()
 
-    def _solve(self, launch: Callable[[Job], Launch], may_be_refused: bool) -> None:
+    def _solve(self, launch: Callable[[Job], Launch], compilers: int, may_be_refused: bool) -> None:
         try:
             if not may_be_refused:
                 self._begin()
             self._stop_reason = self._solve_without_search() or self._reason_to_stop()
             if not self._stop_reason:
-                self._search(launch)
+                self._search(launch, compilers)
             self._begin()
-            self._explain_if_no_actor_searched()
+            self._explain_where_the_time_went()
+        except SearchFailed:
+            self._stop_reason = "failed"
+            self._begin()
+            raise
         except BaseException:
             self._stop_reason = "failed"
             raise
@@ -155,24 +179,52 @@ class Driver:
         instance, portfolio = self._instance, self._portfolio
         if instance.limits:
             return None
+        provers = [isinstance(member.heuristic, Prover) for member in portfolio.heuristics]
         affordable = min(_ENUMERATION_SECONDS, portfolio.time_limit - self._seconds - _EXIT_MARGIN)
+        if any(provers):
+            affordable = max(affordable, min(PROVING_ENUMERATION_SECONDS, portfolio.time_limit / 3))
         if portfolio.head_start and enumeration.effort(instance) < affordable:
-            self._consider(Solution(enumeration.optimum_by_enumeration(instance), 0, "enumeration"))
+            if reason := self._enumerate():
+                return reason
         elif not nothing_can_move(instance):
-            has_prover = any(isinstance(each.heuristic, Prover) for each in portfolio.heuristics)
-            if has_prover and (reason := why_out_of_reach(instance)):
+            if any(provers) and (reason := why_out_of_reach(instance)):
                 self._note(reason)
+                if all(provers) and not portfolio.head_start:
+                    return self._reason_to_stop() or "finished"
             return None
         self._claims.add(self._evaluation.cost)
         return "optimal"
 
-    def _search(self, launch: Callable[[Job], Launch]) -> None:
+    def _enumerate(self) -> str | None:
+        """Return why it was left unfinished, if it was."""
+        self._phases["trying every assignment"] = began = self._seconds
+        best, reason, latest = self._best, None, self._portfolio.time_limit - _EXIT_MARGIN
+        try:
+            for found in enumeration.best_so_far(self._instance):
+                best = found
+                if self._stop.is_set() or self._seconds > max(latest, began + _TICK_SECONDS):
+                    reason = "interrupted" if self._stop.is_set() else "time_limit"
+                    break
+                if self._seconds > began + _ENUMERATION_SECONDS:
+                    self._tick()
+        except KeyboardInterrupt:
+            reason = "interrupted"
+        self._consider(Solution(best, 0, "enumeration"))
+        return reason
+
+    def _search(self, launch: Callable[[Job], Launch], compilers: int) -> None:
         start = Solution(self._best, self._evaluation.cost).compact()
         deadline = self._wall_start + self._search_seconds
         name = f"roadef-{secrets.token_hex(3)}"
-        coordinator = launch(Job(name, self._instance, self._portfolio, start, deadline))
-        self._phases["starting Ray"] = self._seconds
-        try:
+        job = Job(name, self._instance, self._portfolio, start, deadline)
+        with contextlib.ExitStack() as started:
+            try:
+                self._first_run = FirstRun(job, compilers, self._seconds)
+                started.callback(self._first_run.end)
+                coordinator = started.enter_context(contextlib.closing(launch(job)))
+            except OSError as error:
+                raise SearchFailed(f"the search could not start: {error}") from None
+            self._phases["starting Ray"] = self._seconds
             try:
                 while not self._is_over and not self._stop_reason:
                     self._follow(coordinator)
@@ -180,15 +232,14 @@ class Driver:
             except KeyboardInterrupt:
                 self._stop_reason = "interrupted"
             if self._stop_reason != "optimal":
-                self._await_last_solutions(coordinator)
-        finally:
-            coordinator.close()
+                self._await_last_solutions(coordinator, job.stop_seconds)
 
-    def _await_last_solutions(self, coordinator: Launch) -> None:
+    def _await_last_solutions(self, coordinator: Launch, seconds: float) -> None:
         coordinator.ask_to_stop()
         latest = self._portfolio.time_limit - _EXIT_MARGIN - self._closing_seconds
-        until = min(latest, self._seconds + _STOP_SECONDS)
-        while STARTING_ACTORS in self._phases and not self._is_over and self._seconds < until:
+        until = min(latest, self._seconds + seconds + _STOP_MARGIN)
+        may_have_more = self._phases.keys() & {STARTING_ACTORS, WITHOUT_RAY}
+        while may_have_more and not self._is_over and self._seconds < until:
             self._follow(coordinator)
 
     def _follow(self, coordinator: Launch) -> None:
@@ -197,8 +248,12 @@ class Driver:
             self._consider(min(news, key=lambda solution: solution.cost))
         for update in updates:
             self._take(update)
+        self._tick()
+
+    def _tick(self) -> None:
+        compiling = self._first_run.progress(self._seconds) if self._first_run else None
         for observer in self._begun_observers:
-            observer.tick(self.result(), self._phase)
+            observer.tick(self.result(), "; ".join(filter(None, [self._phase, compiling])))
 
     def _take(self, update: Update) -> None:
         if update.phase:
@@ -209,9 +264,9 @@ class Driver:
         self._claims |= {update.proven_bound, *(actor.proven_bound for actor in update.actors)}
         states = {actor.state for actor in self._actors}
         if states & {"running", "finished"}:
-            self._phases.setdefault("searching", self._seconds)
+            self._phases.setdefault(_SEARCHING, self._seconds)
         elif "compiling" in states:
-            self._phases.setdefault("compiling or loading kernels", self._seconds)
+            self._phases.setdefault("waiting for kernels", self._seconds)
         if update.note:
             self._note(update.note)
         if samples := [s._replace(time=s.time - self._wall_start) for s in update.samples]:
@@ -221,7 +276,7 @@ class Driver:
         if update.error and self._stop.wait(_SIGNAL_SECONDS):
             return
         if isinstance(update.error, InputError) and self._has_begun:
-            raise RunError(str(update.error))
+            raise SearchFailed(str(update.error))
         if update.error:
             raise update.error
 
@@ -261,7 +316,7 @@ class Driver:
 
     def _has_stalled(self, stall_time: float) -> bool:
         """Waiting for Ray or the compiler is no stall, and an anneal under way may end first."""
-        quiet_since = max(self._history[-1].seconds, self._phases.get("searching", self._seconds))
+        quiet_since = max(self._history[-1].seconds, self._search_began)
         overdue = self._seconds - quiet_since - stall_time
         if any(
             a.state == "running" and a.unpaid_seconds > max(0, overdue - _NEWS_SECONDS)
@@ -270,8 +325,11 @@ class Driver:
             self._paid_at = self._seconds + _NEWS_SECONDS
         return overdue >= 0 and self._seconds >= self._paid_at
 
-    def _explain_if_no_actor_searched(self) -> None:
-        if self._stop_reason != "time_limit" or "searching" in self._phases:
+    def _explain_where_the_time_went(self) -> None:
+        if self._stop_reason != "time_limit" or not self._first_run:
+            return
+        self._compiler_note = self._first_run.last_word(self._seconds)
+        if self._phases.keys() & {_SEARCHING, WITHOUT_RAY}:
             return
         ends = [*list(self._phases.values())[1:], self._seconds]
         spent = ", ".join(
@@ -279,10 +337,8 @@ class Driver:
             for (phase, begin), end in zip(self._phases.items(), ends, strict=True)
         )
         advice = "allow more time"
-        if self._phase == STARTING_ACTORS:
+        if self._phase == STARTING_ACTORS and not self._compiler_note:
             advice = "no actor was placed yet, so allow more time or free some CPUs"
         elif len(self._history) > 1:
             advice = "the result is the head start's"
-        elif not all(each.is_cached for each in EVERY_SET):
-            advice += ", or run 'roadef-ray warmup' once to compile the kernels"
         self._note(f"the time ran out before an actor could search ({spent}); {advice}")

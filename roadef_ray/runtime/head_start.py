@@ -1,19 +1,16 @@
-"""Using the seconds that Ray takes to start: for compiling, and for a first search."""
+"""Using the seconds that Ray takes to start for a first search."""
 
 import math
 import time
-from typing import Any
 
+from roadef_ray.heuristics.compiling import Compilation
 from roadef_ray.heuristics.context import Context, LocalLink
 from roadef_ray.heuristics.pool import Pool, Solution
 from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.divided import borrowing
-from roadef_ray.heuristics.priced.divided.ledger import Ledger
 from roadef_ray.heuristics.prover import Prover
-from roadef_ray.heuristics.warmup import warm_up, warm_up_first_search
-from roadef_ray.kernels.anneal.priced import anneal_with_sketch
-from roadef_ray.kernels.jit.cache import cache_folder
-from roadef_ray.runtime.messages import Update
+from roadef_ray.heuristics.warmup import SKETCH, first_search, sets_for, warm_up
+from roadef_ray.runtime.messages import Job, Update
 from roadef_ray.runtime.news import News
 
 _NAME = "head start"
@@ -28,16 +25,28 @@ _MARGIN_SECONDS = 0.15
 
 def head_start(news: News) -> None:
     job, limited = news.job, news.job.instance.limits is not None
-    # What a timed search finds differs from run to run, and an iteration budget must not.
-    if job.portfolio.head_start and not job.portfolio.iterations:
-        warm_up_first_search(limited=limited)
-        is_adaptive = any(isinstance(each.heuristic, Adaptive) for each in job.portfolio.heuristics)
+    heuristics = [member.heuristic for member in job.portfolio.heuristics]
+    if job.has_head_start:
+        kernels = first_search(job.instance)
+        # Not in this process, where the compiler and Ray's start would wait for each other.
+        with Compilation([kernels], processes=1) as compilation:
+            compilation.wait()
+        kernels.load()
+        news.head_start_searches.set()
+        is_adaptive = any(isinstance(heuristic, Adaptive) for heuristic in heuristics)
         if is_adaptive and borrowing.is_large(job.instance) and not limited:
             _begin_divided_search(news)
         _search_until_actors_do(news)
-    for member in job.portfolio.heuristics:
-        if not news.actors_search.is_set():
-            warm_up(member.heuristic, limited=limited)
+    # The driver has the other heuristics' kernels compiled.
+    for heuristic in heuristics:
+        if not news.actors_search.is_set() and not sets_for([heuristic], job.instance):
+            warm_up(heuristic, limited=limited)
+
+
+def stands_in_for_actors(job: Job) -> bool:
+    """Whether it does what they would. A plan has threads of its own to go on with."""
+    is_default = all(member.heuristic == Adaptive() for member in job.portfolio.heuristics)
+    return job.has_head_start and is_default and not job.instance.limits
 
 
 def _begin_divided_search(news: News) -> None:
@@ -46,12 +55,7 @@ def _begin_divided_search(news: News) -> None:
     if news.job.instance.process_count > _MANY_PROCESSES:
         Adaptive().run(_context(news, news.best, _FIRST_SECONDS, turn=0))
     context = _context(news, news.job.start, math.inf, turn=0)
-
-    def hand_over(pool: Any) -> None:
-        if checkpoint := context.consult(Ledger, Ledger.checkpoint):
-            pool.consult.remote(Ledger, Ledger.resume, checkpoint)
-
-    news.hand_over = hand_over
+    news.hand_over = lambda pool: borrowing.hand_over(context, pool.consult.remote)
     for _ in borrowing.rounds(context):
         if news.actors_search.is_set():
             break
@@ -60,12 +64,16 @@ def _begin_divided_search(news: News) -> None:
 def _search_until_actors_do(news: News) -> None:
     """Nobody knows how long Ray will take, so each search is longer than the last."""
     instance, seconds, turn = news.job.instance, _FIRST_SECONDS, 0
-    while _time_left(news) > 0 and not news.actors_search.is_set():
+    while _time_left(news) > 0 and not _is_over(news):
         length = seconds if _time_left(news) >= 2 * seconds else math.inf
         Adaptive().run(_context(news, news.best, length, turn))
         if turn == 0 and instance.process_count * instance.machine_count <= _FEW_PAIRS:
             _try_to_prove(news)
         seconds, turn = 1.5 * seconds, turn + 1
+
+
+def _is_over(news: News) -> bool:
+    return news.actors_search.is_set() or news.stopping.is_set()
 
 
 def _time_left(news: News) -> float:
@@ -77,11 +85,11 @@ def _context(news: News, start: Solution, seconds: float, turn: int) -> Context:
     pool.offer(news.best)
     return Context(
         job.instance,
-        LocalLink(pool, on_best=news.found, until=news.actors_search.is_set),
+        LocalLink(pool, on_best=news.found, until=lambda: _is_over(news)),
         seconds=min(seconds, _time_left(news)),
         seed=(job.portfolio.seed, turn),
         name=_NAME,
-        spares_compiler=not any(cache_folder().glob(f"*.{anneal_with_sketch.__name__}-*.nbc")),
+        spares_compiler=not SKETCH.is_cached,
     )
 
 

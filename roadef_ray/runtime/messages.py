@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from roadef_ray.basics.errors import RunError
 from roadef_ray.heuristics.pool import Solution
 from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.problem.instance import Instance
@@ -10,6 +11,15 @@ from roadef_ray.runtime.result import ActorFigures
 
 STOP = "stop"
 STARTING_ACTORS = "starting the actors"
+WITHOUT_RAY = "searching without Ray"
+
+# A divided anneal that is stopped must repair its state, which took 1.4 s for a million processes.
+# Before that the actors must hear of the stop, and after it the solution must travel.
+_STOP_SECONDS, _STOP_SECONDS_PER_PROCESS = 1.0, 6e-6
+
+
+class SearchFailed(RunError):
+    """Ray or the heuristics have failed. What the run had reached is sound, and is saved."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +36,16 @@ class Job:
     deadline: float
     cpus: int | None = None
     actors_log: bool = True
+
+    @property
+    def has_head_start(self) -> bool:
+        """What a timed search finds differs from run to run, and an iteration budget must not."""
+        return self.portfolio.head_start and not self.portfolio.iterations
+
+    @property
+    def stop_seconds(self) -> float:
+        """How long the actors may take for their last solutions, when told to stop early."""
+        return _STOP_SECONDS + _STOP_SECONDS_PER_PROCESS * self.instance.process_count
 
 
 @dataclass(frozen=True)

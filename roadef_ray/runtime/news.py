@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
 from typing import Any
 
-from roadef_ray.basics.errors import InputError, RunError
+from roadef_ray.basics.errors import InputError
 from roadef_ray.heuristics.pool import Solution
-from roadef_ray.runtime.messages import Job, Update
+from roadef_ray.runtime.messages import Job, SearchFailed, Update
 
 
 class News:
@@ -16,6 +16,7 @@ class News:
         self.job = job
         self.best = job.start
         self.stopping = threading.Event()
+        self.head_start_searches = threading.Event()
         self.actors_search = threading.Event()
         # Leaves the head start's unfinished work with the pool actor that it is given.
         self.hand_over: Callable[[Any], None] = lambda _: None
@@ -46,6 +47,6 @@ class News:
             self.finish()
 
     def finish(self, error: Exception | None = None) -> None:
-        if error and not isinstance(error, InputError | RunError):
-            error = RunError(f"{type(error).__name__}: {error}")
+        if error and not isinstance(error, InputError | SearchFailed):
+            error = SearchFailed(f"{type(error).__name__}: {error}")
         self.send(Update(error=error, is_last=True))

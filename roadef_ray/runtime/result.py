@@ -49,6 +49,14 @@ class ActorFigures:
         return self.trials / self.search_seconds if self.search_seconds else 0.0
 
 
+def figures_text(figures: dict[str, float]) -> str:
+    """Counts in full, and anything else to four digits."""
+    return " ".join(
+        f"{name}={value:{',.0f' if abs(value) >= 1000 else '.4g'}}"
+        for name, value in figures.items()
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """The best solution of a run so far, judged by the from-scratch evaluator."""
@@ -66,6 +74,8 @@ class Result:
     _original: Integers = field(repr=False)
     _service: Integers = field(repr=False)
     proven_bound: int = 0
+    # The last of the notes, if the run had to compile. Commands print it after their summary.
+    _compiler_note: str | None = field(default=None, repr=False)
 
     @property
     def gap(self) -> float:

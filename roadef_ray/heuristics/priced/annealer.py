@@ -61,7 +61,7 @@ class Annealer:
         survey = proposals.build(state, context.rng)
         self._tools = Tools(self._group, survey, self._prices)
         # Under limits half a chain could not always be undone. Dear moves get scattered.
-        may_sketch = not (instance.limits or self.units.moves_are_dear or context.spares_compiler)
+        may_sketch = not (instance.limits or self.units.moves_are_dear)
         self._may_chain = may_sketch and bool(instance.transient.any())
         self._may_sift = may_sketch and instance.process_count <= _SPARSE * instance.machine_count
 
@@ -199,13 +199,17 @@ class Annealer:
 
     def _run(self, stages: Stages, stage_trials: int, mix: Floats) -> None:
         context, plan = self.context, (self.context.rng, stages, stage_trials, mix)
-        stages["sifting"] *= self._may_sift
-        stages["chaining"] *= self._may_chain
+        stages["sifting"] *= self._may_sift and not context.spares_compiler
+        stages["chaining"] *= self._may_chain and not context.spares_compiler
         if stages["sifting"][0] + stages["chaining"][0]:
             trials = anneal_with_sketch(self.state, self._tools, self._sketch, *plan)
         else:
             trials = anneal(self.state, self._tools, *plan)
         context.record(max(trials, 1), temperature=stages["temperature"][0])
+
+    def warm_up_anneal(self) -> None:
+        """That kernel alone, as it is what a first run waits for."""
+        self._run(PLAIN.stages(self.units, 0, 1, 1), 1, PLAIN.mix)
 
     def warm_up(self) -> None:
         for share in (0.0, 0.4):

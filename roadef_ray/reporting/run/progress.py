@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from roadef_ray.runtime.driver import Observer
-from roadef_ray.runtime.result import ActorFigures, Result
+from roadef_ray.runtime.result import ActorFigures, Result, figures_text
 
 _SECONDS_BETWEEN_TABLES = 0.5
 _SECONDS_BETWEEN_LINES = 5.0
@@ -78,7 +78,7 @@ class _LiveTable(Observer):
 def _headline(result: Result, time_limit: float, phase: str) -> str:
     crowd = f", {len(result.actors)} actors" if len(result.actors) > _MOST_ROWS else ""
     return (
-        f"{result.seconds:.1f} of {time_limit:g} s  best {result.cost:,}  "
+        f"{result.seconds:.1f} of {time_limit:,.10g} s  best {result.cost:,}  "
         f"bound {result.proven_bound:,}  gap {result.proven_gap:.4%}  {phase}{crowd}"
     )
 
@@ -102,5 +102,5 @@ def _cells(actor: ActorFigures) -> list[str]:
             if n
         ),
         f"{actor.trials_per_second / 1e6:.1f} M trials/s" if actor.trials else "",
-        " ".join(f"{name}={value:.3g}" for name, value in actor.figures.items()),
+        figures_text(actor.figures),
     ]

@@ -1,7 +1,7 @@
 """The heuristic actors of a run: starting them, restarting them and giving up on them."""
 
 from collections import Counter
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +12,8 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.runtime.actors.heuristic_actor import HeuristicActor
 from roadef_ray.runtime.actors.parcel import Parcel
-from roadef_ray.runtime.actors.release import find_complaint, release
+from roadef_ray.runtime.actors.release import Nodes, release
+from roadef_ray.runtime.hosting.ray_cluster import can_grow, cluster_cpus
 from roadef_ray.runtime.messages import Job
 from roadef_ray.runtime.result import ActorFigures
 
@@ -25,7 +26,9 @@ class _Seat:
     name: str
     heuristic: Heuristic
     seed: tuple[int, ...]
-    actor: Any
+    is_on_lent_cpu: bool
+    avoids: int = 0  # so many nodes were known to have another release when it was placed
+    actor: Any = None
     task: Any = None
     errors: int = 0
     restarts: int = 0
@@ -39,12 +42,13 @@ class Crew:
         job: Job,
         instance: Any,
         pool: Any,
+        nodes: Nodes,
         note: Callable[[str], None],
         lent_cpus: int,
         options: dict[str, Any],
     ) -> None:
         self._lent_cpus, self._options = lent_cpus, options
-        self._unfit_nodes: set[str] = set()
+        self._nodes = nodes
         self._job, self._pool, self._note = job, pool, note
         self._instance = instance
         self._seats: list[_Seat] = []
@@ -87,7 +91,9 @@ class Crew:
                 name = f"{kind}-{self._named[kind]}"
                 self._named[kind] += 1
                 self._replicas[position] += 1
-                self._add(name, member.heuristic, (portfolio.seed, position, replica))
+                seed, is_lent = (portfolio.seed, position, replica), self.size < self._lent_cpus
+                self._seats.append(_Seat(name, member.heuristic, seed, is_lent))
+                self._start(self._seats[-1])
 
     def tend(self, timeout: float, *, restart: bool = True) -> None:
         """Wait for a heuristic to end, at most this long, and deal with any that did."""
@@ -113,32 +119,41 @@ class Crew:
             rows.append(replace(row, state=state, restarts=seat.restarts, error=seat.last_error))
         return tuple(rows)
 
-    def dismiss(self) -> None:
-        for seat in self._seats:
-            ray.kill(seat.actor)
+    def make_room(self) -> None:
+        """Free the CPUs of those that have finished."""
+        self._remove(seat for seat in self._seats if seat.outcome)
 
-    def _add(self, name: str, heuristic: Heuristic, seed: tuple[int, ...]) -> None:
-        full_name = f"{self._job.name}/{name}"
+    def dismiss(self) -> None:
+        self._remove(self._seats)
+
+    def _remove(self, seats: Iterable[_Seat]) -> None:
+        for seat in seats:
+            if seat.actor:
+                ray.kill(seat.actor)
+                seat.actor = None
+
+    def _start(self, seat: _Seat) -> None:
+        full_name = f"{self._job.name}/{seat.name}"
         actor_class: Any = ray.remote(HeuristicActor)
+        seat.avoids = len(self._nodes.complaints)
         # Ray restarts an actor whose process or node died, and calls `run` on it again.
-        actor = actor_class.options(
+        seat.actor = actor_class.options(
             name=full_name,
             max_restarts=_MOST_RESTARTS,
             max_task_retries=-1,
-            **self._place(),
+            **self._place(seat),
             **self._options,
         ).remote(full_name, self._job.actors_log, release())
-        self._seats.append(_Seat(name, heuristic, seed, actor))
-        self._launch(self._seats[-1])
+        self._launch(seat)
 
-    def _place(self) -> dict[str, Any]:
+    def _place(self, seat: _Seat) -> dict[str, Any]:
         """The first actors run on the CPUs that the caller holds, which Ray would not hand out."""
-        if self.size < self._lent_cpus:
-            here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), True)
-            return {"num_cpus": 0, "scheduling_strategy": here}
-        unfit = ",".join(self._unfit_nodes)
-        elsewhere = {"label_selector": {"ray.io/node-id": f"!in({unfit})"}} if unfit else {}
-        return {"num_cpus": 1} | elsewhere
+        here, avoided = ray.get_runtime_context().get_node_id(), self._nodes.complaints
+        if seat.is_on_lent_cpu and here not in avoided:
+            lent = NodeAffinitySchedulingStrategy(here, soft=True)
+            return {"num_cpus": 0, "scheduling_strategy": lent}
+        elsewhere = {"label_selector": {"ray.io/node-id": f"!in({','.join(avoided)})"}}
+        return {"num_cpus": 1} | (elsewhere if avoided else {})
 
     def _launch(self, seat: _Seat) -> None:
         parcel, iterations = Parcel.of(seat.heuristic), self._job.portfolio.iterations
@@ -159,11 +174,21 @@ class Crew:
             else:
                 self._drop(seat, str(error))
         except RayError as error:
-            seat.last_error, node = find_complaint(error)
-            self._unfit_nodes |= {node} if node else set()
-            self._drop(seat, str(error))
+            self._move_or_drop(seat, str(error), restart)
+
+    def _move_or_drop(self, seat: _Seat, details: str, may_move: bool) -> None:
+        """Its node may be to blame. It then waits for a CPU of another, if there can be one."""
+        if may_move:
+            self._nodes.survey()
+        complaints = list(self._nodes.complaints.values())[seat.avoids :]
+        seat.last_error = "; ".join(complaints[:1]) or "its process could not start, or keeps dying"
+        if may_move and complaints and (cluster_cpus() > self._nodes.avoided_cpus() or can_grow()):
+            self._remove([seat])
+            self._start(seat)
+        else:
+            self._drop(seat, details)
 
     def _drop(self, seat: _Seat, details: str) -> None:
         seat.outcome = "dropped"
-        ray.kill(seat.actor)
+        self._remove([seat])
         self._note(f"{seat.name} is dropped: {seat.last_error}\n{details}")

@@ -7,8 +7,10 @@ from typing import Any
 
 import ray
 
+from roadef_ray.heuristics.compiling import Compilation
 from roadef_ray.heuristics.context import Context
-from roadef_ray.heuristics.warmup import warm_up
+from roadef_ray.heuristics.warmup import SKETCH, sets_for, warm_up
+from roadef_ray.kernels.jit.compiler import load_numba
 from roadef_ray.problem.instance import Instance
 from roadef_ray.runtime.actors.link import RemoteLink
 from roadef_ray.runtime.actors.metrics import Board
@@ -45,20 +47,30 @@ class HeuristicActor:
         """Search from the pool's best solution for the time that is left."""
         name = self._name.partition("/")[2]
         starts = ray.get(pool.enlist.remote(name))
+        load_numba()  # a user's compiled code may call our kernels as soon as it is unpacked
         heuristic = parcel.open()
         board = Board(self._name, "actor", dict(heuristic), self._log)
-        warm_up(heuristic, limited=instance.limits is not None)
+        # The sketch's kernel joins a search when it is ready, which would keep it from repeating.
+        lacks_sketch = SKETCH in sets_for([heuristic], instance) and not SKETCH.is_cached
+        spares_compiler = lacks_sketch and not iterations
+        warm_up(heuristic, limited=instance.limits is not None, spares_compiler=spares_compiler)
         link = RemoteLink(name, instance, pool)
         # Asked last: any wait after this would put the actor's deadline behind the run's.
         seconds = ray.get(pool.time_left.remote())
-        seed = (*seed, starts)
         context = Context(
-            instance, link, seconds=seconds, iterations=iterations, seed=seed, name=name
+            instance,
+            link,
+            seconds=seconds,
+            iterations=iterations,
+            seed=(*seed, starts),
+            name=name,
+            spares_compiler=spares_compiler,
         )
         reporter = _Reporter(context, link, board, starts)
         reporter.start()
         try:
-            heuristic.run(context)
+            with Compilation([SKETCH] if spares_compiler else [], processes=1):
+                heuristic.run(context)
         finally:
             reporter.finish()
 
@@ -81,6 +93,8 @@ class _Reporter(threading.Thread):
         try:
             while not self._is_done.wait(_SAMPLE_SECONDS):
                 self._sample()
+                if self._context.spares_compiler and SKETCH.is_cached:
+                    self._context.spares_compiler = False
                 if time.monotonic() >= due:
                     spent = time.thread_time()
                     self._sync()

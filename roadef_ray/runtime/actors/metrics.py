@@ -7,6 +7,8 @@ from typing import Any
 
 from ray.util.metrics import Gauge
 
+from roadef_ray.runtime.result import figures_text
+
 _SECONDS_BETWEEN_LINES = 2.0
 
 
@@ -29,13 +31,9 @@ class Board:
                 metric = re.sub(r"\W", "_", f"roadef_{self._kind}_{key}", flags=re.ASCII)
                 self._gauges[key] = Gauge(metric, key.replace("_", " "), tuple(self._tags))
             self._gauges[key].set(value, self._tags)
-        self._print(*(f"{key}={_short(value)}" for key, value in figures.items()))
+        self._print(figures_text(figures))
 
     def _print(self, *words: str) -> None:
         if self._log:
             # The dashboard opens an actor's stderr first.
             print(*words, file=sys.stderr, flush=True)
-
-
-def _short(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

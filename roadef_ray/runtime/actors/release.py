@@ -1,37 +1,96 @@
-"""Making sure that every node runs the same code."""
+"""Making sure that a run uses only nodes that have the driver's code."""
 
+import contextlib
 import functools
-import hashlib
-import re
-from pathlib import Path
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import ray
+from ray.exceptions import RayError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-import roadef_ray
+from roadef_ray.basics.errors import InputError
 
-_COMPLAINT = re.compile(r"node (\w+) has roadef-ray \S+ \(\w+\), and the driver \S+ \(\w+\)")
+_ANSWER_SECONDS = 10.0
 
 
-@functools.cache
-def release() -> str:
-    """With a digest of the source, because two checkouts can share a version number."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(roadef_ray.__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return f"{roadef_ray.__version__} ({digest.hexdigest()[:8]})"
+def _release_reader() -> Callable[[], str]:
+    """Ray sends an inner function whole, so it runs on a node with any release, or with none."""
+
+    def read() -> str:
+        import hashlib
+        from pathlib import Path
+
+        try:
+            import roadef_ray
+        except Exception:
+            return "no roadef-ray"
+        # Two checkouts can share a version number.
+        digest = hashlib.sha256()
+        for path in sorted(Path(roadef_ray.__file__).parent.rglob("*.py")):
+            digest.update(path.read_bytes())
+        return f"roadef-ray {roadef_ray.__version__} ({digest.hexdigest()[:8]})"
+
+    return read
+
+
+release = functools.cache(_release_reader())
 
 
 def require_release(drivers: str) -> None:
     if release() != drivers:
-        node = ray.get_runtime_context().get_node_id()
-        raise RuntimeError(f"node {node} has roadef-ray {release()}, and the driver {drivers}")
+        raise RuntimeError(f"this node has {release()}, and the driver {drivers}")
 
 
-def find_complaint(error: Exception) -> tuple[str, str | None]:
-    """Why an actor could not start, and the node that is to blame, if one is."""
-    remedy = "install the same release on every node"
-    if found := _COMPLAINT.search(str(error)):
-        return f"{found[0]}; {remedy}", found[1]
-    if "No module named 'roadef_ray" in str(error):
-        return f"its node has no roadef-ray, or an older one; {remedy}", None
-    return "its process could not start, or keeps dying", None
+class Nodes:
+    """Asks each node for its release at most once, and only when there is a reason to."""
+
+    def __init__(self, note: Callable[[str], None], options: dict[str, Any]) -> None:
+        self.complaints: dict[str, str] = {}  # about the nodes to avoid
+        self._fit: list[str] = []
+        self._note, self._options = note, options
+
+    def for_pool(self) -> str:
+        """The driver's own, if it will do: they share a clock, and fail only together."""
+        here = str(ray.get_runtime_context().get_node_id())
+        self._ask([here])
+        if here not in self.complaints:
+            return here
+        self.survey()
+        if not self._fit:
+            raise InputError(f"no node can take the run: {self.complaints[here]}")
+        return self._fit[0]
+
+    def survey(self) -> None:
+        if unknown := _cpus_by_node().keys() - {*self._fit, *self.complaints}:
+            self._ask(unknown)
+
+    def avoided_cpus(self) -> int:
+        if not self.complaints:
+            return 0
+        return sum(cpus for node, cpus in _cpus_by_node().items() if node in self.complaints)
+
+    def _ask(self, nodes: Iterable[str]) -> None:
+        task = ray.remote(num_cpus=0, **self._options)(_release_reader())
+        on = functools.partial(NodeAffinitySchedulingStrategy, soft=False)
+        asked = {task.options(scheduling_strategy=on(node)).remote(): node for node in nodes}
+        answers, _ = ray.wait(list(asked), num_returns=len(asked), timeout=_ANSWER_SECONDS)
+        for answer in answers:
+            with contextlib.suppress(RayError):
+                self._judge(asked[answer], ray.get(answer))
+
+    def _judge(self, node: str, found: str) -> None:
+        if found == release():
+            self._fit.append(node)
+            return
+        address = next(each["NodeManagerAddress"] for each in ray.nodes() if each["NodeID"] == node)
+        self.complaints[node] = (
+            f"node {node} at {address} has {found}, and the driver {release()}; "
+            "install the same release on every node"
+        )
+        self._note(f"a node is avoided: {self.complaints[node]}")
+
+
+def _cpus_by_node() -> dict[str, int]:
+    living = (node for node in ray.nodes() if node["Alive"])
+    return {node["NodeID"]: int(node["Resources"].get("CPU", 0)) for node in living}

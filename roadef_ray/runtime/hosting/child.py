@@ -10,9 +10,9 @@ import time
 from multiprocessing.connection import Connection
 from typing import NoReturn
 
-from roadef_ray.runtime.head_start import head_start
+from roadef_ray.runtime.head_start import head_start, stands_in_for_actors
 from roadef_ray.runtime.hosting import private_ray
-from roadef_ray.runtime.messages import Update, Where
+from roadef_ray.runtime.messages import WITHOUT_RAY, SearchFailed, Update, Where
 from roadef_ray.runtime.news import News
 
 
@@ -36,32 +36,60 @@ def main(driver: Connection) -> NoReturn:
         leave()
 
     threading.Thread(target=watch_driver, daemon=True).start()
-    threading.Thread(target=head_start, args=[news], daemon=True).start()
+    searcher = threading.Thread(target=head_start, args=[news], daemon=True)
+    searcher.start()
     with news.finishing():
-        _coordinate(news, where)
+        if where.address:
+            _on_cluster(news, where.address)
+        else:
+            _on_private_ray(news, where, searcher)
     while True:
         time.sleep(60)
 
 
-def _coordinate(news: News, where: Where) -> None:
+def _on_cluster(news: News, address: str) -> None:
     # Ray loads only now, beside the head start.
     import ray
 
     from roadef_ray.runtime.coordinator import Coordinator
     from roadef_ray.runtime.hosting import ray_cluster
 
-    job = news.job
-    if where.address:
-        news.send(Update(phase="joining the cluster"))
-        ray_cluster.join(where.address, news.finish)
-    else:
-        size = sum(getattr(value, "nbytes", 0) for value in job.instance.arrays().values())
-        if dashboard := ray_cluster.start_private(where, job.cpus, size):
-            news.note(dashboard)
+    news.send(Update(phase="joining the cluster"))
+    ray_cluster.join(address, news.finish)
     _leave_signals_to_the_driver()
-    Coordinator(news, is_private=where.address is None).run()
-    if where.address:
-        ray.shutdown()
+    Coordinator(news, is_private=False).run()
+    ray.shutdown()
+
+
+def _on_private_ray(news: News, where: Where, searcher: threading.Thread) -> None:
+    job = news.job
+    size = sum(getattr(value, "nbytes", 0) for value in job.instance.arrays().values())
+    try:
+        from roadef_ray.runtime.coordinator import Coordinator
+        from roadef_ray.runtime.hosting import ray_cluster
+
+        dashboard = ray_cluster.start_private(where, job.cpus, size)
+    except Exception as error:
+        _leave_signals_to_the_driver()
+        _go_on_alone(news, searcher, f"Ray could not start: {type(error).__name__}: {error}")
+        return
+    if dashboard:
+        news.note(dashboard)
+    _leave_signals_to_the_driver()
+    Coordinator(news, is_private=True).run()
+
+
+def _go_on_alone(news: News, searcher: threading.Thread, failure: str) -> None:
+    if not stands_in_for_actors(news.job):
+        raise SearchFailed(failure)
+    news.note(f"{failure}\nthe search goes on with one CPU")
+    while searcher.is_alive():
+        if news.head_start_searches.wait(0.1):
+            news.send(Update(phase=WITHOUT_RAY))
+            searcher.join()
+    # It ends a moment before the deadline, at which the driver says to stop.
+    if not news.stopping.wait(1):
+        raise SearchFailed(failure)
 
 
 def _leave_signals_to_the_driver() -> None:

@@ -13,10 +13,9 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from roadef_ray.basics.errors import RunError
 from roadef_ray.runtime.actors.parcel import pack
 from roadef_ray.runtime.hosting import private_ray
-from roadef_ray.runtime.messages import STOP, Job, Update, Where
+from roadef_ray.runtime.messages import STOP, Job, SearchFailed, Update, Where
 from roadef_ray.runtime.news import News
 
 
@@ -55,7 +54,7 @@ class Launch(ABC):
                 self._updates.put(update)
             self._updates.put(update)
             return
-        lost = RunError(f"the process that held the Ray connection ended{self._last_words()}")
+        lost = SearchFailed(f"the process that held the Ray connection ended{self._last_words()}")
         self._updates.put(Update(error=lost, is_last=True))
 
     def _last_words(self) -> str:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import socket
 import threading
 import time
 from collections.abc import Callable
@@ -11,7 +10,7 @@ import psutil
 import ray
 from ray.exceptions import AuthenticationError, RayError
 
-from roadef_ray.basics.errors import InputError
+from roadef_ray.runtime.hosting.address import cannot_join, require_head
 from roadef_ray.runtime.messages import Where
 
 _PROBE_SECONDS = 3.0
@@ -41,10 +40,8 @@ def start_private(where: Where, cpus: int | None, instance_bytes: int) -> str | 
 
 def join(address: str, give_up: Callable[[Exception], None]) -> None:
     """Ray retries a wrong address for minutes and cannot be interrupted, hence `give_up`."""
-    problem = f"cannot join the Ray cluster at {address}"
-    if address != "auto":
-        _probe(address, problem)
-    silence = InputError(f"{problem}: no Ray head answered within {_JOIN_SECONDS:.0f} s")
+    require_head(address)
+    silence = cannot_join(address, f"no Ray head answered within {_JOIN_SECONDS:.0f} s")
     timer = threading.Timer(_JOIN_SECONDS, give_up, [silence])
     timer.start()
     try:
@@ -52,24 +49,15 @@ def join(address: str, give_up: Callable[[Exception], None]) -> None:
             _require_node(address)
         ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
     except AuthenticationError:
-        raise InputError(
-            f"{problem}: the token is missing or wrong; set RAY_AUTH_MODE=token, and give the "
-            "cluster's token in RAY_AUTH_TOKEN or ~/.ray/auth_token"
+        raise cannot_join(
+            address,
+            "the token is missing or wrong; set RAY_AUTH_MODE=token, and give the "
+            "cluster's token in RAY_AUTH_TOKEN or ~/.ray/auth_token",
         ) from None
     except Exception as error:
-        raise InputError(f"{problem}: {error}") from None
+        raise cannot_join(address, error) from None
     finally:
         timer.cancel()
-
-
-def _probe(address: str, problem: str) -> None:
-    host, _, port = address.rpartition(":")
-    if "://" in address or not host or not port.isdecimal() or int(port) > 65535:
-        raise InputError(f"{problem}: expected 'auto' or the head's HOST:PORT, as in head:6379")
-    try:
-        socket.create_connection((host.strip("[]"), int(port)), _PROBE_SECONDS).close()
-    except OSError as error:
-        raise InputError(f"{problem}: {error.strerror or error}") from None
 
 
 def _require_node(address: str) -> None:

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,6 +80,12 @@ def rounds(context: Context) -> Iterator[int]:
             context.record(parts=parts)
             yield parts
     _trade(context, changes, 0, speed.rate)
+
+
+def hand_over(context: Context, consult: Callable[..., object]) -> None:
+    """Let the search go on with another pool, which this function consults."""
+    if checkpoint := context.consult(Ledger, Ledger.checkpoint):
+        consult(Ledger, Ledger.resume, checkpoint)
 
 
 def _trade(
