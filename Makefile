@@ -1,23 +1,33 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALLER := $(BIN)/python -m pip
+# The tests start hundreds of processes. Each should find bytecode, and start no threads that spin.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: install run test lint
+.PHONY: install warmup run test quick lint
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(INSTALLER) install --quiet --editable '.[dev]'
 	touch $@
 
+warmup: install
+	$(BIN)/roadef-ray warmup
+
+# Long enough for the actors to search after a first run has compiled.
 run: install
 	$(BIN)/roadef-ray solve instances/model_medium.txt instances/assignment_medium.txt \
-		-t 30 --run-dir runs/example --overwrite
+		-t 45 --run-dir runs/example --overwrite
 	$(BIN)/roadef-ray report runs/example
 
-test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+test: warmup
+	$(PYTEST)
+
+quick: install
+	$(PYTEST) -m 'not slow'
 
 lint: install
 	$(BIN)/ruff check .

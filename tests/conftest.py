@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 import roadef_ray as rr
+from roadef_ray.heuristics.warmup import EVERY_SET
 from tests.support import COMMAND, MEDIUM, ROOT, SMALL, run, wait_until
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -14,10 +15,16 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The tests that start Ray take turns on one worker, and the others run beside them."""
+    """A test that asks for `compiled` is slow. Those go first, so that the workers end together."""
     for item in items:
         if "compiled" in item.fixturenames:
-            item.add_marker(pytest.mark.xdist_group("ray"))
+            item.add_marker(pytest.mark.slow)
+        # One worker sets up what a module's tests share, such as a Ray cluster.
+        fixtures = (definitions[-1] for definitions in item._fixtureinfo.name2fixturedefs.values())
+        shares = any(fixture.scope == "module" for fixture in fixtures)
+        if shares and not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+    items.sort(key=lambda item: not item.get_closest_marker("slow"))
 
 
 @pytest.fixture(autouse=True)
@@ -37,19 +44,22 @@ def medium():
 
 @pytest.fixture(scope="session")
 def compiled():
-    done = run("warmup")
-    assert done.returncode == 0, done.stderr
+    """For tests that start Ray, or that must not wait for the compiler."""
+    if not all(kernels.is_cached for kernels in EVERY_SET):
+        done = run("warmup")
+        assert done.returncode == 0, done.stderr
 
 
 class Running:
     """A `solve` command in the background, followed through its run folder."""
 
-    def __init__(self, folder, arguments, files=MEDIUM, **options):
+    def __init__(self, folder, arguments, files=MEDIUM, prefix=(), **options):
         self.folder, self.output = folder / "run", folder / "out.txt"
         folder.mkdir()
         self._stderr = folder / "stderr"
         outputs = ["-o", self.output, "--run-dir", self.folder]
         command = [
+            *map(str, prefix),
             *COMMAND,
             "solve",
             *map(str, [*files, "-t", 200, "--json", *outputs, *arguments]),

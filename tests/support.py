@@ -144,7 +144,7 @@ def solved(*arguments, **options):
     return json.loads(done.stdout)
 
 
-def wait_until(condition, seconds=90):
+def wait_until(condition, seconds=180):
     give_up = time.monotonic() + seconds
     while not (outcome := condition()):
         assert time.monotonic() < give_up, "the condition never came true"

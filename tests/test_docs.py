@@ -8,7 +8,7 @@ from tests.support import ROOT, SMALL, file_cost, solved
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def test_the_worked_example_runs_from_a_portfolio_file(tmp_path):
+def test_the_worked_example_runs_from_a_portfolio_file(compiled, tmp_path):
     page = (ROOT / "docs/writing-a-heuristic.md").read_text()
     (tmp_path / "threshold.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
     member = "{name: threshold:ThresholdAccepting, threshold: 1e5}"

@@ -124,7 +124,15 @@ def test_an_instance_too_large_gets_the_reports_bound_and_a_line(tmp_path):
     assert "too large for the prover" in done.stderr
 
 
-def test_a_bound_without_a_search_says_that_it_left_no_run_folder(tmp_path):
-    for instance in (rr.generate(4, 2), rr.generate(50_000, 1_000)):
-        assert "no run folder" in rr.bound(instance, run_dir=tmp_path / "run").notes[-1]
-        assert "no run folder" not in str(rr.bound(instance).notes)
+def test_a_bound_without_a_search_keeps_its_run_folder_too(tmp_path):
+    for number, instance in enumerate([rr.generate(4, 2), rr.generate(7_000, 100)]):
+        proof = rr.bound(instance, run_dir=(folder := tmp_path / str(number)))
+        saved = json.loads((folder / "result.json").read_text())
+        assert (saved["proven_bound"], saved["actors"]) == (proof.proven_bound, [])
+        assert saved["stop_reason"] == ("optimal" if proof.optimal else "finished")
+        solution = rr.read_solution(folder / "solution.txt", instance)
+        assert true_cost(instance, solution) == proof.best_cost
+        assert "no run folder" not in str(proof.notes)
+        with pytest.raises(rr.InputError, match="already holds a run"):
+            rr.bound(instance, run_dir=folder)
+    assert invoke("report", folder).exit_code == 0

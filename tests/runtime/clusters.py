@@ -4,6 +4,7 @@ import json
 import socket
 import subprocess
 import sys
+import urllib.request
 from pathlib import Path
 
 from roadef_ray.runtime.hosting import private_ray
@@ -11,6 +12,20 @@ from tests.support import wait_until
 
 RAY = str(Path(sys.executable).with_name("ray"))
 MAY_JOIN = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1"}
+# Ray would take 20 s to give a node up. A refused connection is sure enough.
+QUICK_TO_NOTICE = {"RAY_health_check_initial_delay_ms": "0", "RAY_health_check_period_ms": "300"}
+
+
+def ask_dashboard(url, token=None, method="GET"):
+    headers = {"Authorization": f"Bearer {Path(token).read_text()}"} if token else {}
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with direct.open(urllib.request.Request(url, headers=headers, method=method)) as answer:
+        return answer.read().decode()
+
+
+def listed(dashboard, token, kind):
+    answer = ask_dashboard(f"{dashboard}/api/v0/{kind}?limit=1000", token)
+    return json.loads(answer)["data"]["result"]["result"]
 
 
 def free_port():
@@ -22,16 +37,18 @@ def free_port():
 class Cluster:
     def __init__(self, autoscaling=None):
         self.folder = private_ray.make_folder()
-        self.env = private_ray.local_environment(self.folder)
+        self.env = private_ray.local_environment(self.folder) | QUICK_TO_NOTICE
         del self.env["RAY_worker_niceness"]
         port, self.dashboard_port = free_port(), free_port()
         self.address = f"127.0.0.1:{port}"
+        self.dashboard = f"http://127.0.0.1:{self.dashboard_port}"
+        self.token = self.env["RAY_AUTH_TOKEN_PATH"]
         self.nodes, options = [], []
         if autoscaling:
             autoscaling["provider"]["gcs_address"] = self.address
             (config := Path(self.folder, "autoscaling.yaml")).write_text(json.dumps(autoscaling))
-            options = ["--num-cpus=0", f"--autoscaling-config={config}"]
-            self.env["RAY_FAKE_CLUSTER"] = "1"
+            options = ["--num-cpus=0", f"--autoscaling-config={config}", "--include-dashboard=no"]
+            self.env |= {"RAY_FAKE_CLUSTER": "1", "AUTOSCALER_UPDATE_INTERVAL_S": "1"}
         self.add_node(
             "--head",
             f"--port={port}",
@@ -43,7 +60,8 @@ class Cluster:
 
     def remove(self):
         for node in self.nodes:
-            self.kill(node)
+            private_ray.kill_session(node.pid)
+            node.wait()
         private_ray.remove(self.nodes[0].pid, self.folder)
 
     def add_node(self, *options, **env):
@@ -69,8 +87,14 @@ class Cluster:
         return node
 
     def kill(self, node):
+        """Returns once the head has noticed."""
+        before = self._living_nodes()
         private_ray.kill_session(node.pid)
         node.wait()
+        wait_until(lambda: self._living_nodes() < before)
+
+    def _living_nodes(self):
+        return sum(node["state"] == "ALIVE" for node in listed(self.dashboard, self.token, "nodes"))
 
     def python(self, script, *arguments):
         command = [sys.executable, "-c", script, self.address, *map(str, arguments)]
@@ -79,8 +103,5 @@ class Cluster:
         return done.stdout.splitlines()[-1]
 
     def living_actors(self):
-        listing = f"s.list_actors('http://127.0.0.1:{self.dashboard_port}', limit=1000)"
-        names = f"[a.name for a in {listing} if a.state != 'DEAD' and a.name[:1] != '_']"
-        return json.loads(
-            self.python(f"import json, ray.util.state as s; print(json.dumps({names}))")
-        )
+        actors = listed(self.dashboard, self.token, "actors")
+        return [a["name"] for a in actors if a["state"] != "DEAD" and a["name"][:1] != "_"]

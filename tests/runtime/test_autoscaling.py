@@ -5,6 +5,7 @@ import signal
 import pytest
 
 from tests.runtime.clusters import Cluster
+from tests.runtime.unruly import DOZES
 
 SWITCHES = ("use_node_id_as_ip", "disable_node_updaters", "disable_launch_config_check")
 UNUSED_LISTS = (
@@ -24,7 +25,7 @@ def cluster(compiled):
     cluster = Cluster(
         {
             "cluster_name": "test",
-            "max_workers": 3,
+            "max_workers": 4,
             "idle_timeout_minutes": 5,
             **{key: {} for key in ("auth", "file_mounts")},
             **{key: [] for key in UNUSED_LISTS},
@@ -32,7 +33,7 @@ def cluster(compiled):
             "head_node_type": "ray.head.default",
             "available_node_types": {
                 "ray.head.default": {"resources": {"CPU": 0}, "node_config": {}, "max_workers": 0},
-                "worker": {"resources": WORKER, "node_config": {}, "max_workers": 3},
+                "worker": {"resources": WORKER, "node_config": {}, "max_workers": 4},
             },
         }
     )
@@ -40,8 +41,10 @@ def cluster(compiled):
     cluster.remove()
 
 
-def test_an_empty_cluster_grows_for_a_portfolio_and_for_the_cpus_asked(cluster, start):
-    for options, actors in ((["-c", "j33"], 2), (["--cpus", 3], 3)):
-        running = start(*options, "--address", cluster.address, env=cluster.env)
-        running.wait_for(lambda r, n=actors: sum(bool(a["trials"]) for a in r["actors"]) == n)
-        assert len({actor["node"] for actor in running.end(signal.SIGTERM)["actors"]}) == actors
+def test_an_empty_cluster_grows_for_a_portfolio_and_a_busy_one_for_the_cpus_asked(cluster, start):
+    runs = []
+    for options in ([f"{DOZES}:replicas=2"], [f"{DOZES}:replicas=auto", "--cpus", 2]):
+        runs.append(start("--heuristic", *options, "--address", cluster.address, env=cluster.env))
+        runs[-1].wait_for(lambda r: sum(bool(a["trials"]) for a in r["actors"]) == 2)
+    actors = [actor for running in runs for actor in running.end(signal.SIGTERM)["actors"]]
+    assert len({actor["node"] for actor in actors}) == len(actors) == 4

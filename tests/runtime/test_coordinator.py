@@ -3,8 +3,10 @@ from collections import Counter
 from unittest.mock import Mock
 
 import numpy as np
+import pytest
 
 from roadef_ray.heuristics.pool import Solution
+from roadef_ray.portfolio.files import read_portfolio
 from roadef_ray.runtime import coordinator
 from roadef_ray.runtime.actors.pool_actor import Snapshot
 from roadef_ray.runtime.messages import Job
@@ -18,7 +20,7 @@ def snapshot(cost):
 def test_the_last_look_at_the_pool_is_a_fresh_one(monkeypatch):
     ray = Mock(wait=lambda calls, timeout: (calls, []), get=lambda answer: answer)
     monkeypatch.setattr(coordinator, "ray", ray)
-    job = Job("run", None, None, snapshot(30).best, time.time())
+    job = Job("run", Mock(process_count=1), None, snapshot(30).best, time.time())
     news = News(job, driver=Mock())
     ending = coordinator.Coordinator(news, is_private=True)
     ending._pool, ending._asked = Mock(), snapshot(20)
@@ -39,3 +41,36 @@ def test_the_head_starts_work_goes_to_the_pool_once_when_an_actor_first_runs(mon
         running._collect(Mock(), 0)
         assert news.hand_over.call_count == handed_over
     news.hand_over.assert_called_with(running._pool)
+
+
+def test_the_actors_and_the_pool_get_longer_to_stop_on_a_huge_instance(monkeypatch):
+    ray = Mock(get=lambda answer: answer)
+    ray.wait.side_effect = lambda calls, timeout: (calls if timeout > 6 else [], [])
+    monkeypatch.setattr(coordinator, "ray", ray)
+    job = Job("run", Mock(process_count=2_000_000), None, snapshot(30).best, time.time() + 99)
+    ending = coordinator.Coordinator(news := News(job, driver=Mock()), is_private=True)
+    ending._pool, crew = Mock(), Mock(tasks=["repairing"])
+    ending._pool.snapshot.remote.return_value = snapshot(10)
+    crew.tend.side_effect = lambda *_, **__: crew.tasks.clear()
+    ending._wind_down(crew)
+    assert crew.tend.call_args.args[0] > 6 and news.best.cost == 10
+
+
+@pytest.mark.parametrize(
+    ("wanted", "cpus", "free", "grows", "asked"),
+    [
+        (3, 0, 0, True, 3),
+        (3, 2, 2, True, 3),
+        (6, 8, 2, True, 6),
+        (6, 8, 2, False, 2),
+        (6, 8, 7, True, 6),
+        (None, 8, 5, True, 5),
+    ],
+)
+def test_only_a_cluster_that_can_grow_is_asked_for_more_than_is_free(
+    monkeypatch, wanted, cpus, free, grows, asked
+):
+    for name, value in {"cluster_cpus": cpus, "free_cpus": free, "can_grow": grows}.items():
+        monkeypatch.setattr(coordinator, name, Mock(return_value=value))
+    job = Job("run", None, read_portfolio("default"), None, 0, wanted)
+    assert coordinator.Coordinator(News(job, Mock()), is_private=False)._cpus_to_ask_for() == asked

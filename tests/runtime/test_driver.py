@@ -1,32 +1,45 @@
 """The driver against a scripted coordinator, on a clock that the script moves."""
 
+import itertools
+import math
 import threading
 from types import SimpleNamespace
+from unittest.mock import MagicMock, Mock
 
 import pytest
 
 import roadef_ray as rr
+from roadef_ray.heuristics import compiling
+from roadef_ray.heuristics.warmup import SKETCH, KernelSet
+from roadef_ray.problem import enumeration
+from roadef_ray.reporting.run.progress import show_progress
 from roadef_ray.runtime import driver
-from roadef_ray.runtime.messages import STARTING_ACTORS, Update
+from roadef_ray.runtime.messages import STARTING_ACTORS, WITHOUT_RAY, Job, Update
 from roadef_ray.runtime.result import ActorFigures
 
 
 @pytest.fixture
 def drive(monkeypatch):
-    def drive(instance, script, **settings):
+    def drive(instance, script, cached_at=lambda kernels: 0, observers=(), **settings):
         clock = SimpleNamespace(now=0.0)
         clock.monotonic = clock.time = lambda: clock.now
         monkeypatch.setattr(driver, "time", clock)
+        monkeypatch.setattr(KernelSet, "is_cached", property(lambda k: clock.now >= cached_at(k)))
+        monkeypatch.setattr(
+            compiling.subprocess, "Popen", lambda *_, **__: MagicMock(poll=Mock(return_value=None))
+        )
 
         def updates(timeout):
             clock.now += timeout
             return script(clock.now)
 
         line = SimpleNamespace(updates=updates, ask_to_stop=lambda: None, close=lambda: None)
-        portfolio = rr.Portfolio(heuristics=["vns"], **settings)
+        portfolio = rr.Portfolio(**{"heuristics": ["vns"]} | settings)
         cost = rr.evaluate(instance).cost
-        run = driver.Driver(instance, portfolio, cost, instance.original, [], 0, threading.Event())
-        return run.run(lambda job: line, may_be_refused=False)
+        run = driver.Driver(
+            instance, portfolio, cost, instance.original, observers, 0, threading.Event()
+        )
+        return run.run(lambda job: line, 2, may_be_refused=False)
 
     return drive
 
@@ -42,6 +55,11 @@ def test_a_stall_waits_for_the_anneal_under_way_and_no_other(
     assert result.stop_reason == "stall_time" and earliest <= result.seconds <= latest
 
 
+def test_a_search_without_ray_can_stall_too(drive, small):
+    result = drive(small, lambda now: [Update(phase=WITHOUT_RAY)] * (9 < now < 9.15), stall_time=5)
+    assert result.stop_reason == "stall_time" and 14 <= result.seconds <= 17
+
+
 def test_a_proven_optimum_does_not_wait_for_ray(drive):
     instance = rr.Instance(
         capacity=[[9]] * 2, safety_capacity=1, requirement=[[1]] * 2, original=[0, 0]
@@ -52,7 +70,73 @@ def test_a_proven_optimum_does_not_wait_for_ray(drive):
 
 
 @pytest.mark.parametrize("is_warm", [False, True])
-def test_warmup_is_advised_only_if_it_has_not_run(drive, small, monkeypatch, tmp_path, is_warm):
-    monkeypatch.setattr("roadef_ray.heuristics.warmup.is_marked", lambda _: is_warm)
-    (note,) = drive(small, lambda now: [], time_limit=3).notes
-    assert ("warmup" in note) != is_warm
+def test_warmup_is_advised_only_if_it_has_not_run(drive, small, is_warm):
+    notes = drive(small, lambda now: [], lambda _: 0 if is_warm else math.inf, time_limit=3).notes
+    assert "before an actor could search" in notes[0] and len(notes) == 2 - is_warm
+    assert ("warmup" in notes[-1]) != is_warm
+
+
+@pytest.mark.parametrize(
+    ("most_at", "sketch_at", "words"),
+    [
+        (20, 25, ["20 of the 30 s went into compiling", "the next run will not wait"]),
+        (20, 99, ["20 of the 30 s went into compiling", "the next run will not wait", "warmup"]),
+        (0, 99, ["still compiling", "warmup"]),
+        (3, 9, []),
+    ],
+)
+def test_a_first_run_shows_the_compiler_and_says_what_it_cost(
+    drive, small, most_at, sketch_at, words
+):
+    def script(now):
+        return [Update(phase=STARTING_ACTORS, actors=(ActorFigures("a", "running"),))]
+
+    def cached_at(kernels):
+        return sketch_at if kernels is SKETCH else most_at
+
+    watcher = Mock()
+    result = drive(small, script, cached_at, [watcher], heuristics=["adaptive"], time_limit=30)
+    assert "compiling kernels, 0 of" in watcher.tick.call_args_list[0].args[1]
+    assert len(result.notes) == bool(words) and all(word in result.notes[-1] for word in words)
+
+
+def test_a_stop_waits_for_the_last_repair_of_a_huge_instance(drive, monkeypatch):
+    """With 2,000,000 processes, it comes about 6 s after the stop."""
+    instance = rr.Instance(
+        capacity=[[9]] * 3, safety_capacity=1, requirement=[[1]] * 3, original=[0, 0, 0]
+    )
+    huge = Job("run", Mock(process_count=2_000_000), None, None, 0)
+    monkeypatch.setattr(Job, "stop_seconds", huge.stop_seconds)
+
+    def script(now):
+        best = rr.Solution([0, 1, 2], 0) if now > 6 else rr.Solution([0, 0, 1], 1)
+        return [Update(best, phase=STARTING_ACTORS, is_last=now > 6)]
+
+    assert drive(instance, script, target_cost=1).cost == 0
+
+
+@pytest.mark.parametrize("reason", ["time_limit", "stop", "ctrl-c"])
+def test_an_enumeration_that_takes_long_heeds_the_limit_and_a_stop(monkeypatch, reason):
+    instance, stop = rr.generate(6, 3, 2, 1), threading.Event()
+    optimum = enumeration.optimum_by_enumeration(instance)
+
+    def endless(_):
+        yield optimum
+        if reason == "ctrl-c":
+            raise KeyboardInterrupt
+        if reason == "stop":
+            stop.set()
+        yield from itertools.repeat(optimum)
+
+    monkeypatch.setattr(enumeration, "best_so_far", endless)
+    monkeypatch.setattr(enumeration, "effort", lambda _: -math.inf)
+    result = rr.solve(instance, 0.5 if reason == "time_limit" else 1e6, stop=stop)
+    assert result.stop_reason == ("time_limit" if reason == "time_limit" else "interrupted")
+    assert result.proven_bound < result.cost == rr.evaluate(instance, optimum).cost
+
+
+def test_progress_prints_counts_in_full(drive, small, capsys):
+    actor = ActorFigures("a", "running", figures={"parts": 1020.0, "k": 999.0, "heat": 0.012341})
+    shown = show_progress(3, notes_only=False)
+    drive(small, lambda now: [Update(actors=(actor,))], observers=[shown], time_limit=3)
+    assert "parts=1,020 k=999 heat=0.01234" in capsys.readouterr().err

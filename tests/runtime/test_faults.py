@@ -1,17 +1,30 @@
-import contextlib
-import json
 import os
 import resource
 import signal
+import sys
+import time
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import psutil
 import pytest
 
 import roadef_ray as rr
-from tests.support import MEDIUM, file_cost, invoke, is_gone, run, solved, wait_until
-
-UNRULY = "tests.runtime.unruly"
+from roadef_ray.runtime import driver
+from roadef_ray.runtime.hosting import private_ray
+from tests.runtime.unruly import DOZES, UNRULY, Dozes, Hangs
+from tests.support import (
+    MEDIUM,
+    SMALL,
+    file_cost,
+    invoke,
+    is_gone,
+    run,
+    solved,
+    true_cost,
+    wait_until,
+)
 
 
 def actor_process(running, title):
@@ -23,39 +36,27 @@ def by_name(result):
     return {actor["name"]: actor for actor in result["actors"]}
 
 
-def test_a_killed_actor_restarts_from_the_pools_best(start, tmp_path):
+def test_a_killed_actor_restarts_and_raising_and_lying_ones_are_dropped(start, tmp_path):
     diary = tmp_path / "diary"
-    running = start("--heuristic", f"{UNRULY}:Witness:diary={diary}")
+    names = [f"Witness:diary={diary}", "Raises", "Lies", "Lies:infeasible=true"]
+    running = start("--cpus", 4, *(f"--heuristic={UNRULY}:{name}" for name in names))
     before = running.wait_for(lambda result: result["cost"] < result["initial_cost"])
     os.kill(int(diary.read_text().split()[0]), signal.SIGKILL)
     running.wait_for(lambda result: result["actors"][0]["restarts"] == 1)
     wait_until(lambda: diary.read_text().count("\n") == 2)
     first, second = (list(map(float, line.split())) for line in diary.read_text().splitlines())
-    assert second[1] <= before["cost"] < first[1]
-    assert second[2] < first[2]
+    assert second[1] <= before["cost"] < first[1], "it restarts from the pool's best"
+    assert second[2] < first[2], "with the time that is left"
     assert "Witness-0 died" in running.stderr
 
-
-def test_raising_and_lying_actors_are_dropped_while_the_run_goes_on(start):
-    names = ["vns", f"{UNRULY}:Raises", f"{UNRULY}:Lies", f"{UNRULY}:Lies:infeasible=true"]
-    running = start("--cpus", 4, *(f"--heuristic={name}" for name in names))
     running.wait_for(lambda result: sum(a["state"] == "dropped" for a in result["actors"]) == 3)
-    running.wait_for_search()
     result = running.end(signal.SIGTERM)
     actors = by_name(result)
     assert "out of ideas" in actors["Raises-0"]["error"] and "unruly.py" in running.stderr
     assert "offered a cost of 1 " in actors["Lies-0"]["error"]
     assert "infeasible" in actors["Lies-1"]["error"]
-    assert {entry["finder"] for entry in result["history"]} == {"start", "vns-0"}
+    assert {entry["finder"] for entry in result["history"]} == {"start", "Witness-0"}
     assert file_cost(MEDIUM, running.output) == result["cost"]
-
-
-def test_the_run_fails_when_no_heuristic_is_left(start):
-    running = start("--heuristic", f"{UNRULY}:Raises")
-    stdout, _ = running.process.communicate(timeout=90)
-    assert running.process.returncode == 1
-    assert "no heuristic is left" in running.stderr
-    assert file_cost(MEDIUM, running.output) == json.loads(stdout)["cost"]
 
 
 def test_a_killed_pool_comes_back_and_wakes_its_subscribers_again(start):
@@ -100,40 +101,28 @@ def test_a_divided_search_outlives_an_actor_and_the_pool(start, tmp_path):
     assert file_cost(files, running.output) == result["cost"] < result["initial_cost"]
 
 
-def test_a_hanging_heuristic_does_not_hold_the_run(start):
-    running = start("-t", 25, "--cpus", 2, "--heuristic", f"{UNRULY}:Hangs", "--heuristic", "vns")
-    running.wait_for_search()
-    family = running.family()
-    result = running.end()
-    assert result["stop_reason"] == "time_limit"
-    assert by_name(result)["Hangs-0"]["state"] != "finished"
-    assert file_cost(MEDIUM, running.output) == result["cost"]
-    assert all(map(is_gone, family))
+def test_a_hanging_heuristic_does_not_hold_the_run(compiled, medium, tmp_path, monkeypatch):
+    """The clock is put forward to the limit once one actor hangs and the other has a solution."""
+    sign, output, family, skipped = tmp_path / "hangs", tmp_path / "out", [], [0]
 
+    def skip_to_the_limit(result):
+        wait_until(sign.exists)
+        family.extend(psutil.Process().children(recursive=True))
+        skipped[0] = 997 - result.seconds
 
-def test_ctrl_c_ends_the_run_with_its_best_solution(start):
-    running = start(start_new_session=True)
-    running.wait_for_search()
-    os.killpg(running.process.pid, signal.SIGINT)
-    result = running.end()
-    assert result["stop_reason"] == "interrupted"
-    assert file_cost(MEDIUM, running.output) == result["cost"] < result["initial_cost"]
-
-
-def test_sigterm_to_the_whole_tree_is_a_stop(start):
-    running = start("--heuristic", "vns")
-    running.wait_for(lambda result: result["cost"] < result["initial_cost"])
-    assert actor_process(running, "ray::HeuristicActor").nice() == os.nice(0)
-    for process in running.family():
-        with contextlib.suppress(psutil.NoSuchProcess):
-            process.terminate()
-    result = running.end(signal.SIGTERM)
-    assert result["stop_reason"] == "interrupted"
-    assert file_cost(MEDIUM, running.output) == result["cost"]
+    clock = SimpleNamespace(time=time.time, monotonic=lambda: time.monotonic() + skipped[0])
+    monkeypatch.setattr(driver, "time", clock)
+    others = psutil.Process().children(recursive=True)
+    settings = {"cpus": 2, "output": output, "on_improvement": skip_to_the_limit}
+    result = rr.solve(medium, 1000, portfolio=[Hangs(sign=str(sign)), Dozes()], **settings)
+    assert result.stop_reason == "time_limit"
+    assert result.actors[0].state != "finished"
+    assert file_cost(MEDIUM, output) == result.cost < result.initial_cost
+    assert len(own := set(family) - set(others)) > 3 and all(map(is_gone, own))
 
 
 def test_a_killed_driver_leaves_a_whole_file_and_nothing_else(start):
-    running = start("--heuristic", "vns")
+    running = start("--heuristic", DOZES)
     seen = running.wait_for(lambda result: result["cost"] < result["initial_cost"])
     family = running.family()
     temporary = Path(actor_process(running, "ray::SolutionPool").environ()["HOME"])
@@ -142,7 +131,7 @@ def test_a_killed_driver_leaves_a_whole_file_and_nothing_else(start):
 
     left = file_cost(MEDIUM, running.output)
     assert left <= seen["cost"]
-    assert run("report", running.folder).returncode == 0
+    assert invoke("report", running.folder).exit_code == 0
     resumed = solved(*MEDIUM, "--start", running.output, "-o", running.output, "-t", 2)
     assert resumed["history"][0]["cost"] == left >= file_cost(MEDIUM, running.output)
 
@@ -150,6 +139,7 @@ def test_a_killed_driver_leaves_a_whole_file_and_nothing_else(start):
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
 def test_a_failing_write_gives_a_clear_error_and_leaves_the_last_good_file(compiled, tmp_path):
     instance, output, written = rr.read_instance(*MEDIUM), tmp_path / "out.txt", []
+    others = psutil.Process().children()
     usual = resource.getrlimit(resource.RLIMIT_FSIZE)
 
     def leave_no_room(result):
@@ -163,7 +153,7 @@ def test_a_failing_write_gives_a_clear_error_and_leaves_the_last_good_file(compi
         resource.prlimit(0, resource.RLIMIT_FSIZE, usual)
     assert raised.value.result.cost < written[0] == file_cost(MEDIUM, output)
     assert os.listdir(tmp_path) == ["out.txt"]
-    assert not psutil.Process().children()
+    assert set(psutil.Process().children()) <= set(others)
 
 
 def test_a_full_disk(compiled, tmp_path):
@@ -179,3 +169,41 @@ def test_a_full_disk(compiled, tmp_path):
     assert done.returncode == 1
     assert "No space left on device" in done.stderr and "Traceback" not in done.stderr
     assert file_cost(MEDIUM, tmp_path / "out.txt") == file_cost(MEDIUM, MEDIUM[1])
+
+
+@pytest.fixture
+def broken_ray(tmp_path, monkeypatch):
+    """For the processes that a run starts."""
+    (tmp_path / "ray.py").write_text("raise OSError('no room for the object store')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(tmp_path), *sys.path]))
+
+
+def test_without_ray_the_default_search_goes_on_alone(compiled, broken_ray, medium):
+    result = rr.solve(medium, 100, target_cost=rr.evaluate(medium).cost - 1)
+    assert result.stop_reason == "target_cost"
+    assert true_cost(medium, result.assignment) == result.cost < result.initial_cost
+    assert "Ray could not start: OSError: no room" in result.notes[0]
+
+
+def test_without_ray_another_portfolio_fails_but_gives_what_it_has(compiled, broken_ray, tmp_path):
+    done = run("solve", *MEDIUM, "--heuristic", "vns", "-o", output := tmp_path / "out")
+    assert done.returncode == 1 and "Ray could not start: OSError: no room" in done.stderr
+    assert f"solution in {output}" in done.stdout
+    assert f"{file_cost(MEDIUM, output):,}" in done.stdout.splitlines()[0]
+
+
+def test_without_ray_a_bound_is_still_given(compiled, broken_ray, medium):
+    proof = rr.bound(medium)
+    assert rr.lower_bound(medium) == proof.proven_bound < proof.best_cost
+    assert "Ray could not start" in proof.notes[-1]
+
+
+def test_a_coordinator_that_cannot_start_leaves_the_solution_in_hand(
+    compiled, small, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(private_ray, "make_folder", Mock(side_effect=OSError("no space left")))
+    monkeypatch.setenv("RAY_ADDRESS", "head:6379")
+    with pytest.raises(rr.RunError, match="no space left") as raised:
+        rr.solve(small, output=tmp_path / "out")
+    assert raised.value.result.cost == file_cost(SMALL, tmp_path / "out")

@@ -1,10 +1,15 @@
+import contextlib
 import os
+import socket
+import subprocess
+import threading
 from unittest.mock import Mock
 
 import pytest
 import yaml
 
-from roadef_ray.runtime.hosting import launch
+import roadef_ray as rr
+from roadef_ray.runtime.hosting import address, launch
 from roadef_ray.runtime.hosting.cpus import local_cpus
 from tests.support import ROOT
 
@@ -43,3 +48,64 @@ def test_the_manifest_can_write_and_can_run_twice():
     job = yaml.safe_load((ROOT / "deploy/rayjob.yaml").read_text())["spec"]
     assert job["rayClusterSpec"]["headGroupSpec"]["template"]["spec"]["securityContext"]["fsGroup"]
     assert "$(hostname)" in job["entrypoint"].partition("--run-dir")[2]
+
+
+def test_the_manifest_says_whose_name_the_run_folder_gets():
+    """KubeRay puts the entrypoint unquoted after `ray job submit --`, in the submitter's shell."""
+    text = (ROOT / "deploy/rayjob.yaml").read_text()
+    entrypoint = yaml.safe_load(text)["spec"]["entrypoint"]
+    script = f"hostname() {{ echo submitter; }}; echo {entrypoint} ;"
+    assert subprocess.check_output(["bash", "-c", script], text=True).endswith("/submitter\n")
+    assert "the submitter pod" in text
+
+
+@pytest.mark.parametrize(
+    ("peer", "message"),
+    [("closed", "Connection refused"), ("silent", "no Ray head"), ("web", "no Ray head")],
+)
+@pytest.mark.parametrize("call", ["solve", "bound", "plan"])
+def test_a_wrong_address_is_refused_before_a_folder_is_written(
+    tmp_path, monkeypatch, peer, message, call
+):
+    monkeypatch.setattr(address, "_ANSWER_SECONDS", 0.05)
+    subject = (
+        rr.read_cluster(ROOT / "instances/cluster.yaml") if call == "plan" else rr.generate(4, 2)
+    )
+    with socket.socket() as server:
+        server.bind(("127.0.0.1", 0))
+        if peer != "closed":
+            server.listen()
+        if peer == "web":
+            threading.Thread(target=answer_as_a_web_server, args=[server], daemon=True).start()
+        where = f"127.0.0.1:{server.getsockname()[1]}"
+        with pytest.raises(rr.InputError, match=message):
+            getattr(rr, call)(subject, address=where, run_dir=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+def answer_as_a_web_server(server):
+    with contextlib.suppress(OSError), server.accept()[0] as line:
+        line.sendall(b"HTTP/1.0 400 Bad Request\r\n\r\n")
+
+
+@pytest.mark.parametrize("wrong", ["head", "head:port", ":6379", "head:99999", "ray://head:10001"])
+def test_an_address_of_the_wrong_form_is_refused(wrong):
+    with pytest.raises(rr.InputError, match="HOST:PORT"):
+        address.require_head(wrong)
+
+
+def test_auto_needs_a_ray_on_this_machine(tmp_path, monkeypatch):
+    monkeypatch.setenv("RAY_TMPDIR", str(tmp_path))
+    commands = [["python", "raylet.py"], [], None]
+    monkeypatch.setattr(
+        address.psutil, "process_iter", lambda _: [Mock(info={"cmdline": c}) for c in commands]
+    )
+    with pytest.raises(rr.InputError, match="no Ray runs on this machine"):
+        address.require_head("auto")
+    commands.append(["/ray/core/raylet", "--gcs-address=head:6379"])
+    address.require_head("auto")
+
+
+def test_a_stale_address_in_the_environment_spares_a_run_that_needs_no_ray(monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", "gone")
+    assert rr.solve(rr.generate(4, 2)).stop_reason == "optimal"

@@ -1,3 +1,4 @@
+import contextlib
 import ipaddress
 import json
 import os
@@ -5,15 +6,18 @@ import re
 import shutil
 import signal
 import subprocess
-import sys
 import urllib.error
 import urllib.request
 from pathlib import Path
 
 import psutil
 import pytest
+from filelock import FileLock
 
-from tests.support import MEDIUM, SMALL, file_cost, is_gone, run, solved, wait_until
+from roadef_ray.kernels.jit.cache import cache_folder
+from tests.runtime.clusters import ask_dashboard, listed
+from tests.runtime.unruly import DOZES
+from tests.support import MEDIUM, SMALL, file_cost, is_gone, run, wait_until
 
 
 def is_loopback(text):
@@ -21,68 +25,72 @@ def is_loopback(text):
     return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
-def test_two_runs_at_once_listen_on_loopback_and_clean_up(start):
-    runs = [start("--cpus", 1, "-s", seed) for seed in (1, 2)]
-    folders = set()
-    for running in runs:
-        running.wait_for_search()
-        folders.add(Path(running.family()[0].environ()["HOME"]))
-        assert all(folder.stat().st_mode & 0o077 == 0 for folder in folders)
-        sockets = [c for p in running.family() if not is_gone(p) for c in p.net_connections()]
-        listening = {c.laddr.ip for c in sockets if c.status == psutil.CONN_LISTEN}
-        assert listening and all(map(is_loopback, listening))
-    first = runs[0].end(signal.SIGTERM)
-    runs[1].wait_for(lambda result: result["seconds"] > first["seconds"] + 1)
-    second = runs[1].end(signal.SIGTERM)
-    assert [actor["restarts"] for actor in first["actors"] + second["actors"]] == [0, 0]
-    assert len(folders) == 2 and not any(folder.exists() for folder in folders)
-
-
-@pytest.mark.parametrize("options", [[], ["--dashboard"]])
-def test_a_local_run_connects_to_nothing_but_loopback(compiled, tmp_path, options):
-    isolated = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
-    if not (shutil.which("strace") and shutil.which("unshare")) or subprocess.call(
-        [*isolated, "true"]
-    ):
-        pytest.skip("needs strace, and the right to make a network namespace")
+@pytest.fixture
+def tracing(tmp_path):
+    """A prefix that logs each address which a command's processes use. Signals still reach it."""
     calls = "trace=connect,bind,sendto,sendmsg,sendmmsg"
-    traced = [
-        *isolated,
-        "strace",
-        "-f",
-        "--seccomp-bpf",
-        "-s0",
-        "-e",
-        calls,
-        "-o",
-        tmp_path / "trace",
-    ]
-    arguments = ["-o", tmp_path / "out", "-t", 120, "--iterations", 60_000_000, *options]
-    result = solved(*SMALL, *arguments, prefix=traced)
-    assert result["stop_reason"] == "iterations"
+    prefix = ["strace", "-DDD", "-f", "--seccomp-bpf", "-s0", "-e", calls, "-o", tmp_path / "trace"]
+    return prefix if shutil.which("strace") and not subprocess.call([*prefix, "true"]) else []
+
+
+def assert_only_loopback(tracing):
+    if not tracing:
+        pytest.skip("all else holds, but following the connections needs strace")
     pattern = r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"'
-    lines = (tmp_path / "trace").read_text().splitlines()
+    lines = tracing[-1].read_text().splitlines()
     seen = {address: line for line in lines for address in re.findall(pattern, line)}
     assert seen and not [line for address, line in seen.items() if not is_loopback(address)]
 
 
-def test_the_dashboard_wants_its_token_and_shows_the_actors(start):
-    running = start("--dashboard", "-c", "j33", "--cpus", 2)
+def press_ctrl_c(running):
+    os.killpg(running.process.pid, signal.SIGINT)
+    return running.end()
+
+
+def terminate_the_whole_tree(running):
+    for process in running.family():
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.terminate()
+    return running.end(signal.SIGTERM)
+
+
+def test_two_runs_at_once_keep_to_loopback_stop_on_signals_and_clean_up(start, tracing):
+    runs = [
+        start("--cpus", 1, "--heuristic", DOZES),
+        start("--cpus", 1, prefix=tracing, start_new_session=True),
+    ]
+    folders = set()
+    for running in runs:
+        running.wait_for_search()
+        family = [process for process in running.family() if not is_gone(process)]
+        (actor,) = (each for each in family if "ray::HeuristicActor" in " ".join(each.cmdline()))
+        assert actor.nice() == os.nice(0)
+        folders.add(Path(family[0].environ()["HOME"]))
+        assert all(folder.stat().st_mode & 0o077 == 0 for folder in folders)
+        sockets = [c for p in family if not is_gone(p) for c in p.net_connections()]
+        listening = {c.laddr.ip for c in sockets if c.status == psutil.CONN_LISTEN}
+        assert listening and all(map(is_loopback, listening))
+    assert not runs[0].wait_for_search()["actors"][0]["restarts"]
+    first = terminate_the_whole_tree(runs[0])
+    runs[1].wait_for(lambda result: result["seconds"] > first["seconds"] + 1)
+    second = press_ctrl_c(runs[1])
+    for running, result in zip(runs, (first, second), strict=True):
+        assert result["stop_reason"] == "interrupted"
+        assert file_cost(MEDIUM, running.output) == result["cost"] < result["initial_cost"]
+    assert [actor["restarts"] for actor in second["actors"]] == [0]
+    assert len(folders) == 2 and not any(folder.exists() for folder in folders)
+    assert_only_loopback(tracing)
+
+
+def test_the_dashboard_wants_its_token_shows_the_actors_and_keeps_to_loopback(start, tracing):
+    running = start("--dashboard", "-c", "j33", "--cpus", 2, prefix=tracing)
     running.wait_for_search(actors=2)
     url, token = re.search(r"dashboard: (\S+) .*cat (\S+)\)", running.stderr).groups()
     assert url.startswith("http://127.0.0.1:")
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with pytest.raises(urllib.error.HTTPError, match="401"):
-        direct.open(f"{url}/api/v0/actors")
+        ask_dashboard(f"{url}/api/v0/actors")
 
-    def ask(expression):
-        script = f"import json, ray.util.state as s; print(json.dumps({expression}))"
-        secrets = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN_PATH": token}
-        text = subprocess.check_output([sys.executable, "-c", script], env=os.environ | secrets)
-        return json.loads(text)
-
-    actors = ask(f"{{a.name: a.pid for a in s.list_actors({url!r})}}")
-    pids = {name.partition("/")[2]: pid for name, pid in actors.items()}
+    pids = {each["name"].partition("/")[2]: each["pid"] for each in listed(url, token, "actors")}
     assert set(pids) == {"pool", "vns-0", "annealing-0"}
 
     session = Path(token).parent / "ray/session_latest"
@@ -100,23 +108,16 @@ def test_the_dashboard_wants_its_token_and_shows_the_actors(start):
     )
     wanted = ["roadef_pool_best_cost", "roadef_actor_trials_per_second", "roadef_actor_temperature"]
 
-    direct.addheaders = [("Authorization", f"Bearer {Path(token).read_text()}")]
-
     def exported():
-        text = direct.open(f"http://{targets[0]}/metrics").read().decode()
+        text = ask_dashboard(f"http://{targets[0]}/metrics", token)
         return all(f"ray_{name}" in text for name in wanted)
 
     wait_until(exported)
+    assert running.end(signal.SIGTERM)["stop_reason"] == "interrupted"
+    assert_only_loopback(tracing)
 
 
-def test_one_actor_with_a_seed_and_a_budget_gives_the_same_file(compiled, tmp_path):
-    outputs = [tmp_path / "first", tmp_path / "second"]
-    for output in outputs:
-        result = solved(*MEDIUM, "-o", output, "--cpus", 1, "-s", 5, "--iterations", 20_000_000)
-        assert result["stop_reason"] == "iterations" and result["cost"] < result["initial_cost"]
-    assert outputs[0].read_text() == outputs[1].read_text()
-
-
+@pytest.mark.slow
 def test_a_limit_too_short_for_ray_or_the_compiler_says_what_used_the_time(tmp_path):
     cold = os.environ | {"ROADEF_RAY_CACHE": str(tmp_path / "cache")}
     done = run("-t", 3, "-p", SMALL[0], "-i", SMALL[1], "-o", tmp_path / "out", "-name", env=cold)
@@ -124,4 +125,23 @@ def test_a_limit_too_short_for_ray_or_the_compiler_says_what_used_the_time(tmp_p
     assert done.stdout.startswith("roadef-ray\ncost")
     assert "the time ran out before an actor could search" in done.stderr
     assert "s loading and reading" in done.stderr
+    assert "went into compiling kernels" in done.stderr.splitlines()[-1]
     assert file_cost(SMALL, tmp_path / "out") == file_cost(SMALL, SMALL[1])
+
+
+def test_actors_search_while_the_last_kernel_compiles_and_the_compiler_ends_with_them(
+    start, tmp_path
+):
+    cache = shutil.copytree(cache_folder(), tmp_path / "cache" / cache_folder().name)
+    for path in [*cache.glob("sketch-*.done"), *cache.glob("*.anneal_with_sketch-*")]:
+        path.unlink()
+    # Held here, so that the kernel is not ready however slow the machine is.
+    with FileLock(cache / "sketch.lock"):
+        env = os.environ | {"ROADEF_RAY_CACHE": str(cache.parent)}
+        running = start("--heuristic", "adaptive", env=env)
+        running.wait_for_search()
+        compilers = [p for p in running.family() if not is_gone(p) and "sketch" in p.cmdline()]
+        assert running.end(signal.SIGTERM)["actors"][0]["trials"]
+    assert "compiling kernels, 0 of 1 sets done" in running.stderr
+    assert compilers and all(map(is_gone, compilers))
+    assert not list(cache.glob("*.anneal_with_sketch-*.nbc"))

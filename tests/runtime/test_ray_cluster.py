@@ -9,7 +9,8 @@ import subprocess
 import psutil
 import pytest
 
-from tests.runtime.clusters import RAY, Cluster, free_port
+from tests.runtime.clusters import RAY, Cluster, ask_dashboard, free_port
+from tests.runtime.unruly import DOZES, UNRULY
 from tests.support import COMMAND, MEDIUM, ROOT, SMALL, file_cost, invoke, is_gone, run, wait_until
 
 
@@ -21,17 +22,14 @@ def cluster(compiled):
 
 
 @pytest.fixture
-def worker(cluster):
-    node = cluster.add_node()
-    yield node
-    cluster.kill(node)
+def on_cluster(cluster, start):
+    return lambda *arguments, **env: start(
+        *arguments, "--address", cluster.address, env=cluster.env | env
+    )
 
 
-def job(cluster, verb, *arguments):
-    command = [RAY, "job", verb, f"--address=http://127.0.0.1:{cluster.dashboard_port}", *arguments]
-    done = subprocess.run(command, env=cluster.env, capture_output=True, text=True, timeout=200)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+def job(cluster, path, method="GET"):
+    return json.loads(ask_dashboard(f"{cluster.dashboard}/api/jobs/{path}", cluster.token, method))
 
 
 @pytest.mark.parametrize("where", [[], ["--address", "local", "--cpus", "1"]])
@@ -39,19 +37,21 @@ def test_a_job_with_a_working_directory_runs_and_can_be_stopped(cluster, tmp_pat
     name, result = tmp_path.name, tmp_path / "result.json"
     solve = [*COMMAND, "solve", *(path.name for path in SMALL), "--heuristic", "vns", *where]
     options = ["--no-wait", "--submission-id", name, "--working-dir", SMALL[0].parent]
-    job(cluster, "submit", *options, "--", *solve, "--run-dir", tmp_path)
+    submit = [RAY, "job", "submit", f"--address={cluster.dashboard}", *options]
+    subprocess.run([*submit, "--", *solve, "--run-dir", tmp_path], env=cluster.env, check=True)
     wait_until(
         lambda: result.exists() and "vns-0" in str(json.loads(result.read_text())["history"])
     )
-    job(cluster, "stop", name)
+    job(cluster, f"{name}/stop", "POST")
+    wait_until(lambda: job(cluster, name)["status"] == "STOPPED")
     ended = json.loads(result.read_text())
     assert ended["stop_reason"] == "interrupted"
     assert file_cost(SMALL, tmp_path / "solution.txt") == ended["cost"] < ended["initial_cost"]
-    assert "solution in" in job(cluster, "logs", name)
+    assert "solution in" in job(cluster, f"{name}/logs")["logs"]
 
 
 def test_a_machine_that_is_no_node_is_told_the_way_out(cluster, tmp_path):
-    token = shutil.copy(cluster.env["RAY_AUTH_TOKEN_PATH"], tmp_path)
+    token = shutil.copy(cluster.token, tmp_path)
     script = 'mount -t tmpfs none "$0" && exec "$@"'
     elsewhere = ["unshare", "--mount", "sh", "-c", script, cluster.folder]
     if run("--version", prefix=elsewhere).returncode:
@@ -61,23 +61,6 @@ def test_a_machine_that_is_no_node_is_told_the_way_out(cluster, tmp_path):
     done = run("solve", *SMALL, *options, prefix=elsewhere, env=env)
     assert done.returncode == 2
     assert "not one of its nodes" in done.stderr and "ray job submit" in done.stderr
-
-
-def test_a_caller_in_a_task_or_an_actor_lends_its_cpu(cluster, worker):
-    script = """
-import sys, threading, ray, roadef_ray as rr
-ray.init(sys.argv[1])
-def searchers(files):
-    result = rr.solve(rr.read_instance(*files), 60, portfolio="j33", iterations=10**6)
-    return [result.stop_reason, *(actor.name for actor in result.actors if actor.trials)]
-class Caller:
-    def call(self, files):
-        return searchers(files)
-in_task = ray.get(ray.remote(searchers).remote(sys.argv[2:]))
-caller = ray.remote(num_cpus=1)(Caller).remote()
-print(*in_task, *ray.get(caller.call.remote(sys.argv[2:])))
-"""
-    assert cluster.python(script, *SMALL).split() == 2 * ["iterations", "vns-0", "annealing-0"]
 
 
 def test_a_wrong_address_token_or_size_is_explained_and_leaves_the_output(cluster, tmp_path):
@@ -149,38 +132,102 @@ def test_a_plan_is_searched_on_the_cluster(cluster, tmp_path):
     )
 
 
-def test_a_run_fills_new_nodes_shuns_another_release_and_survives_a_loss(cluster, start, tmp_path):
-    running = start("--address", cluster.address, env=cluster.env)
+def test_the_run_fails_when_no_heuristic_is_left(on_cluster):
+    running = on_cluster("--heuristic", f"{UNRULY}:Raises")
+    stdout, _ = running.process.communicate(timeout=90)
+    assert running.process.returncode == 1
+    assert "no heuristic is left" in running.stderr
+    assert file_cost(MEDIUM, running.output) == json.loads(stdout)["cost"]
+    assert json.loads(stdout)["output"] == str(running.output)
+
+
+def test_one_actor_with_a_seed_and_a_budget_gives_the_same_file(on_cluster):
+    files = []
+    for _ in range(2):
+        running = on_cluster("--cpus", 1, "-s", 5, "--iterations", 20_000_000)
+        result = running.end()
+        assert result["stop_reason"] == "iterations" and result["cost"] < result["initial_cost"]
+        files.append(running.output.read_text())
+    assert files[0] == files[1]
+
+
+def test_a_run_fills_a_new_node_and_survives_its_loss(cluster, on_cluster):
+    running = on_cluster("--heuristic", f"{DOZES}:replicas=auto")
     assert len(running.wait_for_search()["actors"]) == 1
     family = psutil.Process(cluster.nodes[0].pid).children(recursive=True)
     actors = [p for p in family if not is_gone(p) and "HeuristicActor" in " ".join(p.cmdline())]
     assert {actor.nice() for actor in actors} == {os.nice(0)}
 
-    (tmp_path / "sitecustomize.py").write_text("import roadef_ray\nroadef_ray.__version__ = '9'")
-    other = cluster.add_node(PYTHONPATH=str(tmp_path))
-    running.wait_for(lambda r: "has roadef-ray 9 " in str(r["actors"][-1]["error"]))
     worker = cluster.add_node()
     both = running.wait_for_search(actors=2)
     assert len({actor["node"] for actor in both["actors"]} - {None}) == 2
-    cluster.kill(other)
     cluster.kill(worker)
-    trials = both["actors"][0]["trials"]
-    running.wait_for(
-        lambda r: r["seconds"] > both["seconds"] + 8 and r["actors"][0]["trials"] > trials
-    )
+    trials = running.wait_for_search()["actors"][0]["trials"]
+    running.wait_for(lambda result: result["actors"][0]["trials"] > trials)
     result = running.end(signal.SIGTERM)
     assert file_cost(MEDIUM, running.output) == result["cost"] <= both["cost"]
 
 
-def test_two_runs_share_the_cluster_and_each_removes_only_its_own(cluster, worker, start):
-    runs = [
-        start("--heuristic", name, "--address", cluster.address, env=cluster.env)
-        for name in ("vns", "tabu")
-    ]
-    for running in runs:
-        running.wait_for_search()
-    first = runs[0].end(signal.SIGTERM)
-    assert {entry["finder"] for entry in first["history"]} <= {"start", "vns-0"}
-    assert sorted(name.partition("/")[2] for name in cluster.living_actors()) == ["pool", "tabu-0"]
-    os.kill(runs[1].process.pid, signal.SIGKILL)
-    wait_until(lambda: not cluster.living_actors())
+@pytest.fixture
+def release_9(tmp_path):
+    """The environment of a process that has another release."""
+    (tmp_path / "sitecustomize.py").write_text("import roadef_ray\nroadef_ray.__version__ = '9'")
+    return {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)])}
+
+
+def test_a_run_keeps_to_the_nodes_that_have_its_release(cluster, on_cluster, release_9):
+    brief = ["--iterations", 1, "--heuristic"]
+    refused = on_cluster(*brief, DOZES, **release_9)
+    assert refused.process.wait(90) == 2 and "no node can take the run" in refused.stderr
+    assert not refused.folder.exists()
+
+    other = cluster.add_node(**release_9)
+    try:
+        # One of the two lands on the other node, and must then wait for the head's CPU.
+        usual = on_cluster(*brief, f"{DOZES}:replicas=2").end()
+        newer = on_cluster(*brief, DOZES, **release_9).end()
+    finally:
+        cluster.kill(other)
+    assert "has roadef-ray 9 " in str([actor["error"] for actor in usual["actors"]])
+    for result in (usual, newer):
+        (note,) = result["notes"]
+        assert note.startswith("a node is avoided") and result["stop_reason"] == "iterations"
+        assert all(actor["trials"] and actor["node"] not in note for actor in result["actors"])
+
+
+CALLERS = """
+import sys, threading, ray, roadef_ray as rr
+ray.init(sys.argv[1])
+def searchers(files):
+    result = rr.solve(rr.read_instance(*files), 60, portfolio="j33", iterations=10**6)
+    return [result.stop_reason, *(actor.name for actor in result.actors if actor.trials)]
+class Caller:
+    def call(self, files):
+        return searchers(files)
+in_task = ray.get(ray.remote(searchers).remote(sys.argv[2:]))
+caller = ray.remote(num_cpus=1)(Caller).remote()
+print(*in_task, *ray.get(caller.call.remote(sys.argv[2:])))
+"""
+
+
+class TestWithTwoNodes:
+    @pytest.fixture(scope="class", autouse=True)
+    @staticmethod
+    def worker(cluster):
+        node = cluster.add_node()
+        yield
+        cluster.kill(node)
+
+    def test_a_caller_in_a_task_or_an_actor_lends_its_cpu(self, cluster):
+        assert cluster.python(CALLERS, *SMALL).split() == 2 * ["iterations", "vns-0", "annealing-0"]
+
+    def test_two_runs_share_the_cluster_and_each_removes_only_its_own(self, cluster, on_cluster):
+        runs = [on_cluster("--heuristic", name) for name in (DOZES, "tabu")]
+        for running in runs:
+            running.wait_for_search()
+        first = runs[0].end(signal.SIGTERM)
+        assert {entry["finder"] for entry in first["history"]} <= {"start", "Dozes-0"}
+        living = sorted(name.partition("/")[2] for name in cluster.living_actors())
+        assert living == ["pool", "tabu-0"]
+        os.kill(runs[1].process.pid, signal.SIGKILL)
+        wait_until(lambda: not cluster.living_actors())

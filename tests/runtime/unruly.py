@@ -1,4 +1,4 @@
-"""Heuristics that misbehave."""
+"""Heuristics that misbehave, and some that leave the CPU to the other tests."""
 
 import ctypes
 import os
@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 
 import roadef_ray as rr
-from roadef_ray.heuristics.j33.vns import Vns
+
+UNRULY = __name__
+DOZES = f"{UNRULY}:Dozes"
 
 
 class Raises(rr.Heuristic):
@@ -16,8 +18,32 @@ class Raises(rr.Heuristic):
         raise ZeroDivisionError("out of ideas")
 
 
-class Hangs(rr.Heuristic):
+class Dozes(rr.Heuristic):
+    """Improves on the start, and then only counts trials."""
+
     def run(self, context):
+        context.offer(*_improved(context))
+        while context.running():
+            context.record(1)
+            time.sleep(0.05)
+
+
+def _improved(context):
+    """By one move, which needs no kernel."""
+    instance, best = context.instance, context.best()
+    while True:
+        moved = np.array(best.assignment)
+        process = context.generator.integers(instance.process_count)
+        moved[process] = context.generator.integers(instance.machine_count)
+        if (verdict := rr.evaluate(instance, moved)).feasible and verdict.cost < best.cost:
+            return moved, verdict.cost
+
+
+class Hangs(rr.Heuristic):
+    sign: str
+
+    def run(self, context):
+        Path(self.sign).touch()
         # A call through PyDLL holds the interpreter lock, as a stuck kernel would.
         ctypes.PyDLL(None).sleep(1000)
 
@@ -33,7 +59,7 @@ class Lies(rr.Heuristic):
 
 
 class Witness(rr.Heuristic):
-    """Searches briefly in its first life only, and writes down what each life starts with."""
+    """Improves in its first life only, and writes down what each life starts with."""
 
     diary: str
 
@@ -42,6 +68,6 @@ class Witness(rr.Heuristic):
         with open(self.diary, "a") as diary:
             print(os.getpid(), context.state.totals.cost, context.time_left, file=diary)
         if is_first:
-            Vns().descend(context)
+            context.offer(*_improved(context))
         while context.running():
             time.sleep(0.05)

@@ -1,12 +1,14 @@
+import errno
 import os
 import shutil
 import subprocess
 import sys
 import time
+from unittest.mock import Mock
 
 import pytest
 
-from roadef_ray.kernels.jit import cache
+from roadef_ray.kernels.jit import cache, internals
 
 
 @pytest.fixture
@@ -42,7 +44,7 @@ from roadef_ray.kernels.jit import rng
 locks, usual = [], internals.compile_lock
 internals.compile_lock = lambda name: locks.append(name) or usual(name)
 rng.uniform(np.ones(1, np.uint64))
-print(int(bool(locks)), rng.__file__.startswith(sys.argv[1]))
+print(len(locks), rng.__file__.startswith(sys.argv[1]))
 """
     env, printed = os.environ | {cache.CACHE_VARIABLE: str(tmp_path / "cache")}, []
     for install in (tmp_path / "first", tmp_path / "second"):
@@ -50,7 +52,8 @@ print(int(bool(locks)), rng.__file__.startswith(sys.argv[1]))
         shutil.copytree(package, install / "roadef_ray", copy_function=shutil.copy)
         command = [sys.executable, "-c", script, install]
         printed += subprocess.check_output(command, cwd=install, env=env, text=True).split()
-    assert printed == ["1", "True", "0", "True"]
+    # One lock to compile, and one to save.
+    assert printed == ["2", "True", "0", "True"]
 
 
 @pytest.mark.parametrize(("days", "kept"), [([1, 40], [1]), ([1, 2, 3, 4, 5], [1, 2, 3])])
@@ -69,3 +72,45 @@ def test_a_users_warm_up_takes_the_lock_only_the_first_time(tmp_path, monkeypatc
         cache.compile_lock("mine").acquire(timeout=0)
     with cache.first_alone("mine"), cache.compile_lock("mine").acquire(timeout=0) as lock:
         assert lock.is_locked
+
+
+def twice(number):
+    return 2 * number
+
+
+@pytest.fixture
+def new_process(tmp_path, monkeypatch):
+    """Gives the kernel as a process would see it that has yet to call it."""
+    unsaved = []
+    for module in (cache, internals):
+        monkeypatch.setattr(module, "cache_folder", lambda: tmp_path)
+        monkeypatch.setattr(module, "unsaved", unsaved)
+    return lambda: internals.cached_dispatcher(twice)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize(
+    "damage", [lambda _: b"", lambda data: data[: len(data) // 2], lambda data: bytes(len(data))]
+)
+def test_a_damaged_file_is_compiled_anew(new_process, tmp_path, suffix, damage):
+    assert new_process()(1) == 2
+    (path,) = tmp_path.glob(f"*.{suffix}")
+    path.write_bytes(damage(path.read_bytes()))
+    assert new_process()(2) == 4
+    mended = new_process()
+    assert mended(3) == 6 and not mended.stats.cache_misses
+
+
+def test_a_full_disk_costs_only_the_cache(new_process, monkeypatch):
+    full = Mock(side_effect=OSError(errno.ENOSPC, "No space left on device"))
+    monkeypatch.setattr(internals.caching.IndexDataCacheFile, "save", full)
+    assert new_process()(1) == 2
+    cache.mark("twice")
+    assert not cache.is_marked("twice")
+
+
+def test_a_mark_holds_for_one_kind_of_processor(new_process, monkeypatch):
+    cache.mark("twice")
+    assert cache.is_marked("twice")
+    monkeypatch.setattr(cache, "_platform", lambda: "another")
+    assert not cache.is_marked("twice")
