@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from fractions import Fraction
+from typing import NamedTuple
 
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.standing import Aims, Standing
@@ -27,6 +28,21 @@ def is_within_reach(cluster: Cluster) -> bool:
     return is_near and len(lots(cluster)) * machines <= _MOST_VARIABLES
 
 
+class _Variant(NamedTuple):
+    """Which end states a solve allows. Only the one that allows all can prove an aim."""
+
+    deadlocks: tuple[Deadlock, ...] = ()
+    in_any_order: bool = False
+
+
+_EVERY_END = _Variant()
+
+
+class _Solution(NamedTuple):
+    end: Standing | None
+    least_cost: Fraction | int  # of the variant's end states that have the proof's aims
+
+
 class Solver:
     """It gives its end states to the drafts, and its bounds to the proof."""
 
@@ -41,113 +57,96 @@ class Solver:
     def run(self) -> bool:
         """Return whether more time would be of no use."""
         drafts, proof = self._drafts, self._proof
-        end, least = self._solve(is_proof=True)
-        proof.learn(proof.aims, least)
+        end, least_cost = self._solve(_EVERY_END)
+        proof.learn(proof.aims, least_cost)
         if end and not self._is_settled:
             reached = drafts.reach(end)
             # An end state that misses the proof though all was solved is an effect of rounding.
             is_rounded = self._has_finished and end.aims != proof.aims
-            if (reached.stuck or reached.parkings or is_rounded) and self._time_left:
-                self._get_round(end, deadlock(drafts.start, end, reached))
+            if (reached.stuck or reached.parkings or is_rounded) and not self._is_settled:
+                if safe := self._solve(_Variant(in_any_order=True)).end:
+                    drafts.reach(safe)
+                self._cut_off(deadlock(drafts.start, end, reached), end.aims, least_cost)
         return self._is_settled or self._has_finished
 
     @property
     def _is_settled(self) -> bool:
         return self._proof.settles(self._drafts.best.merit)
 
-    @property
-    def _time_left(self) -> float:
-        return max(0.0, self._until - time.monotonic()) if self._may_go_on() else 0.0
-
     def _budget(self, share: float) -> Budget:
-        return Budget(share * self._time_left, self._may_go_on)
+        return Budget(share * (self._until - time.monotonic()), self._may_go_on)
 
-    def _get_round(self, end: Standing, first: Deadlock) -> None:
+    def _cut_off(self, first: Deadlock, aims: Aims, least_cost: Fraction | int) -> None:
+        """One deadlock after the other, until the best end state that is left has an order."""
         drafts, proof, deadlocks = self._drafts, self._proof, [first]
-        if not self._is_settled and (safe := self._solve(in_any_order=True, share=_SHARE)[0]):
-            drafts.reach(safe)
+        # A plan that parks ends in some end state too, and pays for one more move than that.
         movable = (p for p in drafts.cluster.processes if not (p.pinned or p.daemon))
-        with_parking = proof.cost + min((process.move_cost for process in movable), default=0)
+        with_parking = least_cost + min((process.move_cost for process in movable), default=0)
         while deadlocks[-1].moves and len(deadlocks) <= _MOST_DEADLOCKS and not self._is_settled:
-            other, least = self._solve(deadlocks)
+            end, without_parking = self._solve(_Variant(tuple(deadlocks)))
             if all(each.is_proven for each in deadlocks):
-                proof.learn(proof.aims, min(least, with_parking))
-            if (
-                not other
-                or (other.aims, least if other.aims == proof.aims else 0) >= drafts.best.merit[:2]
-            ):
+                proof.learn(proof.aims, min(without_parking, with_parking))
+            if not end:
                 return
-            reached = drafts.reach(other)
-            if not (reached.stuck or reached.parkings) and other.aims <= end.aims:
+            if (end.aims, without_parking * (end.aims == proof.aims)) >= drafts.best.merit[:2]:
                 return
-            deadlocks.append(deadlock(drafts.start, other, reached))
+            reached = drafts.reach(end)
+            if not (reached.stuck or reached.parkings) and end.aims <= aims:
+                return
+            deadlocks.append(deadlock(drafts.start, end, reached))
 
-    def _solve(
-        self,
-        deadlocks: Sequence[Deadlock] = (),
-        *,
-        in_any_order: bool = False,
-        is_proof: bool = False,
-        share: float = 1.0,
-    ) -> tuple[Standing | None, Fraction | int]:
-        """The best end state, and the least cost of one that has the proof's aims."""
-
-        def program() -> Aimed:
-            plain = Program(self._drafts.start, in_any_order=in_any_order, merges=not deadlocks)
-            for each in deadlocks:
-                each.cut_off(plain)
-            return Aimed(plain)
-
-        # Most clusters can meet every aim, which then takes one solve.
-        proof, best, hopeful = self._proof, self._drafts.best.end, program()
-        hopeful.hold_all(proof.aims)
-        start = best if best.aims == proof.aims and is_proof else None
-        found = hopeful.cheapen(
-            self._budget(share * (1 if start else _HOPEFUL_SHARE)), start, proof.cost
-        )
+    def _solve(self, variant: _Variant) -> _Solution:
+        """Most clusters can meet every aim, which then takes one solve."""
+        proof, share = self._proof, _SHARE if variant.in_any_order else 1.0
+        best = self._drafts.best.end if variant is _EVERY_END else None
+        start = best if best and best.aims == proof.aims else None
+        (hopeful := self._program(variant)).hold_all(proof.aims)
+        budget = self._budget(share if start else share * _HOPEFUL_SHARE)
+        found = hopeful.cheapen(budget, start, proof.cost)
+        least_cost = self._least_cost(found)
         if found.end or start:
-            return found.end, self._least_cost(found)
-        ruled_out = self._least_cost(found)
-        aimed = program()
-        end = self._in_turn(aimed, best if is_proof else None, is_proof, share)
-        if not end:
-            return None, 0 if is_proof else ruled_out
-        found = aimed.cheapen(self._budget(share), end, 0)
-        least = self._least_cost(found) if found.end else 0
-        return found.end or end, (least * (end.aims == proof.aims) if is_proof else ruled_out)
+            return _Solution(found.end, least_cost)
+
+        aimed = self._program(variant)
+        end = self._in_turn(aimed, best, share, may_prove=variant is _EVERY_END)
+        found = aimed.cheapen(self._budget(share), end, 0) if end else Found(None, math.inf)
+        cheapest = self._least_cost(found)
+        if variant is _EVERY_END:
+            least_cost = cheapest if end and found.end and end.aims == proof.aims else 0
+        return _Solution(found.end or end, least_cost)
+
+    def _program(self, variant: _Variant) -> Aimed:
+        deadlocks, in_any_order = variant
+        program = Program(self._drafts.start, in_any_order=in_any_order, merges=not deadlocks)
+        for each in deadlocks:
+            each.cut_off(program)
+        return Aimed(program)
 
     def _in_turn(
-        self, aimed: Aimed, end: Standing | None, is_proof: bool, share: float
+        self, aimed: Aimed, end: Standing | None, share: float, *, may_prove: bool
     ) -> Standing | None:
         """Each aim holds the ones before it."""
         for position, aim in enumerate(Aims._fields):
-            known = self._proof.aims
-            least = known[position] if end and end.aims[:position] == known[:position] else 0
-            if not end or end.aims[position] > least:
+            known, count = self._proof.aims, position + 1
+            if not end or (end.aims[position] and end.aims[:count] != known[:count]):
                 found, is_best = aimed.improve(aim, self._budget(share * _SHARE), end)
-                if found.end and not (
-                    end and end.aims[: position + 1] < found.end.aims[: position + 1]
-                ):
-                    end = found.end
                 self._has_finished &= is_best or found.bound == math.inf
-                if not end:
+                ends = filter(None, (found.end, end))
+                if not (end := min(ends, key=lambda each: each.aims[:count], default=None)):
                     return None
-                is_proof &= is_best and end is found.end
-                if is_proof:
-                    reached = (*end.aims[: position + 1], *[0] * len(known))
-                    self._proof.learn(Aims._make(reached[: len(known)]))
+                if may_prove := may_prove and is_best and end is found.end:
+                    self._proof.learn(Aims._make([*end.aims[:count], *[0] * len(known[count:])]))
             aimed.hold(aim, end.aims[position])
         return end
 
     def _least_cost(self, found: Found) -> Fraction | int:
-        processes = self._drafts.cluster.processes
+        """With no end state, more than any that there could be."""
+        processes, scales = self._drafts.cluster.processes, self._scales
         if found.bound == math.inf:
             return 1 + 2 * sum(process.move_cost for process in processes)
-        least, cost = self._scales.least_cost(found.bound), None
+        least, cost = scales.least_cost(found.bound), math.inf
         if found.end:
             moved = zip(processes, found.end.placement, strict=True)
-            cost = sum(self._scales.cost(p) for p, machine in moved if machine != p.machine)
-        self._has_finished &= cost is not None and cost <= self._scales.cost_units(
-            max(least, self._proof.cost)
-        )
+            cost = sum(scales.cost(p) for p, machine in moved if machine != p.machine)
+        self._has_finished &= cost <= scales.cost_units(max(least, self._proof.cost))
         return least

@@ -7,6 +7,7 @@ import time
 
 from roadef_ray.basics.names import printable
 from roadef_ray.planning.drafts import Draft
+from roadef_ray.planning.reasons.words import counted
 
 _FIRST_SECONDS = 2.0
 _TERMINAL_SECONDS, _LOG_SECONDS = 0.5, 5.0
@@ -26,10 +27,8 @@ class PlanProgress:
     def show(self, phase: str, best: Draft) -> None:
         self._phase, self._actors = phase or self._phase, ""
         if best.batches:
-            broken, batches = best.end.aims.broken, len(best.batches)
-            self._best = (
-                f"; so far {len(best.moved):,} moves in {batches:,} batches, {broken:,} broken"
-            )
+            work = f"{counted(len(best.moved), 'move')} in {counted(len(best.batches), 'batch')}"
+            self._best = f"; so far {work}, {best.end.aims.broken:,} broken"
 
     def searching(self, actors: int) -> None:
         self._actors = f" with {actors} actors" if actors > 1 else " on Ray"

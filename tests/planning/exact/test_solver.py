@@ -5,6 +5,7 @@ from roadef_ray.cluster.standing import Standing
 from roadef_ray.planning import enumeration, planner
 from roadef_ray.planning.drafts import Drafts
 from roadef_ray.planning.exact.departures import bound_departures
+from roadef_ray.planning.exact.solver import Solver
 from roadef_ray.planning.proof import Proof
 from roadef_ray.proving.integer import Budget
 from tests.planning.clusters import memory, moves
@@ -31,6 +32,15 @@ def test_a_swap_that_has_no_order_is_proven_to_need_its_parking():
     hosts.append({"memory": 8, "labels": "x y"})
     plan = rr.plan(memory(hosts, [(0, 8, {"needs": "y"}), (1, 8, {"needs": "x"})], ceiling=0.8))
     assert (plan.moves, plan.optimal) == (3, True)
+
+
+def test_a_second_turn_does_not_count_the_parking_again():
+    hosts = [{"memory": 10, "labels": "x"}, {"memory": 10, "labels": "y"}]
+    drafts = Drafts(memory(hosts, [(0, 8, {"needs": "y"}), (1, 8, {"needs": "x"})]))
+    proof = Proof(drafts.start)
+    for _ in range(2):
+        Solver(drafts, proof, 100, lambda: True).run()
+        assert (proof.aims.broken, proof.cost) == (0, 3)
 
 
 def test_a_deadlock_that_is_not_ruled_out_is_not_called_proven():
