@@ -109,6 +109,13 @@ def _per_location(keys: Keys, rng: np.random.Generator) -> None:
 
 def _together(keys: Keys, rng: np.random.Generator) -> None:
     add_groups(keys, rng, "pair", 2, [{"together": True} for _ in range(_group_count(keys))])
+    # Two of one service may have to stay apart, and no plan could keep both rules.
+    seen = set()
+    for process in keys["processes"]:
+        for group in process.get("groups", "").split():
+            if group.startswith("pair") and (group, process["service"]) in seen:
+                keys["groups"][group]["together"] = False
+            seen.add((group, process["service"]))
 
 
 def _avoids(keys: Keys, rng: np.random.Generator) -> None:

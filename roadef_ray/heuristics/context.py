@@ -138,10 +138,6 @@ class Context:
         return 1 - self.time_left / self._seconds if self._seconds > 0 else 1.0
 
     @property
-    def counts_trials(self) -> bool:
-        return bool(self._iterations)
-
-    @property
     def budget(self) -> float:
         """What is left of it, in seconds or trials. Unlike progress, actors agree on it."""
         return max(0, self._iterations - self.trials) if self._iterations else self.time_left

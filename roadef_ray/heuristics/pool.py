@@ -45,9 +45,6 @@ class PoolSettings(Settings):
     )
 
 
-ONLY_THE_BEST = PoolSettings(quality_size=0, diverse_size=0)
-
-
 class Pool:
     """The best solution, the cheapest ones apart from it, and the most distant good ones."""
 

@@ -14,7 +14,7 @@ from roadef_ray.heuristics.priced.units import Units, sizes
 from roadef_ray.kernels.anneal import group, proposals, sketch
 from roadef_ray.kernels.anneal.priced import Stages, Tools, anneal, anneal_with_sketch
 from roadef_ray.kernels.anneal.prices import HIGHEST_LINK_PRICE, Prices
-from roadef_ray.kernels.jit.arrays import Floats, record
+from roadef_ray.kernels.jit.arrays import Flags, Floats, record
 from roadef_ray.kernels.jit.lanes import padded
 from roadef_ray.kernels.state.batch import broken, send_home
 from roadef_ray.kernels.state.solution import SolutionInfo, keep, restore, revert
@@ -85,6 +85,11 @@ class Annealer:
         group.choose(self._group, self.state, self.context.rng, machines, linked, wasteful)
         return int(self._group.length.processes)
 
+    def focus(self, is_drawn: Flags) -> None:
+        """With all machines chosen, let only these processes move."""
+        drawn = self._group.by_size[is_drawn[self._group.by_size]]
+        self._group.processes[: len(drawn)], self._group.length.processes = drawn, len(drawn)
+
     def start_over(self, schedule: Schedule, trials: float, until: float) -> Solution:
         """Anneal everything from the original, and return the best feasible solution met."""
         instance = self.context.instance
@@ -120,7 +125,7 @@ class Annealer:
             count = max(budget // self._stage_trials(), int(_FEWEST_STAGES * (end - pace.done)), 1)
             effort = pace.whole_trials / max(1, length.processes)
             stages = schedule.stages(self.units, pace.done, end, count, effort)
-            self._run(stages, budget // count + 1, schedule.mix)
+            self.run(stages, budget // count + 1, schedule.mix)
             if state.totals.kept_cost < offered and not self._is_quiet:
                 offered = state.totals.kept_cost
                 context.offer_kept()
@@ -143,7 +148,7 @@ class Annealer:
         for stretch in np.array_split(stages, min(count, trials // SLICE_TRIALS + 1)):
             if context.running():
                 self._prices.link[:] = HIGHEST_LINK_PRICE
-                self._run(stretch, trials // count + 1, schedule.mix)
+                self.run(stretch, trials // count + 1, schedule.mix)
 
     def _repair_round(self) -> None:
         stages = PLAIN.stages(self.units, 0.9, 1, _REPAIR_STAGES)
@@ -151,7 +156,7 @@ class Annealer:
         stages["gate"] = stages["sifting"] = stages["chaining"] = 0
         for stage in np.split(stages, _REPAIR_STAGES):
             if violations := min(broken(self.state), _MOST_VIOLATIONS):
-                self._run(stage, _REPAIR_TRIALS * violations, mixes.OFFENDERS)
+                self.run(stage, _REPAIR_TRIALS * violations, mixes.OFFENDERS)
 
     def repair(self, markup: float = _REPAIR_MARKUP) -> None:
         """One stubborn violation would void a whole anneal, so work on just the offenders.
@@ -197,7 +202,8 @@ class Annealer:
         length = self._group.length
         return int(_TRIALS_PER_PROCESS * length.admitted + _TRIALS_PER_MACHINE * length.machines)
 
-    def _run(self, stages: Stages, stage_trials: int, mix: Floats) -> None:
+    def run(self, stages: Stages, stage_trials: int, mix: Floats) -> None:
+        """Go through these stages, at the prices as they stand."""
         context, plan = self.context, (self.context.rng, stages, stage_trials, mix)
         stages["sifting"] *= self._may_sift and not context.spares_compiler
         stages["chaining"] *= self._may_chain and not context.spares_compiler

@@ -1,110 +1,85 @@
 """For a plan's packing with hardly any room, which the usual search buys with many moves.
 
-Machines may overflow, so that every exchange can gain a little. Moves start dear, and get cheaper
-rung by rung, only as far as the last overflow needs. Each rung is an instance with its own pool.
+Moves stay dear throughout, while overflow starts cheap. So the processes that must move anyway are
+shuffled until they nearly fit, and others leave only where a machine's price has risen far enough.
 """
 
 import copy
-from collections.abc import Callable
-from typing import Any
+
+import numpy as np
 
 from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.heuristics.context import Context, LocalLink
-from roadef_ray.heuristics.pool import ONLY_THE_BEST, Pool, Solution
+from roadef_ray.heuristics.context import Context
+from roadef_ray.heuristics.priced import mixes
 from roadef_ray.heuristics.priced.adaptive import Adaptive
+from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.relief import Reliever
-from roadef_ray.problem.evaluation import evaluate
-from roadef_ray.problem.instance import Assignment, Instance
+from roadef_ray.heuristics.priced.units import Units
+from roadef_ray.kernels.anneal.priced import STAGE, Stages
+from roadef_ray.kernels.state.solution import solution_info
 
-# In mean process sizes.
-_MOVE_PRICES = (0.1, 0.06, 0.04, 0.03, 0.022, 0.016, 0.012, 0.008, 0.005, 0.002, 1e-6)
-_LONGEST_RUNG_SECONDS = 8.0
-_TRADE_SECONDS = 0.1
+# Trials for each process that must move, in one anneal after the other.
+_EFFORTS = (60_000, 120_000, 120_000, 240_000, 240_000)
+_ROUNDS, _STAGES_PER_ROUND, _FEWEST_ROUND_TRIALS = 500, 6, 600
+# An anneal goes on for up to this many times its length, until everything fits.
+_OVERTIME = 1.5
+# A move costs so many mean process sizes, and temperatures are in moves.
+_MOVE_PRICE, _HOTTEST, _COLDEST = 0.2, 0.12, 0.05
+# Over a whole anneal, as logarithms. Towards the end prices rise faster, and no longer fall.
+_PRICE_RISE, _PRICE_FALL, _URGENCY = 14.0, 2.0, 5.0
+_START_PRICE, _PROHIBITIVE_PRICE = 1.5, 1e6
+_UNFOUND = np.iinfo(np.int64).max
 
 
 class Squeeze(Heuristic):
-    """The default search on each rung. It may end before its time does."""
+    """Anneals from the same start, each on its own. It may end before its time does."""
+
+    emptied: tuple[int, ...]
 
     def run(self, context: Context) -> None:
-        found, trials = context.best().assignment, None
-        for rung in range(len(_MOVE_PRICES)):
-            share = 1 / (len(_MOVE_PRICES) - rung + 0.5)
-            seconds = min(share * context.time_left, _LONGEST_RUNG_SECONDS)
-            if context.counts_trials:
-                seconds, trials = context.time_left, int(share * context.budget) + 1
-            instance = _loosened(context.instance, rung)
-            link = _RungLink(context, rung, _pool(instance, found))
-            seed = int(context.generator.integers(2**63))
-            inner = Context(
-                instance, link, seconds=seconds, iterations=trials, seed=seed, name=context.name
-            )
-            link.trade()
-            if rung == 0:
-                Reliever(inner, inner.state).sweep()
-                inner.offer_kept()
-            Adaptive().run(inner)
-            link.trade()
-            context.record(inner.trials, rung=rung)
-            found = link.pool.best.assignment
-            if (verdict := evaluate(context.instance, found)).feasible:
-                context.offer(found, verdict.cost)
+        Reliever(context, context.state).sweep()
+        context.offer_kept()
+        forced = int(np.isin(context.instance.original, self.emptied).sum())
+        for effort in _EFFORTS:
+            affordable = context.affordable((1 - context.progress) / _OVERTIME)
+            if context.running():
+                self._anneal(context, min(effort * forced, affordable))
 
     def warm_up(self, context: Context) -> None:
         Adaptive().warm_up(context)
 
+    def _anneal(self, context: Context, trials: int) -> None:
+        instance, emptied = copy.copy(context.instance), list(self.emptied)
+        instance.capacity = instance.capacity.copy()
+        instance.capacity[emptied] = instance.safety_capacity[emptied]
+        state = solution_info(instance, context.state.kept)
+        if state.totals.overloaded:
+            state.totals.kept_cost = _UNFOUND
+        annealer = Annealer(context, state)
+        annealer.choose(instance.machine_count)
+        annealer.capacity_prices[:] = _START_PRICE * annealer.units.price
+        is_forced = np.isin(instance.original, emptied)
+        rounds = min(_ROUNDS, trials // _FEWEST_ROUND_TRIALS + 1)
+        for turn in range(int(rounds * _OVERTIME)):
+            if not context.running() or (turn >= rounds and state.totals.kept_cost < _UNFOUND):
+                break
+            # Few of those at home ever leave, so only as many take part as there are others.
+            is_loose = is_forced | (state.assignment != instance.original)
+            annealer.focus(is_loose | (context.generator.random(len(is_loose)) < is_loose.mean()))
+            annealer.capacity_prices[emptied] = _PROHIBITIVE_PRICE * annealer.units.price
+            stages = _stages(annealer.units, min(turn / rounds, 1), rounds)
+            annealer.run(stages, trials // rounds // len(stages) + 1, mixes.GUESTS)
+        if state.totals.kept_cost < _UNFOUND:
+            context.offer(state.kept, state.totals.kept_cost)
 
-def _loosened(instance: Instance, rung: int) -> Instance:
-    size = (instance.requirement @ instance.load_weight.astype(float)).mean()
-    loose = copy.copy(instance)
-    loose.capacity = instance.capacity + instance.capacity // 10
-    loose.process_move_weight += int(
-        _MOVE_PRICES[rung] * size / max(1, instance.process_move_cost.mean())
+
+def _stages(units: Units, fraction: float, rounds: int) -> Stages:
+    stages, width = np.zeros(_STAGES_PER_ROUND, STAGE), 1 / (rounds * _STAGES_PER_ROUND)
+    move = _MOVE_PRICE * units.process
+    stages["move_emphasis"] = move / units.move
+    stages["temperature"] = move * _HOTTEST * (_COLDEST / _HOTTEST) ** fraction
+    stages["price_rise"] = np.exp(
+        _PRICE_RISE * width * np.interp(fraction, (0.6, 1), (1, _URGENCY))
     )
-    return loose
-
-
-def _pool(instance: Instance, start: Assignment) -> Pool:
-    return Pool(Solution(start, evaluate(instance, start).cost), ONLY_THE_BEST)
-
-
-class _Rungs:
-    """The pools that the actors share, one for each rung."""
-
-    def __init__(self, instance: Instance, pool: Pool) -> None:
-        self._instance = instance
-        self._rungs: dict[int, tuple[Instance, Pool]] = {}
-
-    def trade(self, rung: int, solution: Solution) -> Solution:
-        if rung not in self._rungs:
-            self._rungs[rung] = _loosened(self._instance, rung), Pool(solution, ONLY_THE_BEST)
-        _, pool = self._rungs[rung]
-        pool.offer(solution)
-        return pool.best
-
-    def consult(self, rung: int, kind: Any, method: Callable[..., Any], *args: Any) -> Any:
-        if rung not in self._rungs:
-            return None
-        instance, pool = self._rungs[rung]
-        return method(pool.desk(kind, instance), *args)
-
-
-class _RungLink(LocalLink):
-    """A pool of the actor's own, which trades its best with the shared one now and then."""
-
-    def __init__(self, context: Context, rung: int, pool: Pool) -> None:
-        super().__init__(pool, until=lambda: not context.running())
-        self._context, self._rung, self._due = context, rung, 0.0
-
-    def trade(self) -> None:
-        own = self.pool.best.compact()
-        if best := self._context.consult(_Rungs, _Rungs.trade, self._rung, own):
-            self.pool.offer(best)
-        self._due = self.now() + _TRADE_SECONDS
-
-    def best(self) -> Solution:
-        if self.now() >= self._due:
-            self.trade()
-        return self.pool.best
-
-    def consult(self, instance: Instance, kind: Any, method: Callable[..., Any], *args: Any) -> Any:
-        return self._context.consult(_Rungs, _Rungs.consult, self._rung, kind, method, *args)
+    stages["price_fall"] = np.exp(-_PRICE_FALL * width * (fraction < 0.9))
+    return stages

@@ -1,13 +1,16 @@
 """Fused processes. Those on one machine are a *bundle*, which the kernels see as one process."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Collection, Container, Iterator
 
 import numpy as np
 
 from roadef_ray.cluster.model import Placement
 from roadef_ray.cluster.rules.book import Rulebook
+from roadef_ray.cluster.rules.forms import Apart, AtMost
 from roadef_ray.cluster.standing import Standing, count
+
+_ROUNDING = 1e-15
 
 Bundle = list[int]
 
@@ -42,15 +45,24 @@ class Gathering:
     def without_failures(self, mended: Standing) -> list[Bundle] | None:
         """The wholes that a search could make room for; `None` if that is all of them."""
         overloaded = {breach.machine for breach in mended.breaches if breach.resource is not None}
-        kept = [whole for whole in self._wholes if self._is_safe(whole, mended, overloaded)]
+        broken = {breach.form for breach in mended.breaches}
+        kept = [whole for whole in self._wholes if self._is_safe(whole, mended, overloaded, broken)]
         return None if len(kept) == len(self._wholes) else kept
 
-    def _is_safe(self, whole: Bundle, mended: Standing, overloaded: Collection[int | None]) -> bool:
+    def _is_safe(
+        self,
+        whole: Bundle,
+        mended: Standing,
+        overloaded: Container[object],
+        broken: Container[object],
+    ) -> bool:
         before, after = self._now.placement, mended.placement
         for process in (p for p in whole if after[p] != before[p]):
             if (machine := after[process]) is None or machine in overloaded:
                 return False
-            for form, _ in self._cluster.rules.forms_of[process]:
+            for form in (
+                form for form, _ in self._cluster.rules.forms_of[process] if form in broken
+            ):
                 counts = count(form, after)
                 if form.holds_in_flight and form.broken(counts, [form.scope[machine]]):
                     return False
@@ -78,22 +90,30 @@ class Gathering:
         return True
 
     def _joining(self, parts: list[Bundle], host: int) -> list[Bundle]:
-        """Those that may enter it, for as long as it is large enough."""
-        there = [p for part in parts for p in part if self.placement[p] == host]
-        joining, size = [], self._size(there)
+        """Those that may enter it, for as long as all could share it."""
+        members, joining = [p for part in parts for p in part if self.placement[p] == host], []
         for part in parts:
             is_free = self.placement[part[0]] != host and self._may_enter(part)[host]
-            if is_free and (size + self._size(part) <= self._capacity[host] + 1e-15).all():
+            if is_free and self._could_share(members + part, host):
                 joining.append(part)
-                size += self._size(part)
+                members += part
         return joining
+
+    def _could_share(self, members: Bundle, host: int) -> bool:
+        """If they had it to themselves."""
+        seats = Counter(seat for p in members for seat in self._cluster.rules.forms_of[p])
+        for form in {form for form, _ in seats if isinstance(form, AtMost | Apart)}:
+            sides = (seats[form, side] for side in range(len(form.sides)))
+            if form.broken([{0: n} if n else {} for n in sides]):
+                return False
+        return bool((self._size(members) <= self._capacity[host] + _ROUNDING).all())
 
     def _merit(self, parts: list[Bundle], joining: list[Bundle], host: int) -> tuple[int, float]:
         """A host that must make room is taken to need as many moves again, and a little more."""
         movers = [process for part in joining for process in part]
         left_out = sum(self.placement[part[0]] != host for part in parts) - len(joining)
         cost = sum(self._cluster.processes[p].move_cost for p in movers if self._is_at_home(p))
-        is_short = (self._size(movers) > self._room[host] + 1e-15).any()
+        is_short = (self._size(movers) > self._room[host] + _ROUNDING).any()
         return left_out, float(2.1 * cost + 0.1 if is_short else cost)
 
     def _may_enter(self, part: Bundle) -> np.ndarray:

@@ -75,7 +75,7 @@ class Pursuit:
         if not searcher.time_left:
             return now, list(aim.stand_ins.values())
         instance, start, cast = task = self._task(aim, now)
-        enough = lower_bound(instance) + self._move_budget(task, is_last and not aim.stand_ins)
+        enough = self._enough(task, is_fewest=is_last and not aim.stand_ins)
         found = searcher.greedy(instance, start, -1 if is_last else enough)
         if effort == "brief":
             found = searcher.brief(instance, found, enough, self._brief_trials)
@@ -84,11 +84,14 @@ class Pursuit:
         return self._end(now, task, found), self._translation.placement(found[cast.stand_ins])
 
     def _squeeze(self, aim: Aim, now: Standing, effort: Effort) -> Standing:
+        if not self._searcher.time_left:
+            return now
         instance, start, _ = task = self._task(aim, now)
+        squeeze, enough = Squeeze(emptied=tuple(aim.emptied)), self._enough(task, is_fewest=True)
         if effort == "thorough":
-            found = self._searcher.thorough(instance, start, -1, Squeeze())
+            found = self._searcher.thorough(instance, start, enough, squeeze)
         else:
-            found = self._searcher.brief(instance, start, -1, 2 * self._brief_trials, Squeeze())
+            found = self._searcher.brief(instance, start, enough, 2 * self._brief_trials, squeeze)
         end = self._end(now, task, found)
         return self._survive(aim, end, "greedy") if self._cluster.survive else end
 
@@ -100,12 +103,12 @@ class Pursuit:
         placement = self._translation.placement(task.cast.machines(found))
         return now if placement == now.placement else Standing(self._cluster, placement, now.hint)
 
-    def _move_budget(self, task: Task, is_fewest: bool) -> int:
+    def _enough(self, task: Task, *, is_fewest: bool) -> int:
         """At this cost nothing but moves is paid for, or even only the fewest."""
         costs = self._translation.move_cost
         moves = np.sort(costs[costs > 0])[: self.least_moves if is_fewest else None].sum()
-        made_anyway = costs[~task.cast.is_native].sum()
-        return int(moves - made_anyway + 1) * self._translation.move_weight - 1
+        moves = max(0, moves - costs[~task.cast.is_native].sum())
+        return lower_bound(task.instance) + int(moves + 1) * self._translation.move_weight - 1
 
     def _merit(self, end: Standing) -> tuple[Aims, int]:
         translation = self._translation

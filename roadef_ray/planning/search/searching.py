@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import Context, LocalLink
-from roadef_ray.heuristics.pool import ONLY_THE_BEST, Pool, Solution
+from roadef_ray.heuristics.pool import Pool, PoolSettings, Solution
 from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.relief import Reliever
 from roadef_ray.heuristics.warmup import warm_up
@@ -21,7 +21,9 @@ OnRay = Callable[[Instance, Assignment, int, float, Heuristic | None], Assignmen
 
 # Ray takes about half of this to start.
 _SHORTEST_RAY_SECONDS = 14.0
-_BRIEF_SHARE = 0.25
+# Of the time that is left: for a brief search, and for a thorough one that is not the last.
+_BRIEF_SHARE, _EARLIER_SHARE = 0.25, 0.92
+_ONLY_THE_BEST = PoolSettings(quality_size=0, diverse_size=0)
 _MOST_SECOND_THOUGHTS, _PIECES = 30_000_000, 10
 
 
@@ -66,17 +68,18 @@ class Searcher:
         trials: int,
         heuristic: Heuristic | None = None,
     ) -> Assignment:
-        """A heuristic other than the default may take all the time that is left."""
         _compile()
-        seconds = self.time_left * (1 if heuristic else _BRIEF_SHARE)
+        seconds = self.time_left * _BRIEF_SHARE
         return _run(heuristic, self._context(instance, start, trials, seconds, enough))
 
     def thorough(
         self, instance: Instance, start: Assignment, enough: int, heuristic: Heuristic | None = None
     ) -> Assignment:
-        if self.time_left >= _SHORTEST_RAY_SECONDS:
-            return self.on_ray(instance, start, enough, self.time_left, heuristic)
-        return _run(heuristic, self._context(instance, start, None, self.time_left, enough))
+        """A heuristic other than the default leaves the last search a little time."""
+        seconds = self.time_left * (_EARLIER_SHARE if heuristic else 1)
+        if seconds >= _SHORTEST_RAY_SECONDS:
+            return self.on_ray(instance, start, enough, seconds, heuristic)
+        return _run(heuristic, self._context(instance, start, None, seconds, enough))
 
     def _context(
         self,
@@ -86,7 +89,7 @@ class Searcher:
         seconds: float,
         enough: int = -1,
     ) -> Context:
-        pool = Pool(Solution(start, evaluate(instance, start).cost), ONLY_THE_BEST)
+        pool = Pool(Solution(start, evaluate(instance, start).cost), _ONLY_THE_BEST)
         link = LocalLink(pool, until=lambda: self.stop.is_set() or pool.best.cost <= enough)
         return Context(instance, link, seconds=seconds, iterations=trials, seed=self.seed)
 

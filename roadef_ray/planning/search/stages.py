@@ -21,6 +21,11 @@ __all__ = ["Effort", "Stages"]
 
 # Choices of machines to empty, or of processes to gather, that may fail before the search moves on.
 _PATIENCE = 3
+_SQUEEZES: dict[Effort, list[Effort]] = {
+    "greedy": [],
+    "brief": ["brief"],
+    "thorough": ["brief", "thorough"],
+}
 _BRIEF_TRIALS_PER_PROCESS = 4_000
 _FEWEST_BRIEF_TRIALS, _MOST_BRIEF_TRIALS = 1_500_000, 100_000_000
 
@@ -77,10 +82,7 @@ class Stages(Pursuit):
         best, low, high = now, machines - now.in_use, closings.most
         count = high
         while low < high and self._searcher.time_left:
-            choices = closings.choices(count)[:_PATIENCE]
-            packed = (
-                self._pursue(self._emptying(each), now, passing, is_last=False) for each in choices
-            )
+            packed = self._packings(closings.choices(count)[:_PATIENCE], now, passing)
             wanted = now.aims._replace(goal=machines - count)
             if found := next((each for each in packed if each.aims <= wanted), None):
                 best, low = found, count
@@ -94,11 +96,21 @@ class Stages(Pursuit):
                 found = self._pursue(self._emptying(choice), now, passing)
                 failures += self._merit(found) >= self._merit(best)
                 best = min(best, found, key=self._merit)
-        if effort != "greedy" and choices and self._least_cost(choices[-1]) < self._merit(best)[1]:
-            squeezed = self._squeeze(self._emptying(choices[-1]), now, effort)
-            best = min(best, squeezed, key=self._merit)
+        # The actors may be slow to start, so a brief squeeze comes first.
+        for each in _SQUEEZES[effort]:
+            if choices and self._least_cost(choices[-1]) < self._merit(best)[1]:
+                squeezed = self._squeeze(self._emptying(choices[-1]), now, each)
+                best = min(best, squeezed, key=self._merit)
         empty = [machine for machine, is_used in enumerate(best.is_in_use) if not is_used]
         return self._pursue(self._emptying(empty), best, effort)
+
+    def _packings(
+        self, choices: list[list[int]], now: Standing, effort: Effort
+    ) -> Iterator[Standing]:
+        for choice in choices:
+            yield self._pursue(self._emptying(choice), now, effort, is_last=False)
+        if choices and effort != "greedy":
+            yield self._squeeze(self._emptying(choices[0]), now, effort)
 
     def _least_cost(self, emptied: list[int]) -> int:
         translation = self._translation

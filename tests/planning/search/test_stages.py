@@ -8,6 +8,7 @@ import roadef_ray as rr
 from roadef_ray.cluster.generator import RULES, generate_cluster
 from roadef_ray.cluster.replay import replay
 from roadef_ray.cluster.standing import Standing, count
+from roadef_ray.heuristics.priced.squeeze import Squeeze
 from roadef_ray.planning.ordering import order
 from roadef_ray.planning.search import stages
 from roadef_ray.planning.search.searching import Searcher
@@ -181,6 +182,23 @@ def test_a_loss_that_cannot_be_survived_does_not_keep_others_from_it():
     guests = [(0, 30), (1, 12), *((machine, 2) for machine in range(2, 6) for _ in range(6))]
     end = reached(memory([32, *[20] * 5], guests, survive=True))
     assert [breach.machine for breach in end.unsurvived] == [0]
+
+
+def test_the_actors_squeeze_a_tight_packing_in_one_start_and_then_trim_it():
+    rng, runs = random.Random(4), []
+    guests = [(n % 12, rng.randint(20, 160)) for n in range(100)]
+    capacity = sum(size for _, size in guests) // 9 + 2
+    cluster = memory([capacity] * 12, guests, goal="pack")
+
+    def on_ray(instance, start, enough, seconds, heuristic):
+        runs.append(type(heuristic))
+        return searcher.brief(instance, start, enough, 2_000_000, heuristic)
+
+    searcher = Searcher(0, time.monotonic() + 1e6, threading.Event(), on_ray)
+    end = stages.Stages(cluster, searcher).solve(Standing(cluster), "thorough")
+    assert runs == [Squeeze, type(None)] and end.aims == (0, 0, 0, 0, 9)
+    greedy = search(cluster)
+    assert (end.in_use, len(moved(end))) < (greedy.in_use, len(moved(greedy)))
 
 
 @pytest.mark.parametrize("machines_in_use", [2, 8])
