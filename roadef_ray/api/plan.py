@@ -16,9 +16,9 @@ from roadef_ray.basics.errors import InputError, RunError
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.replay import replay
 from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.planning.kernels import Kernels
 from roadef_ray.planning.plan import Plan
 from roadef_ray.planning.planner import Planner, is_ordinary
+from roadef_ray.planning.search.kernels import Kernels
 from roadef_ray.planning.search.searching import Searcher
 from roadef_ray.portfolio.portfolio import Member, Portfolio
 from roadef_ray.problem.instance import Assignment, Instance

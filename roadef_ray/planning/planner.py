@@ -7,10 +7,8 @@ import math
 import time
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cached_property
 
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.cluster.standing import Standing
 from roadef_ray.planning import enumeration
 from roadef_ray.planning.drafts import Draft, Drafts
 from roadef_ray.planning.exact.departures import bound_departures
@@ -18,13 +16,13 @@ from roadef_ray.planning.exact.failover import settle_losses
 from roadef_ray.planning.exact.solver import Solver, is_within_reach
 from roadef_ray.planning.exact.ties import break_ties
 from roadef_ray.planning.greedy import greedy_moves
-from roadef_ray.planning.kernels import Kernels
-from roadef_ray.planning.least import is_frozen, least_batches
+from roadef_ray.planning.least import is_frozen
 from roadef_ray.planning.ordering import in_batches
 from roadef_ray.planning.polish import polish
 from roadef_ray.planning.proof import Proof
+from roadef_ray.planning.search.kernels import Kernels
 from roadef_ray.planning.search.searching import Searcher
-from roadef_ray.planning.search.stages import Effort, Stages
+from roadef_ray.planning.search.turns import Turns
 from roadef_ray.proving.integer import Budget
 
 # Up to so many pairs of a process and a machine, the exact path usually ends the matter.
@@ -39,7 +37,6 @@ _POLISH_SECONDS = 0.7
 # Where a ceiling or goal is out of reach, a search can always scrape off a little more. Less than
 # this share of the excess is not worth a plan.
 _WORTHWHILE = Fraction(1, 100)
-_RETRIES = 3
 
 
 def is_ordinary(cluster: Cluster) -> bool:
@@ -63,7 +60,7 @@ class Planner:
         self.proof = Proof(self.start)
         # Whether more time would have been of no use.
         self.has_finished = False
-        self._greedy_end: Standing | None = None
+        self._turns = Turns(self._drafts, self.proof, searcher, kernels, report)
 
     @property
     def best(self) -> Draft:
@@ -74,10 +71,12 @@ class Planner:
         return self.proof.settles(self.best.merit)
 
     def run(self, *, uses_all_time: bool) -> None:
+        """Unless it `uses_all_time`, it ends once more of that seems to be of little use."""
         if self.is_proven:
-            return None
+            return
         if is_frozen(self.start):
-            return self._accept_the_start()
+            self._accept_the_start()
+            return
         self._make_first_plan()
         if self._is_open and not enumeration.is_tiny(self.cluster):
             budget = Budget(min(_BOUND_SECONDS, self._time_left() / 4), self._time_left)
@@ -87,11 +86,11 @@ class Planner:
             self._solve_exactly(self._turn())
         if self._is_open:
             before = self.best
-            self._search(is_exact)
+            self._turns.improve(is_exact=is_exact)
             if is_exact and self._is_open and (uses_all_time or self.best is not before):
                 rest = self._time_left() - _TIES_SECONDS
                 self._solve_exactly(rest if uses_all_time else min(rest, self._turn()))
-        return self._finish()
+        self._finish()
 
     @property
     def _is_open(self) -> bool:
@@ -118,21 +117,14 @@ class Planner:
     def _make_first_plan(self) -> None:
         self._report("making a first plan")
         if not is_ordinary(self.cluster) and self._kernels.has_greedy:
-            self._search_greedily()
+            self._turns.greedy()
             return
         if not is_ordinary(self.cluster):
             self._kernels.compile()
         began, until = time.monotonic(), self._time_left() / 2
         moves = greedy_moves(self.start, lambda: self._time_left() > until)
-        searched = time.monotonic()
-        draft = self._drafts.consider(in_batches(self.cluster, moves))
-        self._drafts.reach(draft.end)
-        self._keep_time_to_finish(began, searched)
-
-    def _keep_time_to_finish(self, began: float, searched: float) -> None:
-        """The last end state must be put in order and written out within the limit too."""
-        now = time.monotonic()
-        self._searcher.deadline -= min(4 * (now - searched), 2 * (now - began))
+        with self._searcher.keeping_time_to_finish(began):
+            self._drafts.reach(self._drafts.consider(in_batches(self.cluster, moves)).end)
 
     def _turn(self) -> float:
         seconds, share = _ORDINARY_TURN if is_ordinary(self.cluster) else _SHORT_TURN
@@ -178,65 +170,13 @@ class Planner:
             self._drafts.reach(self._drafts.consider(best.batches + sequel.best.batches).end)
         return self.best.end.aims < best.end.aims
 
-    @cached_property
-    def _stages(self) -> Stages:
-        return Stages(self.cluster, self._searcher)
-
-    def _search_greedily(self) -> Standing:
-        self._stages.least_moves, began = self.proof.least_moves, time.monotonic()
-        self._greedy_end = end = self._stages.solve(self.start, "greedy")
-        searched = time.monotonic()
-        self._reach(end, "greedy")
-        self._keep_time_to_finish(began, searched)
-        return end
-
-    def _wait_for_kernels(self, are_enough: Callable[[], bool]) -> bool:
-        """Return whether there is time left to use them."""
-        while self._time_left() and not are_enough() and self._kernels.compile():
-            self._report("compiling the kernels, which later runs need not")
-            time.sleep(0.05)
-        return self._time_left() > 0
-
-    def _search(self, is_exact: bool) -> None:
-        """It leaves half of the time to the exact path, if that is within reach."""
-        if not self._wait_for_kernels(lambda: self._kernels.has_greedy):
-            return
-        greedy, stages = self._greedy_end or self._search_greedily(), self._stages
-        if self.is_proven or not self._wait_for_kernels(lambda: self._kernels.has_all):
-            return
-        self._report("improving the plan")
-        origin = min(self.best.end, greedy, key=lambda end: end.aims)
-        # A greedy's choice of the machines to empty would only hold the search back.
-        if self.cluster.goal == "pack" and not is_exact:
-            origin = self.start
-        stages.least_moves, kept = self.proof.least_moves, is_exact * self._time_left() / 2
-        self._searcher.deadline -= kept
-        end = stages.solve(origin, "thorough")
-        self._searcher.deadline += kept
-        self._reach(end, "brief")
-
-    def _reach(self, end: Standing, effort: Effort) -> None:
-        """Put an end state in order. If that takes parking or fails, look for an easier one."""
-        stages, found = self._stages, self._drafts.reach(end)
-        if not (found.stuck or found.parkings):
-            return
-        misplaced = {breach.process for breach in self.start.breaches}
-        for _ in range(_RETRIES):
-            if found.stuck and self._time_left():
-                stages.stuck.add(min(found.stuck, key=misplaced.__contains__))
-                stages.stuck.update(found.stuck[len(found.stuck) // 2 + 1 :][_RETRIES:])
-                found = self._drafts.reach(stages.solve(self.start, effort))
-        stages.stuck, stages.in_any_order = set(), True
-        self._drafts.reach(stages.solve(self.start, effort))
-        stages.in_any_order = False
-
     def _finish(self) -> None:
         """Choose among plans that are equal in their aims and move cost."""
         self._settle_losses(min(_BOUND_SECONDS, self._time_left()))
         if not (self.best.batches and self._time_left()):
             return
         if not is_ordinary(self.cluster):
-            self._look_for_fewer_batches()
+            self._turns.shorten()
         elif self._is_worthwhile():
             self._report("choosing among equal plans")
             break_ties(self._drafts, self._time_left)
@@ -244,13 +184,6 @@ class Planner:
             polish(self._drafts, lambda: self._time_left() > until)
         else:
             self._drafts.best = Draft([], self.start)
-
-    def _look_for_fewer_batches(self) -> None:
-        has_more = len(self.best.batches) > least_batches(self.start)
-        if self.is_proven and has_more and self._kernels.has_all and self.cluster.goal != "pack":
-            self._report("looking for fewer batches")
-            self._stages.least_moves = 0
-            self._drafts.reach(self._stages.solve(self.best.end, "brief"))
 
     def _is_worthwhile(self) -> bool:
         before, after, kept = self.start.aims, self.best.end.aims, 1 - _WORTHWHILE

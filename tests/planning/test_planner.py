@@ -8,13 +8,13 @@ import roadef_ray as rr
 from roadef_ray.api import plan as api
 from roadef_ray.cluster.generator import generate_cluster
 from roadef_ray.cluster.standing import Standing
-from roadef_ray.planning import enumeration, planner
+from roadef_ray.planning import enumeration
 from roadef_ray.planning.exact import solver
 from roadef_ray.planning.greedy import greedy_moves
-from roadef_ray.planning.kernels import Kernels
 from roadef_ray.planning.least import ideal_aims
 from roadef_ray.planning.ordering import in_batches
-from roadef_ray.planning.search import stages
+from roadef_ray.planning.search import stages, turns
+from roadef_ray.planning.search.kernels import Kernels
 from tests.planning.clusters import RULES, memory, random_cluster, with_rules
 from tests.planning.referee import Referee
 
@@ -42,7 +42,7 @@ def test_the_greedy_is_safe_under_every_rule_and_gains(seed):
 def test_a_large_cluster_gets_a_plan_though_the_compiler_never_ends(monkeypatch):
     monkeypatch.setattr(Kernels, "has_greedy", False)
     monkeypatch.setattr(Kernels, "compile", lambda _: True)
-    monkeypatch.delattr(planner, "Stages")
+    monkeypatch.delattr(turns, "Stages")
     plan = rr.plan(rr.Cluster(**generate_cluster(1_000, 80) | {"goal": "even", "tolerance": 0}), 4)
     assert len(plan.unresolved) < plan._start.aims.broken / 2 and plan.stop_reason == "time_limit"
 

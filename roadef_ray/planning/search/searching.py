@@ -1,9 +1,10 @@
 """Running the engine on one of a plan's instances: in this process, or on Ray."""
 
+import contextlib
 import functools
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from roadef_ray.heuristics.base import Heuristic
@@ -45,6 +46,14 @@ class Searcher:
     @property
     def time_left(self) -> float:
         return 0.0 if self.stop.is_set() else max(0.0, self.deadline - time.monotonic())
+
+    @contextlib.contextmanager
+    def keeping_time_to_finish(self, began: float) -> Iterator[None]:
+        """The block orders a first end state. The last must be ordered within the limit too."""
+        searched = time.monotonic()
+        yield
+        now = time.monotonic()
+        self.deadline -= min(4 * (now - searched), 2 * (now - began))
 
     def greedy(self, instance: Instance, start: Assignment, enough: int) -> Assignment:
         context = self._context(instance, start, None, self.time_left)
