@@ -215,7 +215,7 @@ class Annealer:
 
     def warm_up_anneal(self) -> None:
         """That kernel alone, as it is what a first run waits for."""
-        self._run(PLAIN.stages(self.units, 0, 1, 1), 1, PLAIN.mix)
+        self.run(PLAIN.stages(self.units, 0, 1, 1), 1, PLAIN.mix)
 
     def warm_up(self) -> None:
         for share in (0.0, 0.4):
