@@ -7,7 +7,12 @@ import pytest
 from tests.runtime.clusters import Cluster
 from tests.runtime.unruly import DOZES
 
-SWITCHES = ("use_node_id_as_ip", "disable_node_updaters", "disable_launch_config_check")
+SWITCHES = (
+    "use_node_id_as_ip",
+    "disable_node_updaters",
+    "disable_launch_config_check",
+    "foreground_node_launch",  # or the autoscaler miscounts the nodes that are starting
+)
 UNUSED_LISTS = (
     "cluster_synced_files",
     "initialization_commands",
