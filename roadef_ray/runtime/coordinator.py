@@ -4,13 +4,13 @@ import time
 from typing import Any
 
 import ray
-from ray.exceptions import RayError
+from ray.exceptions import ActorDiedError, RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from roadef_ray.heuristics.pool import PoolSettings
 from roadef_ray.runtime.actors.crew import Crew
 from roadef_ray.runtime.actors.pool_actor import SolutionPool
-from roadef_ray.runtime.actors.release import Nodes
+from roadef_ray.runtime.actors.release import Nodes, release
 from roadef_ray.runtime.hosting.private_ray import FULL_PRIORITY
 from roadef_ray.runtime.hosting.ray_cluster import can_grow, cluster_cpus, free_cpus
 from roadef_ray.runtime.messages import STARTING_ACTORS, SearchFailed, Update
@@ -38,18 +38,31 @@ class Coordinator:
 
     def run(self) -> None:
         """Search until the deadline or a stop, and remove this run's actors."""
-        job, news, nodes, options = self._job, self._news, self._nodes, self._options
-        home = None if self._is_private else nodes.for_pool()
         cpus = self._cpus_to_ask_for()
-        news.send(Update(phase=STARTING_ACTORS))
+        self._instance = ray.put(self._job.instance)
+        # The pool belongs on the driver's node: they share a clock, and fail only together.
+        here = ray.get_runtime_context().get_node_id()
+        try:
+            self._search(cpus, here)
+        except ActorDiedError:
+            if not (elsewhere := self._nodes.instead_of(here)):
+                raise
+            self._search(cpus, elsewhere)
+
+    def _search(self, cpus: int, pool_node: str) -> None:
+        job, news, options = self._job, self._news, self._options
         self._pool = start_pool(
-            job.name, job.portfolio.pool, job.deadline, job.actors_log, home, **options
+            job.name, job.portfolio.pool, job.deadline, job.actors_log, pool_node, **options
         )
-        self._instance = ray.put(job.instance)
         self._seed_pool()
-        crew = Crew(job, self._instance, self._pool, nodes, news.note, self._lent_cpus, options)
+        crew = Crew(
+            job, self._instance, self._pool, self._nodes, news.note, self._lent_cpus, options
+        )
         try:
             crew.fill(cpus)
+            if not self._is_private:
+                self._await_pool()
+            news.send(Update(phase=STARTING_ACTORS))
             self._supervise(crew)
             self._wind_down(crew)
         finally:
@@ -57,6 +70,14 @@ class Coordinator:
             ray.kill(self._pool)
         if crew.failure:
             raise SearchFailed(f"no heuristic is left. {crew.failure}")
+
+    def _await_pool(self) -> None:
+        """Raises if it cannot start, as on a node with another release."""
+        answer = self._pool.time_left.remote()
+        while not self._news.stopping.is_set():
+            if ray.wait([answer], timeout=_POLL_SECONDS)[0]:
+                ray.get(answer)
+                return
 
     def _cpus_to_ask_for(self) -> int:
         """An actor that has no CPU yet is what makes an autoscaler add a node."""
@@ -152,4 +173,4 @@ def start_pool(
         scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=True),
         enable_task_events=False,
         **options,
-    ).remote(name, settings, deadline, log)
+    ).remote(name, settings, deadline, log, release())

@@ -14,6 +14,7 @@ import numpy as np
 from roadef_ray.heuristics.pool import Pool, PoolSettings, SetName, Solution
 from roadef_ray.problem.instance import Instance
 from roadef_ray.runtime.actors.metrics import Board
+from roadef_ray.runtime.actors.release import require_release
 from roadef_ray.runtime.messages import Sample
 from roadef_ray.runtime.result import ActorFigures
 
@@ -60,8 +61,15 @@ class SolutionPool:
     """
 
     def __init__(
-        self, name: str, settings: PoolSettings, deadline: float, log: bool = True
+        self,
+        name: str,
+        settings: PoolSettings,
+        deadline: float,
+        log: bool = True,
+        release: str | None = None,
     ) -> None:
+        if release:
+            require_release(release)
         self._name = name
         self._pool = Pool(_NOTHING, settings)
         self._instance: list[Any] = []

@@ -50,15 +50,13 @@ class Nodes:
         self._fit: list[str] = []
         self._note, self._options = note, options
 
-    def for_pool(self) -> str:
-        """The driver's own, if it will do: they share a clock, and fail only together."""
-        here = str(ray.get_runtime_context().get_node_id())
-        self._ask([here])
-        if here not in self.complaints:
-            return here
+    def instead_of(self, node: str) -> str | None:
+        """One that has the driver's release, if this one has not."""
         self.survey()
+        if node not in self.complaints:
+            return None
         if not self._fit:
-            raise InputError(f"no node can take the run: {self.complaints[here]}")
+            raise InputError(f"no node can take the run: {self.complaints[node]}")
         return self._fit[0]
 
     def survey(self) -> None:
