@@ -5,14 +5,13 @@ from typing import Any
 
 import ray
 from ray.exceptions import ActorDiedError, RayError
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from roadef_ray.heuristics.pool import PoolSettings
 from roadef_ray.runtime.actors.crew import Crew
 from roadef_ray.runtime.actors.pool_actor import SolutionPool
 from roadef_ray.runtime.actors.release import Nodes, release
 from roadef_ray.runtime.hosting.private_ray import FULL_PRIORITY
-from roadef_ray.runtime.hosting.ray_cluster import can_grow, cluster_cpus, free_cpus
+from roadef_ray.runtime.hosting.ray_cluster import can_grow, cluster_cpus, free_cpus, on_node
 from roadef_ray.runtime.messages import STARTING_ACTORS, SearchFailed, Update
 from roadef_ray.runtime.news import News
 from roadef_ray.runtime.result import ActorFigures
@@ -166,11 +165,10 @@ def start_pool(
     pool_class: Any = ray.remote(SolutionPool)
     return pool_class.options(
         name=name,
-        num_cpus=0,
         max_restarts=-1,
         max_task_retries=-1,
         max_concurrency=_MOST_CALLS_AT_ONCE,
-        scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=True),
         enable_task_events=False,
+        **on_node(node),
         **options,
     ).remote(name, settings, deadline, log, release())

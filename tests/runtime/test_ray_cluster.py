@@ -200,6 +200,7 @@ import sys, threading, ray, roadef_ray as rr
 ray.init(sys.argv[1])
 def searchers(files):
     result = rr.solve(rr.read_instance(*files), 60, portfolio="j33", iterations=10**6)
+    assert result.actors[0].node == ray.get_runtime_context().get_node_id()
     return [result.stop_reason, *(actor.name for actor in result.actors if actor.trials)]
 class Caller:
     def call(self, files):

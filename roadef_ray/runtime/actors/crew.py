@@ -7,13 +7,12 @@ from typing import Any
 
 import ray
 from ray.exceptions import RayError, RayTaskError
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.runtime.actors.heuristic_actor import HeuristicActor
 from roadef_ray.runtime.actors.parcel import Parcel
 from roadef_ray.runtime.actors.release import Nodes, release
-from roadef_ray.runtime.hosting.ray_cluster import can_grow, cluster_cpus
+from roadef_ray.runtime.hosting.ray_cluster import can_grow, cluster_cpus, on_node
 from roadef_ray.runtime.messages import Job
 from roadef_ray.runtime.result import ActorFigures
 
@@ -150,8 +149,7 @@ class Crew:
         """The first actors run on the CPUs that the caller holds, which Ray would not hand out."""
         here, avoided = ray.get_runtime_context().get_node_id(), self._nodes.complaints
         if seat.is_on_lent_cpu and here not in avoided:
-            lent = NodeAffinitySchedulingStrategy(here, soft=True)
-            return {"num_cpus": 0, "scheduling_strategy": lent}
+            return on_node(here)
         elsewhere = {"label_selector": {"ray.io/node-id": f"!in({','.join(avoided)})"}}
         return {"num_cpus": 1} | (elsewhere if avoided else {})
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import ray
 from ray.exceptions import RayError
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from roadef_ray.basics.errors import InputError
+from roadef_ray.runtime.hosting.ray_cluster import on_node
 
 _ANSWER_SECONDS = 10.0
 
@@ -69,9 +69,8 @@ class Nodes:
         return sum(cpus for node, cpus in _cpus_by_node().items() if node in self.complaints)
 
     def _ask(self, nodes: Iterable[str]) -> None:
-        task = ray.remote(num_cpus=0, **self._options)(_release_reader())
-        on = functools.partial(NodeAffinitySchedulingStrategy, soft=False)
-        asked = {task.options(scheduling_strategy=on(node)).remote(): node for node in nodes}
+        task = ray.remote(_release_reader())
+        asked = {task.options(**on_node(node), **self._options).remote(): node for node in nodes}
         answers, _ = ray.wait(list(asked), num_returns=len(asked), timeout=_ANSWER_SECONDS)
         for answer in answers:
             with contextlib.suppress(RayError):

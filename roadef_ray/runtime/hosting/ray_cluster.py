@@ -5,10 +5,12 @@ import os
 import threading
 import time
 from collections.abc import Callable
+from typing import Any
 
 import psutil
 import ray
 from ray.exceptions import AuthenticationError, RayError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from roadef_ray.runtime.hosting.address import cannot_join, require_head
 from roadef_ray.runtime.messages import Where
@@ -74,6 +76,11 @@ def _require_node(address: str) -> None:
                 f"with 'ray job submit', or first run 'ray start --address={address} --num-cpus=0'"
             )
         time.sleep(0.5)
+
+
+def on_node(node: str) -> dict[str, Any]:
+    """Options for what takes no CPU. Ray places that at random if the wish is only soft."""
+    return {"num_cpus": 0, "scheduling_strategy": NodeAffinitySchedulingStrategy(node, soft=False)}
 
 
 def cluster_cpus() -> int:
