@@ -28,6 +28,7 @@ def each_path(request, monkeypatch):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("machines", "processes", "seeds"), [(3, 5, 30), (5, 12, 20), (10, 40, 8)])
 def test_every_plan_is_safe_and_never_worse_than_doing_nothing(
     machines, processes, seeds, monkeypatch
@@ -54,6 +55,7 @@ def test_every_plan_is_safe_and_never_worse_than_doing_nothing(
 
 
 @needs_shared
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "count"), [("plan", 50), ("ordinary", 29), ("rule", 31)])
 def test_every_shared_case_gets_the_plan_that_it_expects(name, count):
     cases = shared_cases(f"{name}-cases.jsonl")
