@@ -10,7 +10,7 @@ import secrets
 import stat
 import sys
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +19,8 @@ from typing import BinaryIO, NamedTuple
 from roadef_ray.basics.errors import InputError
 
 FilePath = str | os.PathLike[str]
+# The most bytes that a file may have, given how it begins.
+Limit = Callable[[bytes], int]
 
 MAX_BYTES = 2**30
 
@@ -72,38 +74,40 @@ class Loaded(os.PathLike[str]):
         return content if _is_plain_utf8(content) else _decode(content)[0].encode()
 
 
-def load(path: FilePath, max_bytes: int) -> Loaded:
+def load(path: FilePath, limit: Limit) -> Loaded:
     """Read a file, unpacked; or standard input, if the path is `-`."""
     if path != "-":
-        return Loaded(str(path), _unpacked(path, _stored(path, max_bytes), max_bytes))
+        return Loaded(str(path), _unpacked(path, _stored(path, limit), limit))
     name = "standard input"
     if not sys.stdin or sys.stdin.isatty():
         raise InputError(f"{name}: nothing is piped into it")
-    content = _read_past(sys.stdin.buffer, max_bytes)
-    return Loaded(name, _unpacked(name, content, max_bytes), is_piped=True)
+    return Loaded(name, _unpacked(name, _read_past(sys.stdin.buffer, limit), limit), is_piped=True)
 
 
 def _read_bytes(path: FilePath, max_bytes: int) -> tuple[bytes, str]:
-    content = path.content if isinstance(path, Loaded) else _stored(path, max_bytes)
-    return _unpacked(path, content, max_bytes), hashlib.sha256(content).hexdigest()
+    def limit(_: bytes) -> int:
+        return max_bytes
+
+    content = path.content if isinstance(path, Loaded) else _stored(path, limit)
+    return _unpacked(path, content, limit), hashlib.sha256(content).hexdigest()
 
 
-def _stored(path: FilePath, max_bytes: int) -> bytes:
+def _stored(path: FilePath, limit: Limit) -> bytes:
     try:
         with open(path, "rb") as file:
-            return _read_past(file, max_bytes)
+            return _read_past(file, limit)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-def _unpacked(path: FilePath, content: bytes, max_bytes: int) -> bytes:
+def _unpacked(path: FilePath, content: bytes, limit: Limit) -> bytes:
     try:
-        if content.startswith(b"\x1f\x8b") and len(content) <= max_bytes:
+        if content.startswith(b"\x1f\x8b") and len(content) <= limit(content):
             with gzip.open(io.BytesIO(content)) as packed:
-                content = _read_past(packed, max_bytes)
+                content = _read_past(packed, limit)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the gzip data is damaged or cut off ({error})") from None
-    if len(content) > max_bytes:
+    if len(content) > (max_bytes := limit(content)):
         raise InputError(f"{path}: is larger than the limit of {max_bytes:,} bytes, unpacked")
     return content
 
@@ -111,6 +115,8 @@ def _unpacked(path: FilePath, content: bytes, max_bytes: int) -> bytes:
 def _is_plain_utf8(content: bytes) -> bool:
     if content.startswith(codecs.BOM_UTF8) or b"\0" in content[:2]:
         return False
+    if content.isascii():
+        return True
     pieces = (content[start : start + _PIECE] for start in range(0, len(content), _PIECE))
     try:
         for _ in codecs.iterdecode(pieces, "utf-8"):
@@ -120,10 +126,11 @@ def _is_plain_utf8(content: bytes) -> bool:
     return True
 
 
-def _read_past(file: BinaryIO | gzip.GzipFile, max_bytes: int) -> bytes:
+def _read_past(file: BinaryIO | gzip.GzipFile, limit: Limit) -> bytes:
     """Read in pieces, as asking for the limit at once would reserve that much memory."""
     content = io.BytesIO()
-    while content.tell() <= max_bytes and (piece := file.read(_PIECE)):
+    content.write(first := file.read(_PIECE))
+    while content.tell() <= limit(first) and (piece := file.read(_PIECE)):
         content.write(piece)
     return content.getvalue()
 

@@ -93,7 +93,7 @@ def test_every_command_takes_a_folder_and_none_passes_a_secret_on(tmp_path, expo
 
 
 def test_a_folder_may_hold_rules_earlier_outputs_and_other_files(tmp_path):
-    stored(tmp_path, PROXMOX, "goal: pack")
+    stored(tmp_path, PROXMOX, "goal: pack")[0].rename("resources.txt")
     Path("notes.txt").write_text("x")
     Path("manifest.yaml").write_text("apiVersion: v1\nkind: Pod\nresources: {}")
     invoke("plan", ".", "-o", "plan.json", "--after", "after.yaml", "--goal", "relieve")
@@ -151,6 +151,7 @@ def test_an_export_that_is_cut_off_anywhere_names_its_command(text, command):
         ([KUBERNETES | {"metadata": {"continue": "x"}}], {}, "one page of a longer list"),
         ([listing(node("a"), pod("p", "a", containers=SECRET))], {}, "item 2, a Pod: Expected"),
         ([KUBERNETES, listing(pod("bare", "b", None))], {}, "x/bare is there twice"),
+        ([KUBERNETES, listing(pod("bare", "a", None), pod("new", "a"))], {}, "not two"),
         ([PROXMOX, [pve_node("a", mem=1)]], {}, "node a is there twice"),
         ([[pve_node("a", maxmem=-1)]], {}, "item 1, node: Expected"),
         ([PROXMOX, KUBERNETES], {}, "plan each alone"),

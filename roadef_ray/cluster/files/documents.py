@@ -3,6 +3,7 @@
 That keeps large exports fast, and it keeps their secrets out of reach of every message.
 """
 
+import contextlib
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
@@ -11,8 +12,6 @@ from msgspec import Raw
 from roadef_ray.basics.errors import InputError
 
 Shape = TypeVar("Shape")
-
-_NULL = Raw(b"null")
 
 
 class Document(NamedTuple):
@@ -24,33 +23,42 @@ class Document(NamedTuple):
     is_partial: bool = False
 
 
-class _Envelope(msgspec.Struct):
-    kind: Any = None
-    items: Raw = Raw()
-    data: Raw = _NULL
-    metadata: Raw = _NULL
-
-
 class _Paging(msgspec.Struct):
-    more: str = msgspec.field(name="continue", default="")
+    more: str | None = msgspec.field(name="continue", default=None)
+
+
+class _List(msgspec.Struct):
+    """As Kubernetes wraps one."""
+
+    items: list[Raw] | None
+    kind: str | None = None
+    metadata: _Paging | None = None
+
+    def document(self, path: str) -> Document:
+        is_partial = bool(self.metadata and self.metadata.more)
+        return Document(path, self.items or [], self.kind, is_partial)
+
+
+class _Reply(msgspec.Struct):
+    """As the API of Proxmox wraps one."""
+
+    data: list[Raw]
 
 
 def documents(path: str, content: bytes) -> list[Document]:
     """Several may follow each other. Raises `msgspec.DecodeError` if it is not JSON."""
-    found = msgspec.json.Decoder(Raw).decode_lines(content)
-    return [_opened(path, each) for each in found]
+    # The largest exports are one such list, and this saves a pass over them.
+    with contextlib.suppress(msgspec.DecodeError):
+        return [msgspec.json.decode(content, type=_List).document(path)]
+    return [_opened(path, each) for each in msgspec.json.Decoder(Raw).decode_lines(content)]
 
 
 def _opened(path: str, whole: Raw) -> Document:
-    if (items := shaped(whole, list[Raw])) is not None:
-        return Document(path, items)
-    envelope = shaped(whole, _Envelope) or _Envelope()
-    kind = envelope.kind if isinstance(envelope.kind, str) else None
-    if len(envelope.items):
-        paging = shaped(envelope.metadata, _Paging) or _Paging()
-        return Document(path, shaped(envelope.items, list[Raw]) or [], kind, bool(paging.more))
-    rows = shaped(envelope.data, list[Raw])
-    return Document(path, [whole] if rows is None else rows)
+    if wrapped := shaped(whole, _List):
+        return wrapped.document(path)
+    reply = shaped(whole, _Reply)
+    items = reply.data if reply else shaped(whole, list[Raw])
+    return Document(path, [whole] if items is None else items)
 
 
 def shaped(item: Raw, shape: type[Shape]) -> Shape | None:

@@ -16,12 +16,17 @@ from roadef_ray.cluster.files.kubernetes.eviction import RELEASES
 from roadef_ray.cluster.files.kubernetes.reader import kubernetes_draft
 from roadef_ray.cluster.files.proxmox import export as proxmox
 from roadef_ray.cluster.files.proxmox.reader import proxmox_draft
-from roadef_ray.cluster.files.recognition import COMMANDS, export_documents, has_cluster_keys
+from roadef_ray.cluster.files.recognition import (
+    COMMANDS,
+    begins_as_json,
+    export_documents,
+    has_cluster_keys,
+    most_bytes,
+)
 from roadef_ray.cluster.files.rules_file import with_rules
 
-MOST_BYTES = 2**32
-
 _SUFFIXES = (".json", ".yaml", ".yml")
+_VAGUE_SUFFIXES = ("", ".txt", ".out")
 
 
 def read_cluster(
@@ -61,15 +66,13 @@ class _Inputs:
 
     def add(self, path: FilePath) -> None:
         if not os.path.isdir(path):
-            if not self._take(file := load(path, MOST_BYTES)):
+            if not self._take(file := load(path, most_bytes)):
                 self.others.append(file)
             self._sources.append(str(file))
             return
         for each in _files_in(Path(path)):
-            if not each.name.lower().removesuffix(".gz").endswith(_SUFFIXES):
-                self._ignored.append(each.name)
-            elif self._take(file := load(each, MOST_BYTES)) or self._take_rules(file):
-                self._sources.append(str(file))
+            if self._take_from_folder(each):
+                self._sources.append(str(each))
             else:
                 self._ignored.append(each.name)
 
@@ -110,8 +113,16 @@ class _Inputs:
             is_taken = True
         return is_taken
 
-    def _take_rules(self, file: Loaded) -> bool:
-        """A folder may also hold an earlier plan, an imported cluster, or anything else."""
+    def _take_from_folder(self, path: Path) -> bool:
+        """A folder may also hold logs, an earlier plan, an imported cluster, or anything else."""
+        suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+        if not path.is_file() or suffix not in (*_SUFFIXES, *_VAGUE_SUFFIXES):
+            return False
+        file = load(path, most_bytes)
+        if suffix in _VAGUE_SUFFIXES:
+            return begins_as_json(file) and self._take(file)
+        if self._take(file):
+            return True
         if not has_cluster_keys(file) or _is_our_output(rules := KeyFile(file)):
             return False
         self._rules.append(rules)

@@ -11,11 +11,13 @@ from roadef_ray.basics.names import lookalike
 from roadef_ray.cluster.files.documents import Document, documents
 from roadef_ray.cluster.files.kubernetes.export import COMMAND as KUBECTL
 from roadef_ray.cluster.files.proxmox.export import COMMAND as PVESH
+from roadef_ray.cluster.files.remarks import MOST_BYTES
 from roadef_ray.cluster.files.rules_file import RULE_KEYS
 
 COMMANDS = f"{PVESH}, or: {KUBECTL}"
 
-_HEAD_BYTES = 2**16
+_EARLY_BYTES, _HEAD_BYTES = 2**10, 2**16
+_MOST_EXPORT_BYTES = 2**32
 _MOST_YAML_BYTES = 2**25
 _TOP_KEY = re.compile(r"""(?:^|\A\s*\{\s*)["']?(\w[\w -]*)["']? *:""", re.MULTILINE)
 _OF_KUBERNETES = re.compile(r'"(apiVersion|items)" *:|"kind" *: *"|^NAME(SPACE)?  ', re.MULTILINE)
@@ -27,9 +29,19 @@ _OF_A_CLUSTER = re.compile(
 )
 
 
+def most_bytes(content: bytes) -> int:
+    """Only an export of Kubernetes may be larger than a cluster file."""
+    head = content[:_EARLY_BYTES].replace(b"\0", b"").decode(errors="replace")
+    return _MOST_EXPORT_BYTES if _OF_KUBERNETES.search(head) else MOST_BYTES
+
+
 def has_cluster_keys(file: Loaded) -> bool:
     keys = _TOP_KEY.findall(_head(file))
     return "apiVersion" not in keys and any(lookalike(key, RULE_KEYS, 0.8) for key in keys)
+
+
+def begins_as_json(file: Loaded) -> bool:
+    return _head(file).lstrip().startswith(("[", "{"))
 
 
 def export_documents(file: Loaded) -> list[Document]:
@@ -39,13 +51,13 @@ def export_documents(file: Loaded) -> list[Document]:
         raise InputError(f"{path}: is empty; did the export fail? It comes from: {COMMANDS}")
     if has_cluster_keys(file):
         return []
-    if "apiVersion" in (keys := _TOP_KEY.findall(head)) and not head.lstrip().startswith("{"):
+    if "apiVersion" in (keys := _TOP_KEY.findall(head)) and not begins_as_json(file):
         return documents(path, _from_yaml(file)) if "items" in keys else []
     try:
         return documents(path, file.utf8)
     except (msgspec.DecodeError, RecursionError) as error:
         problem = "is cut off" if "truncated" in str(error) else f"is damaged ({error})"
-    if not head.lstrip().startswith(("[", "{")):
+    if not begins_as_json(file):
         problem = "is not JSON, or has other text before it"
     for marks, command in ((_OF_KUBERNETES, KUBECTL), (_OF_PROXMOX, PVESH)):
         if marks.search(head) and not _OF_A_CLUSTER.match(head):

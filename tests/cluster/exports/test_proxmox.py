@@ -40,8 +40,11 @@ def test_guests_count_with_what_they_use_and_the_rest_is_the_nodes_own(tmp_path)
 def test_a_node_in_maintenance_drains_and_an_offline_one_is_left_out(tmp_path):
     offline = {"type": "node", "node": "c", "status": "offline"}
     nodes = ["a", pve_node("b", hastate="maintenance"), offline]
-    cluster = read(tmp_path, pve_rows(guest(100, "c", status="unknown"), nodes=nodes))
+    cluster = read(
+        tmp_path, pve_rows(guest(100, "c", status="unknown"), {"type": "new"}, nodes=nodes)
+    )
     assert [(m.name, m.state) for m in cluster.machines] == [("a", "open"), ("b", "drain")]
+    assert "left out 1 row (new): its type is unknown" in cluster.notes
     assert "left out 1 node (c): its status is offline" in cluster.notes
     assert "left out 1 guest (100-g): its node is not online" in cluster.notes
 
@@ -55,6 +58,7 @@ def test_a_node_in_maintenance_drains_and_an_offline_one_is_left_out(tmp_path):
         ({"tags": "plb_afinity_x"}, "no known rule"),
         ({"hastate": "migrate"}, "HA state is migrate"),
         ({"status": "unknown"}, "no figures"),
+        ({"cpu": None}, "no figures"),
     ],
 )
 def test_pins_have_their_reason(tmp_path, fields, reason):

@@ -69,6 +69,7 @@ class KubernetesExport:
         kinds = [_kind(item, document) for item in document.items]
         if document.is_partial and tables.keys() & kinds:
             raise InputError(f"{document.path}: is one page of a longer list; use: {COMMAND}")
+        earlier, own = len(self.pods), kinds.count("Pod")
         for position, kind in enumerate(kinds):
             if kind in tables:
                 table, shape = tables[kind]
@@ -79,6 +80,10 @@ class KubernetesExport:
             elif document.kind == "List" or (document.kind or "").removesuffix("List") in tables:
                 where = f"{document.path}, item {position + 1}"
                 raise InputError(f"{where}: expected an object with a kind and metadata")
+        # Exports of two times share the pods that stayed, and each has some of its own.
+        if 0 < len(self.pods) - earlier < own and len(self.pods) > own:
+            cause = "has some of another file's pods, and not all; give one export, not two"
+            raise InputError(f"{document.path}: {cause}")
         return is_list or any(kinds)
 
 

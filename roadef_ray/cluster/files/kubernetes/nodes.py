@@ -34,8 +34,8 @@ class Nodes:
         self.untainted, self.tolerated = cache(self._untainted), cache(self._tolerated)
 
     def affinities(self, pod: Pod) -> list[Allowed]:
-        exact = Selection.of(pod.spec.node_selector).requirements
-        selectors = [NodeSelector((NodeTerm(exact),))] if exact else []
+        exact = pod.spec.node_selector
+        selectors = [NodeSelector((NodeTerm(Selection.of(exact).requirements),))] if exact else []
         required = pod.spec.affinity.node_affinity.required
         return [self.selected(each) for each in [*selectors, required] if each]
 

@@ -13,7 +13,7 @@ from roadef_ray.cluster.files.kubernetes.nodes import Nodes
 from roadef_ray.cluster.files.kubernetes.objects import Pod
 from roadef_ray.cluster.files.kubernetes.placing import add_placing
 from roadef_ray.cluster.files.kubernetes.pods import Pods
-from roadef_ray.cluster.files.kubernetes.requests import Amounts, amount_text, amounts, request
+from roadef_ray.cluster.files.kubernetes.requests import Amounts, Requests, amount_text, amounts
 from roadef_ray.cluster.tables import MOST
 
 _USUAL_RESOURCES = ("cpu", "memory", "pods")
@@ -26,6 +26,7 @@ def kubernetes_draft(export: KubernetesExport, release: Collection[str]) -> Draf
     draft = Draft("pod", [])
     nodes = Nodes(export.nodes)
     pods = Pods([pod for pod in export.pods.values() if _is_taken(draft, export, pod)])
+    request = Requests().of
     requests = {pod.name: _measured(pod.name, request, pod) for pod in pods.all}
     asked = Counter(resource for each in requests.values() for resource in each)
     wanted = dict.fromkeys([*_USUAL_RESOURCES, *(resource for resource, _ in asked.most_common())])

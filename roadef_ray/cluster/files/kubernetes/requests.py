@@ -6,11 +6,14 @@ from collections import Counter
 from fractions import Fraction
 from functools import lru_cache
 
+import msgspec
+
 from roadef_ray.cluster.amounts import exact_text
 from roadef_ray.cluster.files.kubernetes.objects import (
     Container,
     ContainerStatus,
     Pod,
+    PodSpec,
     PodStatus,
     Quantities,
     Resources,
@@ -49,8 +52,22 @@ def amount_text(resource: str, billionths: int) -> str:
     return exact_text(Fraction(-(-billionths // _BILLION)), "binary" if is_bytes else "plain")
 
 
-def request(pod: Pod) -> Amounts:
-    spec, status = pod.spec, pod.status
+class Requests:
+    """Replicas ask for the same, so each request is worked out once."""
+
+    def __init__(self) -> None:
+        self._known: dict[bytes, Amounts] = {}
+
+    def of(self, pod: Pod) -> Amounts:
+        """Raises `ValueError`."""
+        spec, status = pod.spec, pod.status
+        asked = spec.containers, spec.init_containers, spec.resources, spec.overhead
+        if (key := msgspec.json.encode((asked, status))) not in self._known:
+            self._known[key] = _request(spec, status)
+        return self._known[key]
+
+
+def _request(spec: PodSpec, status: PodStatus) -> Amounts:
     statuses = {
         each.name: each for each in status.container_statuses + status.init_container_statuses
     }

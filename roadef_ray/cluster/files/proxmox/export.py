@@ -124,6 +124,7 @@ class ProxmoxExport:
     rules: dict[str, HaRule] = field(default_factory=dict)
     groups: dict[str, HaGroup] = field(default_factory=dict)
     resources: dict[str, HaResource] = field(default_factory=dict)
+    others: list[str] = field(default_factory=list)
     # Where there are no HA rules, their export is an empty list.
     has_empty_list: bool = False
 
@@ -137,7 +138,10 @@ class ProxmoxExport:
             "HA group": (self.groups, HaGroup, "group"),
             "HA resource": (self.resources, HaResource, "sid"),
         }
-        kinds = [(shaped(item, _Marks) or _Marks()).kind for item in document.items]
+        marks = [shaped(item, _Marks) or _Marks() for item in document.items]
+        if not any(kinds := [each.kind for each in marks]):
+            return False
+        self.others += [each.type or "none" for each in marks if not each.kind]
         for position, kind in enumerate(kinds):
             if kind == "storage":
                 self.storages.append(decoded(document, position, Storage, kind))
@@ -146,7 +150,7 @@ class ProxmoxExport:
                 row: Any = decoded(document, position, shape, str(kind))
                 name = getattr(row, key)
                 add_once(table, name, row, document.path, f"the {kind} {name}")
-        return any(kinds)
+        return True
 
     def guests_of(self, sids: str) -> list[Guest]:
         """Those of a list such as `vm:100,ct:101` that are in the export."""

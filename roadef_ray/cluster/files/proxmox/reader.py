@@ -60,7 +60,7 @@ def proxmox_draft(export: ProxmoxExport, size: Size) -> Draft:
 def _add_node(draft: Draft, node: Node) -> None:
     if node.status != "online":
         draft.leave_out("node", node.node, f"its status is {node.status}")
-    elif not node.maxmem or not node.maxcpu:
+    elif not node.maxmem or not node.maxcpu or node.mem is None:
         raise InputError(
             f"the export has no figures for the node {node.node}, as happens without the right "
             f"Sys.Audit; make a whole one as root with: {COMMAND}"
@@ -87,7 +87,7 @@ def _add_guest(draft: Draft, export: ProxmoxExport, guest: Guest, size: Size) ->
         draft.pin(name, f"its HA state is {guest.hastate}")
     if guest.is_stopped:
         return
-    if guest.status == "unknown" or not load.memory:
+    if guest.status == "unknown" or not load.memory or None in (guest.cpu, guest.maxcpu):
         draft.pin(name, "the export has no figures for it")
     if guest.type == "qemu" and (cpus := guest.maxcpu):
         # QEMU is not started on a node with fewer CPUs than the guest has.
@@ -115,6 +115,8 @@ def _describe(draft: Draft, export: ProxmoxExport, guests: list[Guest], size: Si
         f"{counted(len(guests) - stopped, 'live guest')} sized by {sized}, "
         f"{stopped:,} stopped, {counted(len(export.rules) + len(export.groups), 'HA rule')}"
     ]
+    for kind in export.others:
+        draft.leave_out("row", kind, "its type is unknown")
     if draining := [name for name, row in draft.machines.items() if row["state"] == "drain"]:
         draft.notes.append(f"draining, as in maintenance: {some_of(draining)}")
     if not guests:
