@@ -7,6 +7,7 @@ import pytest
 import roadef_ray as rr
 from roadef_ray.cluster.model import Move
 from roadef_ray.cluster.replay import UnsafeStep, replay
+from roadef_ray.cluster.standing import Standing
 from tests.support import SHARED
 
 GI = 2**30
@@ -145,3 +146,17 @@ def targets(cluster, name):
 
 def read(folder, *documents, **options):
     return rr.read_cluster(*stored(folder, *documents), **options)
+
+
+def plan_of(cluster, batches):
+    """A plan with these moves, each from the start of a name to a target."""
+    machines, place = [each.name for each in cluster.machines], cluster.placement
+
+    def move(start, target):
+        (number,) = (n for n, p in enumerate(cluster.processes) if p.name.startswith(start))
+        source, place[number] = place[number], machines.index(target)
+        return Move(number, source, place[number])
+
+    moves = [[move(*each) for each in batch.items()] for batch in batches]
+    ends = Standing(cluster), Standing(cluster, place)
+    return rr.Plan(*ends, moves, least_moves=None, optimal=False, stop_reason=None)

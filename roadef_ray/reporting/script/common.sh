@@ -37,7 +37,7 @@ described() {
 ask() {
     local _
     for _ in 1 2 3; do
-        if answer=$("$@"); then return; fi
+        if answer=$("$@"); then return 0; fi
         pause
     done
     stop "the cluster does not answer"

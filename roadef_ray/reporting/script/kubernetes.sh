@@ -165,7 +165,7 @@ steer_to() {
 remove_taints() {
     local _
     for _ in 1 2 3; do
-        if (look_at_nodes && taint "$steering-" "${!is_tainted[@]}"); then return; fi
+        if (look_at_nodes && taint "$steering-" "${!is_tainted[@]}"); then return 0; fi
     done
     say "taints may be left; remove them with: kubectl taint nodes --all $steering-" >&2
     return 1
@@ -226,7 +226,7 @@ advance() {
             landed[move]=none
         fi
     elif is_live "$uid"; then
-        if [[ ! $is_interrupted ]]; then evict "$move" "$uid"; fi
+        if [[ $is_interrupted ]]; then states[move]=waiting; else evict "$move" "$uid"; fi
     elif [[ ${states[move]} == waiting && $uid != none ]]; then
         stop "${names[move]} is gone, and not by this script; export and plan again"
     elif [[ ! ${exported_owner[${names[move]}]} ]]; then
@@ -280,7 +280,7 @@ run_batch() {
     local move left=() step=() still began is_neutral=''
     for move in $(moves_of "$current"); do
         [[ ${states[move]} != arrived ]] || continue
-        if ((${#step[@]} && steps[move] != steps[step[0]])); then
+        if ((${#step[@]})) && [[ ${steps[move]} != "${steps[${step[0]}]}" ]]; then
             run_step "${step[@]}"
             step=()
         fi
@@ -316,7 +316,6 @@ run_batch() {
 require_emptied() {
     local uid is_empty=yes
     ((${#emptied[@]})) || return 0
-    look_at_pods --all-namespaces
     for uid in "${!pod_name[@]}"; do
         [[ ${is_emptied[${pod_node[$uid]:-no node}]:-} && ! ${pod_kind[$uid]} =~ ^(DaemonSet|Node)$ ]] || continue
         if is_live "$uid"; then
@@ -326,6 +325,18 @@ require_emptied() {
     done
     [[ $is_empty ]] || stop "not all nodes are empty; export and plan again"
     say "to keep the emptied nodes empty: kubectl cordon ${emptied[*]}"
+}
+
+say_how_it_ended() {
+    local move astray=0
+    for move in "${last_move[@]}"; do
+        [[ ${pod_node[${landed[move]}]:-} == "${targets[move]}" ]] || astray=$((astray + 1))
+    done
+    if ((astray)); then
+        say "done, but of ${#last_move[@]} pods, $astray did not end where the plan has them"
+    else
+        say "done: all ${#names[@]} moves have arrived"
+    fi
 }
 
 # Without the taints, a pod that was just evicted would go anywhere.
@@ -360,11 +371,12 @@ main() {
     require_no_difference
     if [[ $dry_run ]]; then
         show_what_is_left
-        return
+        return 0
     fi
     note begins
     is_steering=yes
     for ((current = 1; current <= batches; current++)); do run_batch; done
+    look_at_pods --all-namespaces
     require_emptied
-    say "done: all ${#names[@]} moves have arrived"
+    say_how_it_ended
 }

@@ -84,7 +84,7 @@ find_first_batch() {
             *) fits='' && break ;;
             esac
         done
-        if [[ $fits ]] && { ((first == batches)) || ! is_done "$first"; }; then return; fi
+        if [[ $fits ]] && { ((first == batches)) || ! is_done "$first"; }; then return 0; fi
         for id in "${!ahead[@]}"; do expected[$id]=${ahead[$id]}; done
     done
     # Nothing fits. The differences are told from the first batch that is not done.
@@ -165,11 +165,11 @@ findings() {
 precheck() {
     local move=$1 id=${ids[$1]} other kind text found
     local -A comes_too=()
-    if is_on_target "$move" || is_migrating "$move" || ((checked_in[move] == $2)); then return; fi
+    if is_on_target "$move" || is_migrating "$move" || ((checked_in[move] == $2)); then return 0; fi
     checked_in[move]=$2
     if ! found=$(findings "${now_node[$id]}" "$id" "${targets[move]}"); then
         say "${names[move]}: Proxmox gives no check ahead for it"
-        return
+        return 0
     fi
     for other in $(moves_of "$2"); do comes_too[${ids[other]}]=${targets[other]}; done
     while IFS=$'\t' read -r kind text; do
@@ -226,7 +226,7 @@ follow() {
     if [[ ${jobs[move]:-} ]]; then
         if kill -0 "${jobs[move]}" 2>/dev/null; then
             calm_since[move]=$SECONDS
-            return
+            return 0
         fi
         wait "${jobs[move]}" || fail "$move" "was refused"
         if grep -Eq 'migration (aborted|problems|finished with problems)' "$logs/$move"; then
@@ -242,7 +242,7 @@ follow() {
     elif [[ ${now_busy[$id]:-} == error ]]; then
         fail "$move" "is in HA's state error"
     elif is_on_target "$move" && [[ ${now_busy[$id]} ]]; then
-        return
+        return 0
     elif ((SECONDS - calm_since[move] > settle)); then
         fail "$move" "has not arrived: it is ${now_state[$id]:-gone} on ${now_node[$id]:-no node}"
     fi
@@ -272,7 +272,7 @@ run_batch() {
             [[ ${states[move]} == arrived ]] || follow "$move"
             [[ ${states[move]} == arrived ]] || is_over=''
         done
-        if [[ $is_over ]]; then return; fi
+        if [[ $is_over ]]; then return 0; fi
         ((SECONDS <= give_up)) || stop "batch $current takes over $timeout s (see --timeout)"
         pause
         look
@@ -313,7 +313,7 @@ main() {
     require_possible "$first" "${left[@]}"
     if [[ $dry_run ]]; then
         show_what_is_left
-        return
+        return 0
     fi
     logs=$(mktemp -d)
     for ((current = first; current <= batches; current++)); do run_batch; done

@@ -11,10 +11,8 @@ from pathlib import Path
 import pytest
 
 import roadef_ray as rr
-from roadef_ray.cluster.model import Move
-from roadef_ray.cluster.standing import Standing
 from roadef_ray.reporting.script.shell import quoted
-from tests.exports import GI, guest, ha_rule, listing, node, pod, pve_node, pve_rows, read
+from tests.exports import GI, guest, ha_rule, listing, node, plan_of, pod, pve_node, pve_rows, read
 from tests.support import wait_until
 
 HOSTILE = "x'\"$(touch pwned)`touch pwned`;*\\ \u2019é"
@@ -30,24 +28,10 @@ PAIR = [ha_rule("pair", "vm:103,vm:104", affinity="positive")]
 DRAIN = [{"100": "b", "101": "c"}, {"102": "b", "103": "c", "104": "c"}]
 
 
-def planned(cluster, batches):
-    """A plan with these moves, each from the start of a name to a target."""
-    machines, place = [each.name for each in cluster.machines], cluster.placement
-
-    def move(start, target):
-        (number,) = (n for n, p in enumerate(cluster.processes) if p.name.startswith(start))
-        source, place[number] = place[number], machines.index(target)
-        return Move(number, source, place[number])
-
-    moves = [[move(*each) for each in batch.items()] for batch in batches]
-    ends = Standing(cluster), Standing(cluster, place)
-    return rr.Plan(*ends, moves, least_moves=None, optimal=False, stop_reason=None)
-
-
 class Proxmox:
     def __init__(self, folder, batches=DRAIN, rows=None, rules=PAIR):
         self.folder, rows = folder, rows or pve_rows(*GUESTS)
-        rr.write_script(folder / "moves.sh", planned(read(folder, rows, rules), batches))
+        rr.write_script(folder / "moves.sh", plan_of(read(folder, rows, rules), batches))
         together = [["qemu/103", "qemu/104"]]
         empty = {"events": [], "orders": [], "faults": {}, "prechecks": {}}
         (folder / "state").write_text(json.dumps({"rows": rows, "together": together} | empty))
