@@ -14,7 +14,7 @@ from roadef_ray.kernels.jit.rng import Stream, below, uniform
 from roadef_ray.kernels.state import access, batch, groups, loads, services
 from roadef_ray.kernels.state.census import Lists
 from roadef_ray.kernels.state.solution import SolutionInfo, keep, places, revert
-from roadef_ray.kernels.state.step import Step
+from roadef_ray.kernels.state.step import NOBODY, Step
 from roadef_ray.kernels.state.verifiers import cost_change, keeps_rules, move
 
 # A search for a target ends after this many that gain, or this many machines.
@@ -34,6 +34,7 @@ class Roll(NamedTuple):
     away: Indices
     restless: Indices  # those that would gain by leaving, whatever their machine's load
     wasteful: Indices
+    movers: Indices  # those that a turn begins with, all bound for one machine
     length: Record
 
 
@@ -48,7 +49,8 @@ def roll(size: Floats, state: SolutionInfo) -> Roll:
         away=room(len(size)),
         restless=room(len(size)),
         wasteful=room(len(state.loads.waste)),
-        length=record(away=0, restless=0, wasteful=0, trials=0),
+        movers=room(_REACH),
+        length=record(away=0, restless=0, wasteful=0, movers=0, trials=0),
     )
 
 
@@ -157,20 +159,17 @@ def _relieve(
 
 
 @kernel
-def _rehouse(lists: Roll, state: SolutionInfo, rng: Stream, process: int, to_beat: int) -> None:
-    step, _ = _best_move(lists, state, rng, process, to_beat)
-    if step.source != step.target:
-        batch.force(state, step)
+def _enlist(lists: Roll, process: int) -> None:
+    lists.movers[lists.length.movers] = process
+    lists.length.movers += 1
 
 
 @kernel
-def _reconsider(lists: Roll, state: SolutionInfo, rng: Stream) -> int:
-    """Send home one process, or many from one machine. Return that machine."""
-    process = signed(lists.away[below(rng, lists.length.away)])
+def _call_home(lists: Roll, state: SolutionInfo, rng: Stream, process: int) -> int:
+    """Enlist the process, or many from its home. Return that, or `NOBODY` if it may not return."""
     home, share = signed(state.loads.original[process]), uniform(rng) * below(rng, 2)
     if home >= len(state.loads.waste) or access.is_barred(state.access, process, home):
-        _rehouse(lists, state, rng, process, 1)
-        return -1
+        return NOBODY
     first, last = _known(lists, home)
     for other in lists.known.items[first:last]:
         is_drawn = other == process or uniform(rng) < share
@@ -179,13 +178,13 @@ def _reconsider(lists: Roll, state: SolutionInfo, rng: Stream) -> int:
             and state.loads.original[other] == home != state.assignment[other]
             and not access.is_barred(state.access, signed(other), home)
         ):
-            batch.force(state, move(state, other, home))
+            _enlist(lists, signed(other))
     return home
 
 
 @kernel
 def _push(lists: Roll, state: SolutionInfo, rng: Stream) -> int:
-    """Put a process in trouble on a machine that must then make room. Return that machine."""
+    """Enlist a process in trouble for a machine that must then make room. Return that machine."""
     length = lists.length
     drawn, targets = below(rng, length.restless + length.wasteful), 1
     if drawn < length.restless:
@@ -194,7 +193,7 @@ def _push(lists: Roll, state: SolutionInfo, rng: Stream) -> int:
     else:
         first, last = _known(lists, signed(lists.wasteful[drawn - length.restless]))
         if first == last:
-            return -1
+            return NOBODY
         process = signed(lists.known.items[first + below(rng, last - first)])
     best, lowest = Step(0, 0, 0, 0), 0
     length.trials += targets - 1
@@ -206,8 +205,8 @@ def _push(lists: Roll, state: SolutionInfo, rng: Stream) -> int:
             if is_better and groups.admits(state.seating, step):
                 best, lowest = step, change
     if best.source == best.target:
-        return -1
-    batch.force(state, best)
+        return NOBODY
+    _enlist(lists, process)
     return best.target
 
 
@@ -224,10 +223,11 @@ def work(
     length.trials = 0
     while length.trials < trials:
         length.trials += 1
-        machine, other, noise = -1, -1, 0.0
+        length.movers, to_beat, noise = 0, -least_gain, 0.0
+        guest = target = machine = other = signed(NOBODY)
         if turn < length.restless:
             if _is_restless(state, signed(lists.restless[turn])):
-                _rehouse(lists, state, rng, signed(lists.restless[turn]), -least_gain)
+                guest = signed(lists.restless[turn])
         elif turn < length.restless + length.wasteful:
             machine = signed(lists.wasteful[turn - length.restless])
         elif first < length.restless + length.wasteful:
@@ -235,13 +235,24 @@ def work(
         else:
             noise = _NOISE * uniform(rng) * below(rng, 2)
             if length.away and (below(rng, 2) or not length.restless + length.wasteful):
-                other = _reconsider(lists, state, rng)
+                drawn = signed(lists.away[below(rng, length.away)])
+                target = other = _call_home(lists, state, rng, drawn)
+                if target == NOBODY:
+                    guest, to_beat = drawn, 1
                 if length.wasteful and below(rng, 2):
                     machine = signed(lists.wasteful[below(rng, length.wasteful)])
             elif length.restless + length.wasteful:
-                machine = _push(lists, state, rng)
+                target = machine = _push(lists, state, rng)
+        # Moves are chosen and made in few places, because each adds seconds to the compilation.
+        if guest != NOBODY:
+            step, _ = _best_move(lists, state, rng, guest, to_beat)
+            if step.source != step.target:
+                _enlist(lists, guest)
+                target = step.target
+        for process in lists.movers[: length.movers]:
+            batch.force(state, move(state, signed(process), target))
         for each in (machine, other):
-            if each >= 0:
+            if each != NOBODY:
                 _relieve(lists, state, rng, each, least_gain, noise)
         if state.totals.cost <= state.totals.kept_cost and not batch.broken(state):
             keep(state)
