@@ -1,5 +1,9 @@
 """Which machines to empty, for `pack`."""
 
+import copy
+from collections.abc import Collection
+from typing import Self
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -46,10 +50,16 @@ class Closings:
         fitting = np.sort(self._room, axis=0).cumsum(axis=0) <= self._spare
         return int(fitting.all(axis=1).sum())
 
+    def without(self, machines: Collection[int]) -> Self:
+        rest, is_left = copy.copy(self), ~np.isin(self._machines, list(machines))
+        rest._machines = [machine for machine in self._machines if machine not in machines]
+        rest._cost, rest._room = self._cost[is_left], self._room[is_left]
+        return rest
+
     def choices(self, count: int) -> list[list[int]]:
         """From the roomiest to the cheapest."""
         found: dict[tuple[int, ...], float] = {}
-        for margin in _MARGINS:
+        for margin in _MARGINS if count <= self.most else ():
             for chosen in self._choose(count, self._spare - margin):
                 found[tuple(sorted(chosen))] = self._cost[chosen].sum()
         return [

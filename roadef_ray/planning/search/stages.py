@@ -82,15 +82,16 @@ class Stages(Pursuit):
         best, low, high = now, machines - now.in_use, closings.most
         count = high
         while low < high and self._searcher.time_left:
-            packed = self._packings(closings.choices(count)[:_PATIENCE], now, passing)
-            wanted = now.aims._replace(goal=machines - count)
-            if found := next((each for each in packed if each.aims <= wanted), None):
-                best, low = found, count
+            for packed in self._packings(closings, count, now, passing):
+                best = min(best, packed, key=self._merit)
+                if machines - best.in_use >= count:
+                    break
             else:
                 high = count - 1
+            low = max(low, machines - best.in_use)
             count = (low + high + 1) // 2
 
-        failures, choices = 0, [] if best is now else closings.choices(low)
+        failures, choices = 0, [] if best.in_use >= now.in_use else closings.choices(low)
         for choice in choices:
             if failures < _PATIENCE and self._least_cost(choice) < self._merit(best)[1]:
                 found = self._pursue(self._emptying(choice), now, passing)
@@ -105,10 +106,19 @@ class Stages(Pursuit):
         return self._pursue(self._emptying(empty), best, effort)
 
     def _packings(
-        self, choices: list[list[int]], now: Standing, effort: Effort
+        self, closings: Closings, count: int, now: Standing, effort: Effort
     ) -> Iterator[Standing]:
+        """Attempts to empty so many machines: the roomiest choices, then those without the
+        machines that resisted, and then a squeeze."""
+        choices, packed = closings.choices(count)[:2], now
         for choice in choices:
-            yield self._pursue(self._emptying(choice), now, effort, is_last=False)
+            yield (packed := self._pursue(self._emptying(choice), now, effort, is_last=False))
+        tried = choices[-1:]
+        for _ in range(_PATIENCE - 1):
+            resisting = {machine for each in tried for machine in each if packed.is_in_use[machine]}
+            closings = closings.without(resisting)
+            for choice in (tried := closings.choices(count)[: bool(resisting)]):
+                yield (packed := self._pursue(self._emptying(choice), now, effort, is_last=False))
         if choices and effort != "greedy":
             yield self._squeeze(self._emptying(choices[0]), now, effort)
 

@@ -56,7 +56,9 @@ class Survival:
 
     def __init__(self, aim: Aim, capacity: Table, search: Search, failures: set[object]) -> None:
         """It adds to `failures`, and does not try those again."""
-        self._aim, self._search, self._failures = replace(aim, held=capacity), search, failures
+        # With a floor nearly every machine has waste, which would distract from the stand-ins.
+        self._aim = replace(aim, held=capacity, floor=None)
+        self._search, self._failures = search, failures
 
     def improve(self, now: Standing) -> Standing:
         """Room for the worst loss often serves the others. Making it can take another's."""

@@ -184,6 +184,12 @@ def test_a_loss_that_cannot_be_survived_does_not_keep_others_from_it():
     assert [breach.machine for breach in end.unsurvived] == [0]
 
 
+def test_pack_turns_to_other_machines_where_the_cheapest_cannot_be_emptied():
+    guests = [(0, 1, {"needs": "gpu"}), *((machine, 1) for machine in (1, 2) for _ in range(4))]
+    end = reached(memory([{"memory": 10, "labels": "gpu"}, 10, 10], guests, goal="pack"))
+    assert end.aims == (0, 0, 0, 0, 1)
+
+
 def test_the_actors_squeeze_a_tight_packing_in_one_start_and_then_trim_it():
     rng, runs = random.Random(4), []
     guests = [(n % 12, rng.randint(20, 160)) for n in range(100)]
