@@ -11,6 +11,8 @@ from roadef_ray.kernels.state.solution import SolutionInfo
 # Under a cap on moves, each sweep takes only gains of at least this share of the last one's least.
 _THRESHOLD_STEP, _THRESHOLDS = 0.85, 40
 _TRIALS_PER_ROLL_ENTRY = 40
+# Where most machines keep their waste, so long a sweep would be as long again, and gain little.
+_LONG_SWEEP_TRIALS = 100_000_000
 
 
 class Relief(Heuristic):
@@ -46,8 +48,10 @@ class Reliever:
                     self._sweep_once(int(self._roll.size.max() * _THRESHOLD_STEP**step))
         before = math.inf
         while totals.cost < before and context.running():
-            before = totals.cost
+            before, began_at = totals.cost, context.trials
             self._sweep_once(0)
+            if context.trials - began_at > _LONG_SWEEP_TRIALS and self._is_mostly_wasteful:
+                break
 
     def reconsider(self, trials: int) -> None:
         context, end = self._context, self._context.trials + trials
@@ -56,6 +60,10 @@ class Reliever:
             self._work(
                 self._call_roll(), min(stretch, end - context.trials, 4 * context.slice_trials), 0
             )
+
+    @property
+    def _is_mostly_wasteful(self) -> bool:
+        return bool((self._state.loads.waste > 0).mean() > 0.5)
 
     def _sweep_once(self, least_gain: int) -> None:
         turn, turns = 0, self._call_roll()
