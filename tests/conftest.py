@@ -24,7 +24,7 @@ def pytest_collection_modifyitems(items):
         shares = any(fixture.scope == "module" for fixture in fixtures)
         if shares and not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group(item.path.stem))
-    items.sort(key=lambda item: not item.get_closest_marker("slow"))
+    items.sort(key=lambda item: "compiled" not in item.fixturenames)
 
 
 @pytest.fixture(autouse=True)

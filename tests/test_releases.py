@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.support import ROOT
 
 
@@ -11,6 +13,7 @@ def test_a_program_and_a_portfolio_of_the_first_release_still_run(compiled, tmp_
     assert done.stdout.split() == ["iterations", "Descent-0", "adaptive-0"], done.stderr
 
 
+@pytest.mark.slow
 def test_a_program_that_plans_and_bounds_with_the_second_release_still_runs(tmp_path):
     folder = ROOT / "tests/release_548f0e9"
     command = [sys.executable, folder / "program.py", folder / "cluster.yaml"]

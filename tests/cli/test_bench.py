@@ -30,6 +30,7 @@ def bench(tmp_path, monkeypatch):
     return bench
 
 
+@pytest.mark.slow
 def test_results_are_verified_scored_and_not_made_twice(bench, tmp_path):
     peers = [f"--peer={sys.executable} peer.py {answer}" for answer in ("0,2,0", "0,0,0")]
     table, (ours, lazy, wrong) = bench(*peers)
@@ -58,6 +59,7 @@ def test_bad_input_is_refused(bench, options, message):
         bench(*options)
 
 
+@pytest.mark.slow
 def test_seeds_are_summed_up_and_emulated_runs_are_called_so(bench):
     table, rows = bench("-t", 1, "--emulate", 1, "-s", 1, "-s", 2, "-s", 3)
     assert {row["solver"] for row in rows} == {"default, 1 emulated"}

@@ -69,6 +69,7 @@ def test_standard_input_takes_a_cluster_file():
     assert piped(example.read_text(), "plan", "-").stdout == invoke("plan", example).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exports", [(PROXMOX, RULES), (KUBERNETES,)], ids=["pve", "k8s"])
 def test_every_command_takes_a_folder_and_none_passes_a_secret_on(tmp_path, exports):
     (folder := tmp_path / "in").mkdir()

@@ -98,6 +98,7 @@ def test_a_cluster_file_and_a_plan_of_format_1_open():
     assert "2 moves and 1 first placing" in Path(invoke("report", "run").stdout.strip()).read_text()
 
 
+@pytest.mark.slow
 def test_an_ordinary_cluster_needs_neither_numba_nor_ray():
     invoke("generate", "c.yaml", "--processes", 60, "--machines", 6)
     done = run("plan", "c.yaml", "--goal", "even", prefix=["env", "PYTHONPROFILEIMPORTTIME=1"])

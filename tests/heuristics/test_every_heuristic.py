@@ -37,6 +37,7 @@ def search(name, instance, iterations, seed=0):
     return context.best()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVERY)
 def test_it_closes_most_of_the_gap_and_repeats_with_its_seed(name, small):
     first, again, other = (search(name, small, 1_000_000, seed) for seed in (1, 1, 2))
@@ -45,6 +46,7 @@ def test_it_closes_most_of_the_gap_and_repeats_with_its_seed(name, small):
     assert first.same_as(again) and not first.same_as(other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVERY)
 def test_its_offers_are_true_on_tangled_instances(name):
     instances = [tangled_instance(seed, 2 ** (8 + 2 * seed), 2**seed + 1) for seed in range(12)]
@@ -52,6 +54,7 @@ def test_its_offers_are_true_on_tangled_instances(name):
     assert sum(gain > 0 for gain in gains) >= 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVERY)
 @pytest.mark.parametrize(
     "change",

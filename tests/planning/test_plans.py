@@ -80,6 +80,7 @@ def test_every_shared_case_gets_the_plan_that_it_expects(name, count):
         ]
 
 
+@pytest.mark.slow
 @needs_shared
 def test_a_real_cluster_is_relieved_in_the_fewest_moves():
     cluster = rr.read_cluster(SHARED / "bytedance/cluster.yaml")
@@ -87,6 +88,7 @@ def test_a_real_cluster_is_relieved_in_the_fewest_moves():
     assert (plan.moves, plan.least_moves, plan.optimal, plan.goal_met) == (101, 101, True, True)
 
 
+@pytest.mark.slow
 def test_a_generated_cluster_is_mended_in_the_fewest_moves():
     plan = rr.plan(rr.Cluster(**generate_cluster(3_000, 250)))
     assert plan.optimal and not plan.unresolved and plan.moves == plan.least_moves > 50

@@ -64,6 +64,7 @@ def test_check_agrees_with_the_challenges_checker(tmp_path):
         assert case["breaks"] or verdict["cost"] == case["cost"]
 
 
+@pytest.mark.slow
 @needs_shared
 def test_initial_costs_and_bounds_of_the_official_instances():
     rows = reference_rows()

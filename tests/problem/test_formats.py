@@ -126,6 +126,7 @@ WORDS = st.sampled_from(["", "-1", "1e999", "nan", "1e3", "0", "9" * 30, "٣", "
 EDITS = st.lists(st.tuples(st.integers(0, 200), WORDS | st.text(max_size=4)), max_size=4)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(edits=EDITS, junk=st.binary(max_size=3), at=st.integers(0, len(MODEL)))
 def test_a_damaged_model_is_read_or_refused_but_never_crashes(edits, junk, at, tmp_path_factory):

@@ -46,6 +46,7 @@ def proven(instance, **settings):
     return context.proven_bound, true_cost(instance, context.best().assignment)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(15))
 def test_enumeration_finds_what_the_evaluator_finds(seed):
     instance = tiny(seed, machines=3, processes=5)
@@ -53,6 +54,7 @@ def test_enumeration_finds_what_the_evaluator_finds(seed):
     assert optimum(instance) == min(verdict.cost for verdict in verdicts if verdict.feasible)
 
 
+@pytest.mark.slow
 def test_the_relaxation_never_passes_the_optimum_and_often_beats_the_reports_bound():
     better = 0
     for instance in map(tiny, range(30)):
@@ -77,6 +79,7 @@ def test_no_multipliers_give_a_false_bound(seed):
     assert relaxation.price(Multipliers(*(np.full(each, np.nan) for each in shapes))) is None
 
 
+@pytest.mark.slow
 def test_branch_and_cut_proves_the_optimum_wherever_it_is_trusted():
     trusted = [i for i in map(tiny, range(100)) if whole.is_within_reach(Relaxation(i, 1))]
     assert 40 < len(trusted) < 100

@@ -63,6 +63,7 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(kept, tmp_path):
     assert not re.search(r'<script|<img|<link|href="[^#]|url\([^#]', page)
 
 
+@pytest.mark.slow
 def test_the_report_stays_small_with_5000_machines(tmp_path):
     rr.solve(rr.generate(10_000, 5_000), run_dir=tmp_path, target_gap=0.9999)
     with (tmp_path / "trace.csv").open("a") as trace:

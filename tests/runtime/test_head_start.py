@@ -3,6 +3,8 @@
 import time
 from unittest.mock import Mock
 
+import pytest
+
 import roadef_ray as rr
 from roadef_ray.heuristics.pool import Pool, Solution
 from roadef_ray.heuristics.priced.divided import borrowing
@@ -13,6 +15,7 @@ from roadef_ray.runtime.messages import Job
 from roadef_ray.runtime.news import News
 
 
+@pytest.mark.slow
 def test_actors_go_on_with_the_divided_anneal_that_the_head_start_began(monkeypatch):
     instance = rr.generate(8_000, 800, 6, seed=1)
     start = Solution(instance.original, rr.evaluate(instance).cost)

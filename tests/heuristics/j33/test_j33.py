@@ -68,6 +68,7 @@ def test_a_deep_shake_is_the_best_of_its_samples(medium):
     assert true_cost(medium, deep.state.assignment) == min(costs) < max(costs)
 
 
+@pytest.mark.slow
 def test_hill_climbing_stops_at_the_first_step_and_steepest_descent_looks_on(medium):
     context, found = alone(medium), {}
     for kind in ("first", "best", "block"):
@@ -80,6 +81,7 @@ def test_hill_climbing_stops_at_the_first_step_and_steepest_descent_looks_on(med
     assert max(found["best"][1], found["block"][1]) < found["first"][1] < 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("aspiration", [True, False])
 def test_a_tabu_step_is_refused_unless_it_gives_a_new_best(aspiration):
     instance = rr.Instance(

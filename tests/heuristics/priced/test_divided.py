@@ -36,6 +36,7 @@ def pool_of(instance, assignment=None):
     return Pool(Solution(assignment, true_cost(instance, assignment)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_a_part_judges_each_step_as_the_whole_does(seed):
     instance = tangled_instance(seed, machines=8, processes=24)
@@ -98,6 +99,7 @@ def test_a_lease_does_not_grow_with_the_instance():
     assert lent(8_000) < 1.4 * lent(4_000)
 
 
+@pytest.mark.slow
 def test_the_gains_of_several_actors_add_up_and_are_credited(large):
     """Each has the same budget of trials, and they take turns."""
 
@@ -120,6 +122,7 @@ def test_the_gains_of_several_actors_add_up_and_are_credited(large):
     assert min(four.saved[str(n)] for n in range(4)) > gained / 10
 
 
+@pytest.mark.slow
 def test_a_short_run_builds_on_a_start_that_it_could_not_reach(large):
     def search(trials, start=None):
         context = alone(large, trials, link=LocalLink(pool_of(large, start)))
@@ -149,6 +152,7 @@ def test_an_actor_that_joins_late_only_works_on_the_pools_best(medium, monkeypat
     assert pool.best.cost < pool.start.cost
 
 
+@pytest.mark.slow
 def test_emulated_actors_each_get_the_whole_time_and_pay_for_messages(large):
     one, four = (emulate(large, [Adaptive()] * n, 0.5, seed=1) for n in (1, 4))
     assert true_cost(large, four.assignment) == four.cost < one.cost
@@ -168,6 +172,7 @@ def test_an_emulated_run_says_when_the_pool_was_late(large, monkeypatch):
     assert emulate(large, [Adaptive()], 0.2, seed=1).seconds > 0.5
 
 
+@pytest.mark.slow
 def test_a_long_anneal_gives_interim_solutions_and_stays_hot(large):
     pool, costs = pool_of(large), []
     context = alone(large, 25_000_000, link=LocalLink(pool))

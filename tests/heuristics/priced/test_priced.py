@@ -31,6 +31,7 @@ def best_cost(heuristic, instance, iterations):
     return true_cost(instance, context.best().assignment)
 
 
+@pytest.mark.slow
 def test_priced_capacity_passes_through_full_machines():
     """The big process fits only once both small ones have left, and they have nowhere to wait."""
     instance = rr.Instance(
@@ -43,6 +44,7 @@ def test_priced_capacity_passes_through_full_machines():
     assert best_cost(PricedAnnealing(), instance, 100_000) == 0
 
 
+@pytest.mark.slow
 def test_priced_dependencies_move_services_that_need_each_other():
     instance = rr.Instance(
         capacity=[[10], [10]],
@@ -94,6 +96,7 @@ def test_merging_takes_the_better_parts_and_spares_the_constraints():
     assert state.totals.kept_cost == true_cost(instance, state.kept) == 4
 
 
+@pytest.mark.slow
 def test_the_search_does_not_depend_on_the_unit_of_cost(medium):
     # On the small instance, one lucky placement changes the gap threefold.
     weights = ("load_weight", "process_move_weight", "service_move_weight", "machine_move_weight")
@@ -108,6 +111,7 @@ def test_the_search_does_not_depend_on_the_unit_of_cost(medium):
     assert dear / 1000 == pytest.approx(plain, rel=0.3)
 
 
+@pytest.mark.slow
 @needs_shared
 def test_the_search_finds_the_optimum_of_every_tiny_case(tmp_path):
     cases = shared_cases("optimum-cases.jsonl")
@@ -144,6 +148,7 @@ def test_reheating_builds_on_a_solution_and_never_returns_a_worse_one():
     assert costs == sorted(costs, reverse=True) and costs[-1] < costs[0]
 
 
+@pytest.mark.slow
 def test_a_dear_service_move_cost_is_brought_down_from_where_an_anneal_left_it(medium):
     instance = medium.replace(service_move_weight=rr.evaluate(medium).cost // 200)
     annealer = Annealer(context := alone(instance, 10**9))
@@ -169,6 +174,7 @@ def test_where_moves_are_dear_no_short_anneal_is_careless_of_them(medium, monkey
     assert schedules == {LEAN, THRIFTY}
 
 
+@pytest.mark.slow
 def test_dear_moves_do_not_trap_the_search_in_the_thriftiest_schedule():
     costs = np.random.default_rng(1).integers(1, 10, 5000)
     instance = rr.generate(5000, 100, 6, 2).replace(

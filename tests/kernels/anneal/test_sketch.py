@@ -13,6 +13,7 @@ from roadef_ray.kernels.anneal.sieve import sift
 from tests.support import alone, tangled_instance, true_cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("resources", [3, 20])
 def test_the_sieve_passes_just_the_exchanges_that_gain(resources):
     instance = rr.generate(64, 8, resources)

@@ -36,6 +36,7 @@ def test_an_unwritable_cache_falls_back_to_one_shared_folder(folder_of, tmp_path
     assert folder_of().parent.name.startswith("roadef-ray-cache-")
 
 
+@pytest.mark.slow
 def test_another_install_loads_the_same_cache_without_the_lock(tmp_path):
     script = """
 import sys, numpy as np

@@ -96,6 +96,7 @@ def after(state, step):
     return assignment
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("machines", "processes"), [(5, 14), (40, 30)])
 @pytest.mark.parametrize("seed", range(6))
 def test_the_verifiers_agree_with_the_evaluator(seed, machines, processes):
@@ -117,6 +118,7 @@ def test_the_verifiers_agree_with_the_evaluator(seed, machines, processes):
     assert taken
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 3, 5, 7])
 def test_the_batch_verifier_counts_the_breaches_of_groups(seed):
     instance = limited_instance(seed, 5, 14)

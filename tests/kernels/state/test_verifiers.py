@@ -50,12 +50,14 @@ def walk(instance, trials, seed=0):
     return seen
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(instance=INSTANCES)
 def test_any_run_of_steps_agrees_with_the_evaluator(instance):
     walk(instance, 150)
 
 
+@pytest.mark.slow
 def test_the_walks_meet_every_hard_case():
     met = Counter()
     for seed in range(25):
@@ -72,6 +74,7 @@ def test_the_walks_meet_every_hard_case():
     assert min(met[case] for case in cases) >= 10, met
 
 
+@pytest.mark.slow
 def test_tables_with_shared_columns_are_still_exact(monkeypatch):
     monkeypatch.setattr(census, "_CELLS_PER_PROCESS", 1)
     for seed in range(15):
@@ -92,6 +95,7 @@ def test_tables_grow_with_the_processes_not_with_services_times_machines():
     assert solution_info(instance).services.on_machine.counts.size <= 128 * 40_000
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(instance=INSTANCES)
 def test_the_batch_verifier_follows_infeasible_states(instance):

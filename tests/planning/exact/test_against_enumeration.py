@@ -33,12 +33,14 @@ def programs_only(monkeypatch):
     monkeypatch.setattr(planner, "greedy_moves", lambda *_: [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["none", *RULES])
 def test_each_rule_alone(rule, programs_only):
     clusters = [with_rules(random_cluster(seed, 3, 4), [rule], seed) for seed in range(10)]
     assert sum(map(is_proven_and_true, clusters)) >= 7
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(st.integers(0, 10**6), st.sets(st.sampled_from(RULES)), st.sampled_from([(2, 5), (3, 4)]))
 def test_rules_mixed(seed, rules, shape):

@@ -56,6 +56,7 @@ DRAINING = {"memory": 10, "state": "drain"}
 PAIR, TOGETHER = {"groups": "pair"}, {"pair": {"together": True}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", [*([rule] for rule in RULES), list(RULES)], ids="+".join)
 def test_a_generated_cluster_is_mended(rules):
     cluster = rr.Cluster(**generate_cluster(700, 60, seed=3, rules=rules, fullness=0.7))
@@ -82,6 +83,7 @@ def with_more_rules(seed, machines, processes):
     return rr.Cluster(**described | {"goal": goal, "survive": seed % 4 == 0})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_an_end_state_breaks_nothing_that_a_safe_order_cannot(seed):
     cluster = with_more_rules(seed, 8, 40)

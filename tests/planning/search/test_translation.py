@@ -20,6 +20,7 @@ def limited_instance(described, **options):
     return Translation(cluster).task(Standing(cluster), aim, **options).instance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_the_kernels_agree_with_the_evaluator_under_limits(seed):
     instance = limited_instance(random_cluster(seed, 5, 14), in_any_order=seed % 3 == 0)

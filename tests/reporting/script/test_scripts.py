@@ -71,6 +71,7 @@ class Proxmox:
         return output
 
 
+@pytest.mark.slow
 def test_it_carries_the_plan_out_once(tmp_path):
     pve = Proxmox(tmp_path)
     pve.change(version=8)
@@ -88,6 +89,7 @@ def test_it_carries_the_plan_out_once(tmp_path):
     assert "done" in pve.run() and len(pve.state["orders"]) == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "options", "message"),
     [
@@ -104,6 +106,7 @@ def test_it_stops_at_a_failure_though_pvesh_exits_0(tmp_path, fault, options, me
     assert len(pve.state["orders"]) == 1
 
 
+@pytest.mark.slow
 def test_after_ctrl_c_it_waits_for_what_is_under_way_and_goes_on(tmp_path):
     pve = Proxmox(tmp_path, [{"100": "b"}, {"101": "c"}, {"100": "a"}])
     pve.change(faults={"lxc/101": "hangs"})
@@ -117,6 +120,7 @@ def test_after_ctrl_c_it_waits_for_what_is_under_way_and_goes_on(tmp_path):
     assert pve.places == "acaaac"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("row", "fields", "message", "may_be_allowed"),
     [
@@ -135,6 +139,7 @@ def test_it_refuses_a_cluster_that_has_changed(tmp_path, row, fields, message, m
     pve.run("--allow-changes", "--dry-run", status=0 if may_be_allowed else 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("id", "found", "message"),
     [
@@ -192,6 +197,7 @@ def test_downtime_on_kubernetes_is_marked(tmp_path):
     assert "4 moves, 2 with downtime" in lines[1]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("shellcheck"), reason="shellcheck is not installed")
 def test_shellcheck_finds_nothing(tmp_path):
     hostile_proxmox(tmp_path)
