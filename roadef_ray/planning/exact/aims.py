@@ -74,7 +74,7 @@ class Aimed:
         nudge: Terms | None = None,
         enough: float = 0,
     ) -> Found:
-        """To within one unit. It goes again whenever a loss turns out to matter."""
+        """To within one unit. It goes again whenever rounding or a loss turns out to matter."""
         program, losses, until = self.program, self._losses, time.monotonic() + budget.seconds
         given = program.values(start.placement) if start else None
         bound, fallback = 0.0, None
@@ -91,6 +91,8 @@ class Aimed:
                 return Found(None if bound == math.inf else fallback, bound)
             placement = program.placement(solved.values)
             end = Standing(program.cluster, placement, losses.failover(solved.values, placement))
+            if program.cut_off_near_fits(solved.values, end):
+                continue
             overlooked = [
                 machine
                 for machine, loss in end.failover.items()
@@ -126,23 +128,21 @@ class Aimed:
         return terms
 
     def _keep_to(self, line: Line) -> None:
-        program = self.program
+        program, scales = self.program, self.program.scales
         for machine, amounts in enumerate(line.rounded):
             for resource, amount in enumerate(amounts):
-                load = program.load(machine, resource)
                 if line.is_floor:
-                    least = amount * program.scales.amount[resource] - program.scales.slack(
-                        resource
-                    )
-                    self._model.require(load, least=least)
+                    least = amount * scales.amount[resource] - scales.slack(resource)
+                    self._model.require(program.load(machine, resource), least=least)
                     continue
-                limit = program.limit(machine, resource, amount)
                 if program.cluster.goal == "pack":
-                    # The same, but the relaxation then knows that room takes a machine in use.
-                    daemons = {v: n for v, n in load.items() if program.on[machine][v].like.daemon}
-                    own = sum(n * self._model.most(v) for v, n in daemons.items())
-                    in_use = {program.in_use[machine]: min(0, own - limit)}
-                    self._model.require(
-                        load | in_use, most=own + 2 * program.scales.slack(resource)
-                    )
-                self._model.require(load, most=limit)
+                    self._charge_for_room(machine, resource, amount)
+                program.keep_within(machine, resource, amount)
+
+    def _charge_for_room(self, machine: int, resource: int, most: int) -> None:
+        """It forbids nothing more, but tells the relaxation that room takes a machine in use."""
+        program, load = self.program, self.program.load(machine, resource)
+        daemons = (v for v in load if program.on[machine][v].like.daemon)
+        own = sum(load[variable] * self._model.most(variable) for variable in daemons)
+        in_use = {program.in_use[machine]: min(0, own - program.limit(machine, resource, most))}
+        self._model.require(load | in_use, most=own + 2 * program.scales.slack(resource))

@@ -38,6 +38,8 @@ class Program:
                     self.on[machine][variable] = lot
         # By machine and resource that begin over capacity: whether they end so.
         self.overloaded: dict[tuple[int, int], int] = {}
+        # The exact limits that rounded rows stand for: machine, resource, amount, and an excuse.
+        self._rounded: list[tuple[int, int, int, int | None]] = []
         for machine in range(len(self.cluster.machines)):
             for resource in range(len(self.cluster.resources)):
                 self._keep_capacity(machine, resource)
@@ -82,6 +84,34 @@ class Program:
             return most * scale + slack
         load = self.start.load[machine][resource]
         return max(most * scale - _MARGIN, (load <= most) * load * scale + slack)
+
+    def keep_within(
+        self, machine: int, resource: int, most: int, excuse: int | None = None
+    ) -> None:
+        """Unless the `excuse` is set, which allows the load that the machine began with."""
+        load, scale = self.load(machine, resource), self.scales.amount[resource]
+        if excuse is not None:
+            excess = (self.start.load[machine][resource] - most) * scale
+            load[excuse] = -math.ceil(excess + _MARGIN * (scale < 1))
+        self.model.require(load, most=self.limit(machine, resource, most))
+        if scale < 1:
+            self._rounded.append((machine, resource, most, excuse))
+
+    def cut_off_near_fits(self, values: Sequence[float], end: Standing) -> bool:
+        """Forbid the fillings that pass a limit by less than the solver sees, if there are any."""
+        passed = [
+            (machine, resource, excuse)
+            for machine, resource, most, excuse in self._rounded
+            if end.load[machine][resource] > most and (excuse is None or values[excuse] < 0.5)
+        ]
+        for machine, resource, excuse in passed:
+            filling = {v: round(values[v]) for v in self.load(machine, resource) if values[v] > 0.5}
+            has_all = {self.model.variable(1): each for each in filling.items()}
+            for flag, (variable, count) in has_all.items():
+                self.model.require({variable: 1, flag: -self.model.most(variable)}, most=count - 1)
+            row = dict.fromkeys(has_all, 1.0) | ({} if excuse is None else {excuse: -1})
+            self.model.require(row, most=len(has_all) - 1)
+        return bool(passed)
 
     def arrivals(self, machine: int, among: Iterable[int] | None = None) -> list[int]:
         lot_of = self.on[machine]
@@ -152,5 +182,4 @@ class Program:
         if began > capacity:
             self.overloaded[machine, resource] = flag = self.model.variable(1)
             self.none_if(flag, arriving)
-            load |= {flag: -math.ceil((began - capacity) * scale + _MARGIN * (scale < 1))}
-        self.model.require(load, most=limit)
+        self.keep_within(machine, resource, capacity, self.overloaded.get((machine, resource)))

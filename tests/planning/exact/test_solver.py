@@ -53,7 +53,8 @@ def test_a_deadlock_that_is_not_ruled_out_is_not_called_proven():
 def test_amounts_finer_than_the_solver_break_no_rule():
     hosts, tera = [{"memory": 10**13, "state": "drain"}, 10**12, 2 * 10**12], 10**12
     guests = [(0, tera // 2), (0, tera // 2 + 1), (2, 2 * tera - 7), (2, 1)]
-    assert len(rr.plan(memory(hosts, guests)).unresolved) == 1
+    plan = rr.plan(memory(hosts, guests))
+    assert len(plan.unresolved) == 1 and plan.optimal
     guests[1] = (0, tera // 2)
     assert not rr.plan(memory(hosts, guests)).unresolved
 
