@@ -109,6 +109,15 @@ refuse() {
     exit 2
 }
 
+# The lock is on the script's own file, and ends with the run. Not every system has flock.
+require_no_other_run() {
+    local status=0
+    [[ ! $dry_run && -f $0 ]] || return 0
+    exec 9<"$0"
+    flock -n 9 2>/dev/null || status=$?
+    ((status != 1)) || stop "this script is running already"
+}
+
 # Sets up what both kinds of script need. The arguments are the programs that it calls.
 begin() {
     local program
@@ -121,6 +130,7 @@ begin() {
     for program; do
         command -v "$program" >/dev/null || refuse "this script needs $program"
     done
+    require_no_other_run
     trap '' PIPE
     trap finish EXIT
     trap interrupt INT TERM HUP

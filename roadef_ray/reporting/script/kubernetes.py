@@ -62,10 +62,10 @@ def _plan_lines(plan: Plan, export: KubernetesExport, live: list[Pod]) -> list[s
         """A pod that needs another beside it goes after that one."""
         return move.target, bool(export.pods[move.process].spec.affinity.pod_affinity.required)
 
-    ready, lines = Counter(pod.workload for pod in live if pod.is_ready), []
+    ready, lines = Counter(_replicas(pod) for pod in live if pod.is_ready), []
     for number, batch in enumerate(plan.batches, start=1):
         lines.append(call("batch", remark=str(number)))
-        leaving = Counter(p.workload for m in batch if (p := export.pods[m.process]).is_ready)
+        leaving = Counter(_replicas(p) for m in batch if (p := export.pods[m.process]).is_ready)
         for _, moves in groupby(sorted(batch, key=step), key=step):
             lines.append("step")
             for move in moves:
@@ -73,11 +73,20 @@ def _plan_lines(plan: Plan, export: KubernetesExport, live: list[Pod]) -> list[s
                 marks = []
                 if move.source and not pod.controller:
                     marks.append("DOWNTIME: nothing replaces it")
-                elif pod.is_ready and ready[pod.workload] <= leaving[pod.workload]:
+                elif pod.is_ready and ready[_replicas(pod)] <= leaving[_replicas(pod)]:
                     marks.append("DOWNTIME: no other replica is ready")
                 places = move.source or "", move.target
                 lines.append(call("move", pod.name, *places, *marks, remark=move.reason))
     return lines
+
+
+def _replicas(pod: Pod) -> tuple[str | None, str]:
+    """A Deployment and a StatefulSet may have the same name."""
+    return pod.workload, _owner_kind(pod)
+
+
+def _owner_kind(pod: Pod) -> str:
+    return pod.controller.kind if pod.controller else ""
 
 
 def _owner(pod: Pod) -> str:
@@ -85,8 +94,8 @@ def _owner(pod: Pod) -> str:
 
 
 def _pod_line(pod: Pod) -> str:
-    kind, state = pod.controller.kind if pod.controller else "", "ready" * pod.is_ready
-    return call("pod", pod.name, pod.metadata.uid, kind, _owner(pod), state)
+    state = "ready" * pod.is_ready
+    return call("pod", pod.name, pod.metadata.uid, _owner_kind(pod), _owner(pod), state)
 
 
 def _taints(node: Node) -> str:

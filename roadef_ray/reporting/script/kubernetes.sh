@@ -29,7 +29,8 @@ move() {
     add_move "$1" "$2" "$3" "${4:-}"
 }
 
-kube() { kubectl "${context[@]}" --request-timeout=120s "$@"; }
+# Without the lock, which a browser that is started for a login would keep.
+kube() { kubectl "${context[@]}" --request-timeout=120s "$@" 9<&-; }
 
 look_at_nodes() {
     local name cordoned ready taints taint hard

@@ -205,9 +205,9 @@ order() {
     restart:*) options=(--restart 1) ;;
     offline:qemu/*) options=(--with-local-disks 1) ;;
     esac
-    # In a session of its own, so that Ctrl-C does not break a migration off.
+    # In a session of its own, so that Ctrl-C does not break a migration off; and without the lock.
     setsid --wait pvesh create "/nodes/${sources[move]}/${ids[move]}/migrate" \
-        --target "${targets[move]}" "${options[@]}" >"$logs/$move" 2>&1 </dev/null &
+        --target "${targets[move]}" "${options[@]}" >"$logs/$move" 2>&1 </dev/null 9<&- &
     jobs[move]=$!
 }
 

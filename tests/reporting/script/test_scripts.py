@@ -107,11 +107,12 @@ def test_it_stops_at_a_failure_though_pvesh_exits_0(tmp_path, fault, options, me
 
 
 @pytest.mark.slow
-def test_after_ctrl_c_it_waits_for_what_is_under_way_and_goes_on(tmp_path):
+def test_it_runs_alone_and_after_ctrl_c_waits_for_what_is_under_way_and_goes_on(tmp_path):
     pve = Proxmox(tmp_path, [{"100": "b"}, {"101": "c"}, {"100": "a"}])
     pve.change(faults={"lxc/101": "hangs"})
     running = pve.start()
     wait_until(lambda: '"lock": "migrate"}, {"id": "qemu/102"' in (tmp_path / "state").read_text())
+    assert "running already" in pve.run(status=1)
     os.killpg(running.pid, signal.SIGINT)
     assert "under way: 101-g" in running.communicate(timeout=60)[0] and running.returncode == 130
     pve.change(events=[{"in": 3, "id": "lxc/101", "set": {"node": "c", "lock": ""}}])
@@ -195,6 +196,13 @@ def test_downtime_on_kubernetes_is_marked(tmp_path):
     marked = [line for line in lines if line.startswith("    move ") and "DOWNTIME" in line]
     assert len(marked) == 2 and not any("web" in line for line in marked)
     assert "4 moves, 2 with downtime" in lines[1]
+
+
+def test_a_namesake_of_another_kind_is_no_replica(tmp_path):
+    pods = pod("db-0", "a", "StatefulSet"), pod("db-x", "b")
+    cluster = read(tmp_path, listing(node("a"), node("b"), *pods))
+    rr.write_script(tmp_path / "k8s.sh", plan_of(cluster, [{"x/db-0": "b"}]))
+    assert "1 move, 1 with downtime" in (tmp_path / "k8s.sh").read_text()
 
 
 @pytest.mark.slow
