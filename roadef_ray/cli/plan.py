@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from roadef_ray.basics.errors import InputError
-from roadef_ray.cli.reading import aim_options, cluster_options, read_with_options
+from roadef_ray.cli.reading import cluster_options, read_with_options
 from roadef_ray.cli.running import run_options, run_settings
 
 if TYPE_CHECKING:
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
 @click.command("plan")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@aim_options
 @cluster_options
 @click.option("-o", "--output", metavar="FILE", help="Store the plan's JSON.")
 @click.option("--after", metavar="FILE", help="Store the cluster as it will be.")

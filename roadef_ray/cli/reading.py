@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 Command = Callable[..., None]
 
-_AIM_OPTIONS = (
+_OPTIONS = (
     click.option("--goal", metavar="even|level|relieve|pack", help="In place of the file's."),
     click.option(
         "--ceiling",
@@ -19,8 +19,6 @@ _AIM_OPTIONS = (
         metavar="[RESOURCE=]SHARE",
         help="As 90% or cpu=90%. Repeatable.",
     ),
-)
-_CLUSTER_OPTIONS = (
     click.option("--max-moves", metavar="N", help="A cap on the moves."),
     click.option("--drain", multiple=True, metavar="NAME", help="Empty this machine. Repeatable."),
     click.option("--pin", multiple=True, metavar="NAME", help="Keep this process. Repeatable."),
@@ -33,21 +31,13 @@ _CLUSTER_OPTIONS = (
         multiple=True,
         metavar="REASON",
         help="Kubernetes: move pods that are pinned for no-controller, job, local-data, "
-        "annotation, budget, custom-controller or custom-scheduler. Repeatable.",
+        "annotation, budget or custom-scheduler. Repeatable.",
     ),
 )
 
 
-def aim_options(command: Command) -> Command:
-    return _with(_AIM_OPTIONS, command)
-
-
 def cluster_options(command: Command) -> Command:
-    return _with(_CLUSTER_OPTIONS, command)
-
-
-def _with(options: Sequence[Callable[[Command], Command]], command: Command) -> Command:
-    for option in reversed(options):
+    for option in reversed(_OPTIONS):
         command = option(command)
     return command
 
@@ -55,16 +45,11 @@ def _with(options: Sequence[Callable[[Command], Command]], command: Command) -> 
 def read_with_options(files: Sequence[str], options: dict[str, Any]) -> "Cluster":
     """It takes the options above out of `options`."""
     from roadef_ray import read_cluster
-    from roadef_ray.cluster.files.proxmox.export import ProxmoxExport
 
     cluster = read_cluster(*files, size=options.pop("size"), release=options.pop("release"))
-    pins = options.pop("pin")
-    if isinstance(cluster.export, ProxmoxExport):
-        guests = {str(vmid): guest.process for vmid, guest in cluster.export.guests.items()}
-        pins = [guests.get(name, name) for name in pins]
-    changes = {key: options.pop(key, None) for key in ("goal", "max_moves", "drain", "survive")}
-    cluster = cluster.replace(pin=pins, **changes)
-    for text in options.pop("ceiling", ()):
+    keys = "goal", "max_moves", "drain", "pin", "survive"
+    cluster = cluster.replace(**{key: options.pop(key) for key in keys})
+    for text in options.pop("ceiling"):
         for entry in re.split(r",(?=[^,]*=)", text):
             resource, _, share = entry.rpartition("=")
             cluster = cluster.replace(ceiling={resource: share} if resource else share)

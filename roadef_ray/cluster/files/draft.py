@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.files.exported import ExportedCluster
 
 Row = dict[str, Any]
 
@@ -29,6 +30,8 @@ class Draft:
         self.processes: dict[str, Row] = {}
         self.services: dict[str, Row] = {}
         self.groups: dict[str, Row] = {}
+        self.stopped: set[str] = set()
+        self.short_names: dict[str, list[str]] = defaultdict(list)
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.left_out: dict[tuple[str, str], list[str]] = defaultdict(list)
@@ -83,7 +86,7 @@ class Draft:
         return name
 
     def cluster(self) -> Cluster:
-        cluster = Cluster(
+        cluster = ExportedCluster(
             resources=self.resources,
             machines=self.machines.values(),
             processes=self.processes.values(),
@@ -94,7 +97,16 @@ class Draft:
         pins = {each.name: self._pins[each.name] for each in cluster.processes if each.pinned}
         cluster.pin_reasons = {name: ", and ".join(reasons) for name, reasons in pins.items()}
         cluster.notes = (*self.notes, *self._account(pins))
-        return cluster
+        cluster.stopped = frozenset(self.stopped)
+        cluster.short_names = {k: v for k, v in self.short_names.items() if k not in self.processes}
+        cluster.left_out = {
+            name: reason
+            for (_, reason), names in self.left_out.items()
+            for name in names
+            if name not in self.machines and name not in self.processes
+        }
+        # The goal and the drains so far decide about the stopped guests too.
+        return cluster.replace()
 
     def _account(self, pins: dict[str, list[str]]) -> Iterable[str]:
         for (noun, reason), names in self.left_out.items():

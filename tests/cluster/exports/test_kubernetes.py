@@ -107,7 +107,7 @@ def annotated(key, value):
     [
         ({"owner": None}, "no-controller"),
         ({"owner": "Job"}, "job"),
-        ({"owner": "Workflow"}, "custom-controller"),
+        ({"owner": "Workflow", "restartPolicy": "Never"}, "job"),
         ({"schedulerName": "volcano"}, "custom-scheduler"),
         ({"volumes": [{"name": "v", "emptyDir": {}}]}, "local-data"),
         ({"volumes": [{"name": "v", "hostPath": {"path": "/"}}]}, "local-data"),
@@ -121,6 +121,22 @@ def test_a_pod_that_eviction_would_harm_is_pinned_until_released(cluster_of, fie
     assert f"--release {word}" in cluster_of(*items).pin_reasons["x/p"]
     released = cluster_of(*items, release=[word])
     assert targets(released, "x/p") == OTHERS and "released" in released.notes[-1]
+
+
+def test_pods_of_operators_of_rollouts_and_on_gke_move(cluster_of):
+    def revision(number):
+        owner = {"kind": "ReplicaSet", "name": f"shop-r{number}", "controller": True}
+        return {"ownerReferences": [owner], "labels": {"rollouts-pod-template-hash": f"r{number}"}}
+
+    cluster = cluster_of(
+        pod("kafka-0", "a1", "StrimziPodSet"),
+        pod("web-1", "a1", schedulerName="gke.io/optimize-utilization-scheduler"),
+        *(pod(f"shop-{number}", "a1", metadata=revision(number)) for number in (1, 2)),
+    )
+    assert all(targets(cluster, each.name) == OTHERS for each in cluster.processes)
+    assert cluster.notes[-1] == "1 pod (x/kafka-0): its StrimziPodSet is trusted to replace it"
+    pinned = cluster.replace(pin="x/shop").processes
+    assert [each.name for each in pinned if each.pinned] == ["x/shop-1", "x/shop-2"]
 
 
 def test_budgets_say_how_many_go_at_once(cluster_of):

@@ -88,11 +88,47 @@ def test_a_stopped_guest_moves_for_a_drain_and_not_for_its_tags(tmp_path):
         guest(100, "a", tags="plb_anti_affinity_x"),
         guest(101, "a", tags=f"{tags};plb_pin_c", status="stopped", template=1),
         guest(102, "b", tags="plb_affinity_y"),
+        guest(103, "a", tags="plb_anti_affinity_x", status="stopped", hastate="stopped"),
     )
     cluster = read(tmp_path, rows).replace(goal="relieve")
     assert rr.plan(cluster).moves == 0
     drained = rr.plan(cluster.replace(drain=["a"]))
     assert ("101-g", "c") in {(m.process, m.target) for batch in drained.batches for m in batch}
+
+
+def movers(cluster):
+    return {move.process for batch in rr.plan(cluster).batches for move in batch}
+
+
+def test_pack_leaves_a_stopped_guest_where_it_is_unless_its_node_drains(tmp_path):
+    stopped = [guest(200 + number, on, status="stopped") for number, on in enumerate("abc")]
+    rows = pve_rows(guest(100, "a"), guest(101, "b"), guest(102, "b"), *stopped)
+    for cluster in (read(tmp_path, rows).replace(goal="pack"), read(tmp_path, rows, "goal: pack")):
+        assert movers(cluster) == {"100-g"}
+        assert movers(cluster.replace(drain="c")) == {"100-g", "202-g"}
+        assert not process(cluster.replace(goal="even"), "200-g").daemon
+
+
+def test_a_stopped_guest_does_not_make_way_for_another(tmp_path):
+    stopped = {"status": "stopped", "hastate": "stopped"}
+    rules = [ha_rule("r", "vm:100,vm:101", affinity="negative")]
+    for first, on, drain, moved in [
+        ({}, "a", [], {"100-g"}),
+        ({"tags": "plb_pin_a;plb_pin_b"}, "b", ["a"], set()),
+        (stopped, "a", [], set()),
+    ]:
+        rows = pve_rows(guest(100, "a", **first), guest(101, on, **stopped))
+        assert movers(read(tmp_path, rows, rules).replace(goal="relieve", drain=drain)) == moved
+
+
+def test_what_is_left_out_is_not_taken_for_a_slip(tmp_path):
+    nodes = ["pve1", pve_node("pve2", status="offline")]
+    cluster = read(tmp_path, pve_rows(guest(100, "pve1"), guest(101, "pve2"), nodes=nodes))
+    assert process(cluster.replace(pin=[100]), "100-g").pinned
+    with pytest.raises(rr.InputError, match="'pve2' is left out, as its status is offline"):
+        cluster.replace(drain="pve2")
+    with pytest.raises(rr.InputError, match="'101-g' is left out, as its node is not online"):
+        cluster.replace(pin="101")
 
 
 @pytest.mark.parametrize(

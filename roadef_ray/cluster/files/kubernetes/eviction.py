@@ -11,14 +11,15 @@ from roadef_ray.cluster.files.kubernetes.pods import Pods
 # Why a pod is pinned, by the word that releases it.
 RELEASES = {
     "no-controller": "it has no controller",
-    "job": "it belongs to a Job",
+    "job": "it belongs to a Job, or runs to an end like one",
     "local-data": "it has local data",
     "annotation": "an annotation forbids its eviction",
     "budget": "its disruption budget allows nothing",
-    "custom-controller": "its controller is not known to replace it",
     "custom-scheduler": "it has a scheduler of its own",
 }
 _REPLACING = ("ReplicaSet", "StatefulSet", "ReplicationController")
+# GKE gives every pod of some clusters the second, which is a profile of the first.
+_USUAL_SCHEDULERS = ("default-scheduler", "gke.io/optimize-utilization-scheduler")
 
 
 def add_evictions(
@@ -34,12 +35,15 @@ def add_evictions(
                 draft.pin(pod.name, f"{RELEASES[harm]} (--release {harm})")
         if len(own) > 1 and pod.node:
             draft.pin(pod.name, "it has two disruption budgets, so Kubernetes refuses to evict it")
+        if (owner := pod.controller) and owner.kind not in _REPLACING and not pod.is_job:
+            draft.remark(pod.name, f"its {owner.kind} is trusted to replace it")
         if workload := pod.workload:
             # Without a budget, replicas go one at a time.
             at_once = min(map(_at_once, own), default=1)
             rules = draft.services.setdefault(workload, {"moves_at_once": at_once})
             rules["moves_at_once"] = min(rules["moves_at_once"], at_once)
             draft.processes[pod.name]["service"] = workload
+            draft.short_names[workload].append(pod.name)
 
 
 def _at_once(budget: Budget) -> int:
@@ -60,17 +64,15 @@ def _add_budgets(draft: Draft, export: KubernetesExport, pods: Pods) -> dict[str
 
 
 def _harms(pod: Pod, budgets: list[Budget]) -> Iterator[str]:
-    if pod.spec.scheduler_name != "default-scheduler":
+    if pod.spec.scheduler_name not in _USUAL_SCHEDULERS:
         yield "custom-scheduler"
     if not pod.node:
         return
     notes = pod.metadata.annotations
-    if (owner := pod.controller) is None:
+    if pod.controller is None:
         yield "no-controller"
-    elif owner.kind == "Job":
+    elif pod.is_job:
         yield "job"
-    elif owner.kind not in _REPLACING:
-        yield "custom-controller"
     local = {v.name for v in pod.spec.volumes if v.empty_dir or v.host_path or v.ephemeral}
     if notes.safe_to_evict != "true" and local - set(map(str.strip, notes.safe_volumes.split(","))):
         yield "local-data"

@@ -190,6 +190,7 @@ class PodSpec(Fields, frozen=True):
     topology_spread_constraints: tuple[Spread, ...] = ()
     volumes: tuple[Volume, ...] = ()
     host_network: bool = False
+    restart_policy: str = "Always"
     scheduler_name: str = "default-scheduler"
     scheduling_gates: tuple[Present, ...] = ()
     resource_claims: tuple[Present, ...] = ()
@@ -242,11 +243,18 @@ class Pod(Namespaced, frozen=True):
         return is_owned or self.metadata.annotations.mirror is not None or self.is_terminating
 
     @property
+    def is_job(self) -> bool:
+        """A Job's, or one that runs to an end like that, as a step of a workflow does."""
+        owner = self.controller
+        return owner is not None and (owner.kind == "Job" or self.spec.restart_policy != "Always")
+
+    @property
     def workload(self) -> str | None:
-        """Its controller, or the Deployment of that, whose name outlives a rollout."""
+        """Its controller, or the Deployment or Rollout of that, whose name outlives an update."""
         if (owner := self.controller) is None:
             return None
-        revision = self.metadata.labels.get("pod-template-hash")
+        labels = self.metadata.labels
+        revision = labels.get("pod-template-hash") or labels.get("rollouts-pod-template-hash")
         name = owner.name.removesuffix(f"-{revision}") if revision else owner.name
         return f"{self.metadata.namespace}/{name}"
 

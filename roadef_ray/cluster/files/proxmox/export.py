@@ -99,6 +99,7 @@ class _Marks(Struct):
     node: Any = None
     rule: Any = None
     group: Any = None
+    nodes: Any = None
     sid: Any = None
 
     @property
@@ -113,7 +114,7 @@ class _Marks(Struct):
             return "HA rule"
         if self.sid and self.type in ("", "vm", "ct"):
             return "HA resource"
-        return "HA group" if self.group and self.type in ("", "group") else None
+        return "HA group" if self.group and self.nodes and self.type in ("", "group") else None
 
 
 @dataclass

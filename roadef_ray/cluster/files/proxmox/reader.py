@@ -38,6 +38,7 @@ def proxmox_draft(export: ProxmoxExport, size: Size) -> Draft:
 
     residents = defaultdict(list)
     for _, guest in sorted(export.guests.items()):
+        draft.short_names[str(guest.vmid)].append(guest.process)
         if guest.node in draft.machines:
             _add_guest(draft, export, guest, size)
             residents[guest.node].append(guest)
@@ -53,6 +54,7 @@ def proxmox_draft(export: ProxmoxExport, size: Size) -> Draft:
 
     guests = [guest for each in residents.values() for guest in each]
     add_rules(draft, export, guests)
+    _add_stopped(draft, export, guests)
     _describe(draft, export, guests, size)
     return draft
 
@@ -93,6 +95,18 @@ def _add_guest(draft: Draft, export: ProxmoxExport, guest: Guest, size: Size) ->
         # QEMU is not started on a node with fewer CPUs than the guest has.
         fitting = (each for each in draft.machines if (export.nodes[each].maxcpu or 0) >= cpus)
         draft.confine(name, f"{cpus:g} CPUs", frozenset(fitting))
+
+
+def _add_stopped(draft: Draft, export: ProxmoxExport, guests: list[Guest]) -> None:
+    partners = {guest.vmid for together in export.partners() for guest in together}
+    for guest in (guest for guest in guests if guest.is_stopped):
+        if guest.vmid in partners:
+            draft.remark(guest.process, "stopped, but HA moves it with its partners")
+        else:
+            draft.stopped.add(guest.process)
+            draft.remark(
+                guest.process, "stopped, so it leaves a node for a drain, and not for pack"
+            )
 
 
 def _add_own_use(draft: Draft, node: Node, guests: list[Guest]) -> None:

@@ -48,7 +48,7 @@ def _add_tags(draft: Draft, guests: list[Guest]) -> None:
         if live := [guest.process for guest in members if not guest.is_stopped]:
             draft.group(tag, live, together=True)
     for tag, members in apart.items():
-        _keep_apart(draft, tag, members)
+        _keep_apart(draft, tag, members, is_ha=False)
 
 
 def _require(draft: Draft, guest: Guest, label: str, nodes: frozenset[str]) -> None:
@@ -59,17 +59,23 @@ def _require(draft: Draft, guest: Guest, label: str, nodes: frozenset[str]) -> N
         draft.label(guest.process, "needs", label, nodes)
 
 
-def _keep_apart(draft: Draft, name: str, guests: list[Guest]) -> str:
-    """Return the group of those that are kept apart."""
+def _keep_apart(draft: Draft, name: str, guests: list[Guest], *, is_ha: bool) -> None:
+    """The others keep off a stopped guest's node, so it never has to make way."""
     members: list[Guest] = []
     for guest in sorted(guests, key=lambda guest: guest.is_stopped):
-        if guest.is_stopped and not guest.is_managed and guest.node in {m.node for m in members}:
+        beside = [each for each in members if each.node == guest.node]
+        # HA counts a stopped guest, so a live one beside it has to go.
+        counts = is_ha and guest.is_managed and not any(each.is_stopped for each in beside)
+        if guest.is_stopped and beside and not counts:
             draft.remark(guest.process, f"stopped, so it may stay beside another of {name}")
             others = frozenset(draft.machines) - {each.node for each in guests}
             draft.confine(guest.process, f"free of {name}", others)
         else:
             members.append(guest)
-    return draft.group(name, (guest.process for guest in members), per_machine=1)
+    draft.group(name, (guest.process for guest in members), per_machine=1)
+    free = frozenset(draft.machines) - {guest.node for guest in members if guest.is_stopped}
+    for guest in members:
+        _require(draft, guest, f"no stopped guest of {name}", free)
 
 
 class _HighAvailability:
@@ -148,7 +154,7 @@ class _HighAvailability:
                     draft.pin(guest.process, f"its HA rule {rule.rule} is of an unknown kind")
 
     def _add_negative(self, name: str, guests: list[Guest]) -> None:
-        _keep_apart(self._draft, name, guests)
+        _keep_apart(self._draft, name, guests, is_ha=True)
         for guest in guests:
             own = self._with_partners(guest)
             others = [
