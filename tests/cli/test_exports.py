@@ -11,6 +11,7 @@ from click.testing import CliRunner
 import roadef_ray as rr
 from roadef_ray.cli.main import commands
 from tests.exports import (
+    budget,
     container,
     guest,
     ha_rule,
@@ -73,7 +74,7 @@ def test_standard_input_takes_a_cluster_file():
 @pytest.mark.parametrize("exports", [(PROXMOX, RULES), (KUBERNETES,)], ids=["pve", "k8s"])
 def test_every_command_takes_a_folder_and_none_passes_a_secret_on(tmp_path, exports):
     (folder := tmp_path / "in").mkdir()
-    files, flags = stored(folder, *exports), ["--drain", "a"]
+    files, flags = stored(folder, *exports), ["--drain", "a", "--goal", "relieve"]
     outputs = ["-o", "plan.json", "--after", "after.yaml", "--script", "s.sh", "--run-dir", "run"]
     runs = [
         invoke("plan", folder, *flags, *outputs),
@@ -85,7 +86,8 @@ def test_every_command_takes_a_folder_and_none_passes_a_secret_on(tmp_path, expo
     assert "read from" in Path("run/report.html").read_text()
     assert invoke("import", folder, *flags).stdout == Path("cluster.yaml").read_text()
     imported = rr.read_cluster("cluster.yaml")
-    assert imported.as_mapping() == rr.read_cluster(folder).replace(drain="a").as_mapping()
+    direct = rr.read_cluster(folder).replace(drain="a", goal="relieve")
+    assert imported.as_mapping() == direct.as_mapping()
     assert not imported.warnings
     written = [path for path in tmp_path.rglob("*.*") if path.parent != folder]
     assert all(
@@ -125,6 +127,43 @@ def test_the_flags_reach_the_cluster(tmp_path):
 def test_an_export_may_be_saved_in_other_ways(tmp_path, saved):
     Path("export").write_bytes(saved(json.dumps(KUBERNETES, indent=4)))
     assert rr.read_cluster("export").as_mapping() == read(tmp_path, KUBERNETES).as_mapping()
+
+
+@pytest.mark.parametrize("between", ["", "---\n"])
+def test_lists_in_yaml_may_follow_each_other_and_their_values_stay_text(tmp_path, between):
+    nodes = listing(node("a", labels={"k": "="}), node("b", unschedulable=True), node("c"))
+    pods = listing(pod("p", "a", nodeSelector={"k": "="}), pod("q", "a"))
+    lists = listing(budget("b", {}, 2)), nodes, pods
+    Path("all.yaml").write_text(between.join(map(yaml.safe_dump, lists)).replace("'='", "="))
+    assert rr.read_cluster("all.yaml").as_mapping() == read(tmp_path, *lists).as_mapping()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"data": null}',
+        yaml.safe_dump_all(KUBERNETES["items"]),
+        yaml.safe_dump(KUBERNETES["items"]),
+        f"{SECRET}: x\nspec:\n  nodeName: a\n",
+        f"apiVersion: v1\nitems: [*{SECRET}]\nkind: List",
+        f"apiVersion: v1\nitems: {'[' * 2000}{']' * 2000}\nkind: List",
+    ],
+    ids=["no reply", "manifests", "bare list", "tail", "alias", "deep"],
+)
+def test_a_part_of_an_export_is_not_read_as_a_cluster_file(text):
+    Path("part").write_text(text)
+    with pytest.raises(rr.InputError, match=r"whole export.*kubectl get") as refusal:
+        rr.read_cluster("part")
+    assert SECRET not in str(refusal.value)
+
+
+def test_the_other_files_of_a_support_bundle_are_not_taken_for_exports(tmp_path):
+    custom = [
+        {"apiVersion": "a.b/v1", "metadata": {"annotations": {"last": '{"apiVersion":"v1"}'}}}
+    ]
+    stored(tmp_path, KUBERNETES, [{"group": "apps", "version": "v1"}], yaml.safe_dump(custom))
+    Path("log.txt").write_text("[12:00] node/a is ready")
+    assert "left out 3 files (1.json, 2.yaml, log.txt)" in "".join(rr.read_cluster(tmp_path).notes)
 
 
 @pytest.mark.parametrize(

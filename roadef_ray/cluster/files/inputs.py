@@ -21,7 +21,9 @@ from roadef_ray.cluster.files.recognition import (
     begins_as_json,
     export_documents,
     has_cluster_keys,
+    is_list_in_yaml,
     most_bytes,
+    refuse_part_of_export,
 )
 from roadef_ray.cluster.files.rules_file import with_rules
 
@@ -67,6 +69,7 @@ class _Inputs:
     def add(self, path: FilePath) -> None:
         if not os.path.isdir(path):
             if not self._take(file := load(path, most_bytes)):
+                refuse_part_of_export(file)
                 self.others.append(file)
             self._sources.append(str(file))
             return
@@ -119,11 +122,14 @@ class _Inputs:
         if not path.is_file() or suffix not in (*_SUFFIXES, *_VAGUE_SUFFIXES):
             return False
         file = load(path, most_bytes)
-        if suffix in _VAGUE_SUFFIXES:
-            return begins_as_json(file) and self._take(file)
-        if self._take(file):
+        # Other text may quote an export's words, as a manifest's annotations do.
+        if (suffix == ".json" or begins_as_json(file) or is_list_in_yaml(file)) and self._take(
+            file
+        ):
             return True
-        if not has_cluster_keys(file) or _is_our_output(rules := KeyFile(file)):
+        if suffix in _VAGUE_SUFFIXES or not has_cluster_keys(file):
+            return False
+        if _is_our_output(rules := KeyFile(file)):
             return False
         self._rules.append(rules)
         return True

@@ -3,13 +3,13 @@
 import re
 
 import msgspec
-import yaml
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import Loaded
 from roadef_ray.basics.names import lookalike
 from roadef_ray.cluster.files.documents import Document, documents
 from roadef_ray.cluster.files.kubernetes.export import COMMAND as KUBECTL
+from roadef_ray.cluster.files.kubernetes.yaml_lists import lists_as_json
 from roadef_ray.cluster.files.proxmox.export import COMMAND as PVESH
 from roadef_ray.cluster.files.remarks import MOST_BYTES
 from roadef_ray.cluster.files.rules_file import RULE_KEYS
@@ -18,11 +18,13 @@ COMMANDS = f"{PVESH}, or: {KUBECTL}"
 
 _EARLY_BYTES, _HEAD_BYTES = 2**10, 2**16
 _MOST_EXPORT_BYTES = 2**32
-_MOST_YAML_BYTES = 2**25
 _TOP_KEY = re.compile(r"""(?:^|\A\s*\{\s*)["']?(\w[\w -]*)["']? *:""", re.MULTILINE)
 _OF_KUBERNETES = re.compile(r'"(apiVersion|items)" *:|"kind" *: *"|^NAME(SPACE)?  ', re.MULTILINE)
 _OF_PROXMOX = re.compile(
     r'\b(qemu|lxc|node)\\?/\w+["\s]|"(maxmem|vmid|sid|rule|data)" *:|\A\s*\[\s*\{'
+)
+_OF_A_PART = re.compile(
+    r'^[ -]*(apiVersion|metadata|spec): *\S*\s*$|\A\s*\{\s*"data" *:', re.MULTILINE
 )
 _OF_A_CLUSTER = re.compile(
     r'\A(?!\s*(\[|\{\s*"(apiVersion|kind|data)")).*\bmachines"? *:', re.I | re.S
@@ -41,7 +43,12 @@ def has_cluster_keys(file: Loaded) -> bool:
 
 
 def begins_as_json(file: Loaded) -> bool:
-    return _head(file).lstrip().startswith(("[", "{"))
+    """A log may begin with a bracket too."""
+    return bool(re.match(r'\s*(\[\s*([{\]"]|$)|\{)', _head(file)))
+
+
+def is_list_in_yaml(file: Loaded) -> bool:
+    return not begins_as_json(file) and {"apiVersion", "items"} <= {*_TOP_KEY.findall(_head(file))}
 
 
 def export_documents(file: Loaded) -> list[Document]:
@@ -51,8 +58,8 @@ def export_documents(file: Loaded) -> list[Document]:
         raise InputError(f"{path}: is empty; did the export fail? It comes from: {COMMANDS}")
     if has_cluster_keys(file):
         return []
-    if "apiVersion" in (keys := _TOP_KEY.findall(head)) and not begins_as_json(file):
-        return documents(path, _from_yaml(file)) if "items" in keys else []
+    if is_list_in_yaml(file):
+        return documents(path, lists_as_json(file))
     try:
         return documents(path, file.utf8)
     except (msgspec.DecodeError, RecursionError) as error:
@@ -65,19 +72,12 @@ def export_documents(file: Loaded) -> list[Document]:
     return []
 
 
+def refuse_part_of_export(file: Loaded) -> None:
+    """Read as a cluster file, it would get a message that misleads, and might quote a secret."""
+    head = _head(file)
+    if _OF_A_PART.search(head) and not has_cluster_keys(file) and not _OF_A_CLUSTER.match(head):
+        raise InputError(f"{file}: is not a whole export; make one with: {COMMANDS}")
+
+
 def _head(file: Loaded) -> str:
     return file.utf8[:_HEAD_BYTES].decode(errors="replace")
-
-
-def _from_yaml(file: Loaded) -> bytes:
-    """The parser's own message is not passed on, as it may quote a secret."""
-    if len(file.utf8) > _MOST_YAML_BYTES:
-        raise InputError(f"{file}: YAML is limited to {_MOST_YAML_BYTES >> 20} MiB; use: {KUBECTL}")
-    try:
-        whole = yaml.safe_load(file.utf8)
-        # kubectl writes the kind after the items, so it shows that none is missing.
-        if str(whole["kind"]).endswith("List"):
-            return msgspec.json.encode(whole)
-    except (yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError):
-        pass
-    raise InputError(f"{file}: is cut off or damaged; make a whole export with: {KUBECTL}")
