@@ -1,5 +1,7 @@
 """A plan on the terminal."""
 
+import sys
+
 import click
 
 from roadef_ray.basics.names import printable
@@ -11,7 +13,9 @@ _MOST_MACHINES, _FULLEST_MACHINES, _MOST_MOVES, _MOST_BREACHES = 32, 8, 60, 20
 
 
 def echo_plan(plan: Plan) -> None:
-    if preface := [*plan.notes, *(f"warning: {warning}" for warning in plan.warnings)]:
+    # A person at a terminal has just read them on standard error.
+    warnings = () if sys.stdout.isatty() and sys.stderr.isatty() else plan.warnings
+    if preface := [*plan.notes, *(f"warning: {warning}" for warning in warnings)]:
         click.echo("\n".join(map(printable, preface)) + "\n")
     machines = len(plan.cluster.machines)
     if plan.batches or plan.unresolved or not plan.goal_met:
