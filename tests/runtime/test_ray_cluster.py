@@ -124,8 +124,17 @@ def test_a_plan_is_searched_on_the_cluster(cluster, tmp_path):
     (tmp_path / "c.yaml").write_text((tmp_path / "c.yaml").read_text() + "tolerance: 0%")
     (tmp_path / "short.yaml").write_text("{iterations: 3000000, heuristics: [adaptive]}")
     options = ["c.yaml", "--goal", "even", "-c", "short.yaml", "--address"]
-    done = run("plan", *options, cluster.address, "--json", env=cluster.env, cwd=tmp_path)
-    assert done.returncode == 0 and json.loads(done.stdout)["batches"], done.stderr
+    command = [*COMMAND, "plan", *options, cluster.address, "--json", "-q"]
+    planning = subprocess.Popen(command, env=cluster.env, cwd=tmp_path, stdout=subprocess.PIPE)
+    try:
+        wait_until(lambda: "adaptive-0" in str(cluster.living_actors()))
+        wait_until(lambda: not cluster.living_actors())
+        # It would spend the rest of its five minutes on a proof.
+        planning.send_signal(signal.SIGINT)
+        stdout, _ = planning.communicate(timeout=90)
+    finally:
+        planning.kill()
+    assert planning.returncode == 0 and json.loads(stdout)["batches"]
     assert (
         "Connection refused"
         in run("plan", *options, f"127.0.0.1:{free_port()}", cwd=tmp_path).stderr
