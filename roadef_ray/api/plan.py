@@ -51,7 +51,7 @@ def plan(
     )
     where: Any = {key: settings.get(key) for key in ("address", "cpus", "dashboard")}
     choose_ray(run, **where)  # refuses settings that do not fit together
-    uses_all_time = time_limit is not None or portfolio is not None
+    is_impatient = time_limit is None and portfolio is None
     folder = None
     if (run_dir := settings.get("run_dir")) is not None:
         folder = PlanFolder(run_dir, cluster, overwrite=bool(settings.get("overwrite")))
@@ -68,7 +68,7 @@ def plan(
                 portfolio=run if own is None else _on_every_cpu(own, run.seed),
                 start=start,
                 target_cost=enough,
-                stall_time=None if uses_all_time or own else stall,
+                stall_time=stall if is_impatient and not own else None,
                 stop=stop,
                 on_improvement=lambda best: progress.searching(len(best.actors)),
                 **where,
@@ -98,7 +98,9 @@ def plan(
         progress.warn(warning)
     try:
         with kernels:
-            planner.run(uses_all_time=uses_all_time)
+            planner.run(
+                uses_all_time=time_limit is not None and not (run.iterations or run.stall_time)
+            )
     except KeyboardInterrupt:
         stop.set()
     finally:
