@@ -2,7 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLER := $(BIN)/python -m pip
 # The tests start hundreds of processes. Each should find bytecode, and start no threads that spin.
-PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup
+# Tests on Ray wait for much of their time, so two cores keep three workers busy.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup
 
 .PHONY: install warmup run test quick lint
 
