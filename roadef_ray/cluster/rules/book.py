@@ -26,20 +26,34 @@ from roadef_ray.cluster.rules.together import Together
 if TYPE_CHECKING:
     from roadef_ray.cluster.cluster import Cluster
 
-# Reasons look for an obstacle in this order. A rule that lacks a piece is a type error here.
-GATES: list[type[Allowed]] = [Daemon, Pinned, Needs, FitsTheSize, Closed, Drain, Prefers]
+Thing = TypeVar("Thing")
+
+
+def _whole(rule: type[Thing]) -> type[Thing]:
+    """Mypy refuses a class that lacks a method as an argument, though not as an item of a list."""
+    return rule
+
+
+# Reasons look for an obstacle in this order.
+GATES: list[type[Allowed]] = [
+    _whole(Daemon),
+    _whole(Pinned),
+    _whole(Needs),
+    _whole(FitsTheSize),
+    _whole(Closed),
+    _whole(Drain),
+    _whole(Prefers),
+]
 TALLIES: list[type[Form]] = [
-    PerMachine,
-    Avoids,
-    AvoidsItsLike,
-    PerLocation,
-    Together,
-    Spread,
-    DependsOn,
+    _whole(PerMachine),
+    _whole(Avoids),
+    _whole(AvoidsItsLike),
+    _whole(PerLocation),
+    _whole(Together),
+    _whole(Spread),
+    _whole(DependsOn),
 ]
 GROUP_KEYS = {rule.name: rule.key for rule in TALLIES} | {moves_at_once.NAME: moves_at_once.KEY}
-
-Thing = TypeVar("Thing")
 
 
 class Rulebook:
