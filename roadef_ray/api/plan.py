@@ -24,7 +24,7 @@ from roadef_ray.portfolio.portfolio import Member, Portfolio
 from roadef_ray.problem.instance import Assignment, Instance
 from roadef_ray.reporting.plan.folder import PlanFolder
 from roadef_ray.reporting.plan.progress import PlanProgress
-from roadef_ray.runtime.hosting.cpus import local_cpus
+from roadef_ray.runtime.hosting.cpus import cpus_here
 
 # For replaying the plan and writing it out, on top of what the cluster's size asks for.
 _EXIT_SECONDS = 0.8
@@ -89,7 +89,7 @@ def plan(
             folder.save(_as_plan(planner, None))
 
     searcher = Searcher(run.seed, started_at + run.time_limit - _EXIT_SECONDS, stop, on_ray)
-    kernels = Kernels(min(where["cpus"] or local_cpus(), local_cpus()))
+    kernels = Kernels(cpus_here(where["cpus"]))
     planner = Planner(cluster, searcher, kernels, report)
     if folder:
         folder.begin()

@@ -17,7 +17,7 @@ from roadef_ray.reporting.run.folder import RunFolder
 from roadef_ray.reporting.run.output import Callback, SolutionFile
 from roadef_ray.runtime.actors.parcel import pack
 from roadef_ray.runtime.driver import Driver, Observer
-from roadef_ray.runtime.hosting.cpus import local_cpus
+from roadef_ray.runtime.hosting.cpus import cpus_here
 from roadef_ray.runtime.result import Result
 
 
@@ -86,9 +86,7 @@ def solve(
 
     stop = stop or threading.Event()
     driver = Driver(instance, settings, initial.cost, first, observers, started_at, stop)
-    return driver.run(
-        launch, min(cpus or local_cpus(), local_cpus()), may_be_refused=not is_private
-    )
+    return driver.run(launch, cpus_here(cpus), may_be_refused=not is_private)
 
 
 def require_instance(instance: Instance) -> Evaluation:

@@ -45,3 +45,7 @@ def _is_swap(one: str, other: str) -> bool:
 def printable(text: str) -> str:
     """A name must not be able to steer the terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 'es' if thing.endswith(('ch', 's')) else 's'}"

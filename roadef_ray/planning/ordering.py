@@ -27,12 +27,16 @@ class Order(NamedTuple):
     parkings: int
 
 
-def order(cluster: Cluster, end: Placement) -> Order:
-    moves = [
+def moves_between(start: Placement, end: Placement) -> list[Move]:
+    return [
         Move(process, source, target)
-        for process, (source, target) in enumerate(zip(cluster.placement, end, strict=True))
+        for process, (source, target) in enumerate(zip(start, end, strict=True))
         if target is not None and target != source
     ]
+
+
+def order(cluster: Cluster, end: Placement) -> Order:
+    moves = moves_between(cluster.placement, end)
     best = _Scheduler(cluster, moves).run()
     for seed in range(_SHUFFLES * (len(moves) <= _FEW_MOVES)):
         if best.stuck or best.parkings:

@@ -4,16 +4,13 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from typing import Any
 
+from roadef_ray.basics.names import counted
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.files.exported import ExportedCluster
 
 Row = dict[str, Any]
 
 _MOST_NAMED = 3
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def some_of(names: Collection[str]) -> str:

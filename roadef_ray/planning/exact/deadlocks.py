@@ -7,7 +7,7 @@ from roadef_ray.cluster.model import Move
 from roadef_ray.cluster.rules.survive import fits
 from roadef_ray.cluster.standing import Standing
 from roadef_ray.planning.exact.program import Program
-from roadef_ray.planning.ordering import Order
+from roadef_ray.planning.ordering import Order, moves_between
 
 
 class Deadlock(NamedTuple):
@@ -26,11 +26,7 @@ class Deadlock(NamedTuple):
 
 
 def deadlock(start: Standing, end: Standing, reached: Order) -> Deadlock:
-    moves = [
-        Move(process, source, target)
-        for process, (source, target) in enumerate(zip(start.placement, end.placement, strict=True))
-        if target is not None and target != source
-    ]
+    moves = moves_between(start.placement, end.placement)
     knot = _knot(start, moves)
     blocked = knot or [move for move in moves if move.process in reached.stuck] or moves
     machines = {move.target for move in blocked}

@@ -1,4 +1,4 @@
-"""Lists and counts, as people say them."""
+"""Lists, as people say them."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,3 @@ _MOST_NAMED = 4
 def listed(names: Sequence[str]) -> str:
     more = len(names) - _MOST_NAMED
     return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 'es' if thing.endswith(('ch', 's')) else 's'}"

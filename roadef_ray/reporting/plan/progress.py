@@ -5,9 +5,8 @@ import sys
 import threading
 import time
 
-from roadef_ray.basics.names import printable
+from roadef_ray.basics.names import counted, printable
 from roadef_ray.planning.drafts import Draft
-from roadef_ray.planning.reasons.words import counted
 
 _FIRST_SECONDS = 2.0
 _TERMINAL_SECONDS, _LOG_SECONDS = 0.5, 5.0

@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from roadef_ray.basics.names import counted
 from roadef_ray.cluster.lines import Line
 from roadef_ray.cluster.standing import Standing
 from roadef_ray.planning.least import fewest_machines
 from roadef_ray.planning.plan import Plan, Unresolved
 from roadef_ray.planning.reasons.room import overall_shortage
-from roadef_ray.planning.reasons.words import counted, listed
+from roadef_ray.planning.reasons.words import listed
 
 Rows = list[list[str]]
 # A machine is nearly empty below this share of the mean, in every resource.

@@ -6,8 +6,8 @@ from importlib.resources import files
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, require_writable, write_atomically
+from roadef_ray.basics.names import counted
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.cluster.files.draft import counted
 from roadef_ray.cluster.files.kubernetes.export import KubernetesExport
 from roadef_ray.cluster.files.proxmox.export import ProxmoxExport
 from roadef_ray.planning.plan import Plan

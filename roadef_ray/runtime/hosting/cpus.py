@@ -19,6 +19,12 @@ def local_cpus(root: Path = Path("/")) -> int:
     return cpus
 
 
+def cpus_here(asked: int | None) -> int:
+    """Of the CPUs that a run asks for, those that work outside Ray can have."""
+    available = local_cpus()
+    return min(asked or available, available)
+
+
 def _control_groups(root: Path) -> Iterator[Path]:
     """Each with its ancestors. A container sees its own group as the top one."""
     paths = ["/"]

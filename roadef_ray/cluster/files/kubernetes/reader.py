@@ -5,7 +5,8 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from roadef_ray.basics.errors import InputError
-from roadef_ray.cluster.files.draft import Draft, Row, counted, some_of
+from roadef_ray.basics.names import counted
+from roadef_ray.cluster.files.draft import Draft, Row, some_of
 from roadef_ray.cluster.files.kubernetes.eviction import add_evictions
 from roadef_ray.cluster.files.kubernetes.export import COMMAND, KubernetesExport
 from roadef_ray.cluster.files.kubernetes.neighbours import Neighbours

@@ -6,8 +6,9 @@ from fractions import Fraction
 from typing import Literal, NamedTuple
 
 from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.names import counted
 from roadef_ray.cluster.amounts import exact_text
-from roadef_ray.cluster.files.draft import Draft, Row, counted, some_of
+from roadef_ray.cluster.files.draft import Draft, Row, some_of
 from roadef_ray.cluster.files.proxmox.export import COMMAND, Guest, Node, ProxmoxExport, listed
 from roadef_ray.cluster.files.proxmox.rules import add_rules
 
