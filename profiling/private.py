@@ -5,6 +5,7 @@ import os
 import shutil
 from collections.abc import Iterator
 
+from roadef_ray.runtime.hosting.child_process import Where
 from roadef_ray.runtime.hosting.private_ray import local_environment, make_folder
 
 
@@ -16,9 +17,8 @@ def private_ray() -> Iterator[None]:
     import ray
 
     from roadef_ray.runtime.hosting.ray_cluster import start_private
-    from roadef_ray.runtime.messages import Where
 
-    start_private(Where(address=None, dashboard=False, folder=folder), 1, 2**28)
+    start_private(Where(address=None, dashboard=False, cpus=1, instance_bytes=2**28), folder)
     try:
         yield
     finally:

@@ -157,3 +157,8 @@ def is_gone(process):
         return process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def pool_of(instance, assignment=None):
+    assignment = instance.original if assignment is None else assignment
+    return Pool(Solution(assignment, true_cost(instance, assignment)))

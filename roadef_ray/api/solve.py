@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 from roadef_ray.api.settings import AnyPortfolio, as_portfolio, choose_ray
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, require_writable
+from roadef_ray.heuristics.desks import desk_for
 from roadef_ray.portfolio.files import portfolio_path
 from roadef_ray.problem.evaluation import Evaluation, evaluate, require_feasible
 from roadef_ray.problem.instance import Instance
 from roadef_ray.reporting.run.folder import RunFolder
 from roadef_ray.reporting.run.output import Callback, SolutionFile
+from roadef_ray.reporting.run.resuming import read_for_resuming
 from roadef_ray.runtime.actors.parcel import pack
 from roadef_ray.runtime.driver import Driver, Observer
 from roadef_ray.runtime.hosting.cpus import cpus_here
@@ -28,6 +30,7 @@ def solve(
     portfolio: AnyPortfolio = None,
     seed: int | None = None,
     start: ArrayLike | None = None,
+    resume: FilePath | None = None,
     iterations: int | None = None,
     target_cost: int | None = None,
     target_gap: float | None = None,
@@ -61,7 +64,13 @@ def solve(
     pack(settings)  # refuses a heuristic that cannot travel
     launch, is_private = choose_ray(settings, address, cpus, dashboard)
 
-    first = instance.original
+    first, checkpoint = instance.original, None
+    if start is not None and resume is not None:
+        raise InputError("give a start or a run to resume, not both")
+    if resume is not None:
+        first, checkpoint = read_for_resuming(resume, instance)
+        if not desk_for([member.heuristic for member in settings.heuristics], instance):
+            checkpoint = None
     if start is not None:
         first = instance.checked_assignment(start, "start")
         require_feasible(instance, first, "start")
@@ -85,7 +94,9 @@ def solve(
         observers.append(Callback(on_improvement))
 
     stop = stop or threading.Event()
-    driver = Driver(instance, settings, initial.cost, first, observers, started_at, stop)
+    driver = Driver(
+        instance, settings, initial.cost, first, observers, started_at, stop, checkpoint
+    )
     return driver.run(launch, cpus_here(cpus), may_be_refused=not is_private)
 
 

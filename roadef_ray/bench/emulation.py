@@ -1,12 +1,14 @@
-"""Many actors on one core: the real heuristics and the real pool, on a virtual clock.
+"""Many actors on few cores: the real heuristics, pool and ledger, on a virtual clock.
 
-Each actor is a thread, and only the one that is furthest behind runs. Its clock advances by its
-own CPU time. A call to the pool also takes a message delay, and waits while the pool serves others.
+Each actor is a thread whose clock advances by its own CPU time, and those that are furthest behind
+run, one on each core. A call to a desk also takes the time of its message, and waits while the
+desk serves others. Ray's own processes have no CPU beside the actors', so the actors pay for them.
 """
 
 import pickle
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -19,11 +21,13 @@ from roadef_ray.heuristics.priced.divided.borrowing import warm_up_parts
 from roadef_ray.heuristics.warmup import warm_up
 from roadef_ray.problem.evaluation import require_feasible
 from roadef_ray.problem.instance import Assignment, Instance
+from roadef_ray.runtime.hosting.cpus import local_cpus
 
-# A round trip to the pool actor with a part, and the share of it in which the pool is busy with
-# the message itself. `profiling/delay.py` measures both.
-MESSAGE_SECONDS = 0.0038
-_POOLS_SHARE = 0.48
+# A round trip to a desk's actor, the further time for each byte, and the share of both in which
+# that actor is busy. `profiling/delay.py` measures them.
+MESSAGE_SECONDS, _BYTE_SECONDS, _DESKS_SHARE = 0.001, 4e-9, 0.55
+# Of a CPU: what an actor's reports take, and what Ray's own processes, the pool and the driver do.
+_REPORTING, _HOUSEKEEPING = 0.02, 0.1
 # No actor gets further ahead of the others than this.
 _QUANTUM_SECONDS = 0.05
 
@@ -33,33 +37,60 @@ class Emulated:
     cost: int
     assignment: Assignment
     trials_per_second: int
-    seconds: float  # more than was allowed, if the pool was late with its best solution
+    seconds: float  # more than was allowed, if a desk was late with its best solution
 
 
 class _Stage:
+    """An actor goes on only when the clocks of those that are running have caught up with it."""
+
     def __init__(self, actors: int, delay: float) -> None:
         self.delay = delay
-        self.times = dict.fromkeys(range(actors), 0.0)
-        self.pool_free_at = self.improved_at = 0.0
-        self._turns = [threading.Semaphore(int(actor == 0)) for actor in range(actors)]
+        self.slowness = 1 + _REPORTING + _HOUSEKEEPING / actors
+        self.desks = threading.Lock()
+        self.free_at: defaultdict[object, float] = defaultdict(float)
+        self.improved_at = 0.0
+        self._waiting = dict.fromkeys(range(actors), 0.0)
+        self._lead: dict[int, float] = {}  # running actor: its clock, less the real one
+        self._turns = [threading.Semaphore(0) for _ in range(actors)]
+        self._changed = threading.Condition()
 
-    def pass_on(self) -> None:
-        if self.times:
-            self._turns[min(self.times, key=self.times.__getitem__)].release()
+    def direct(self) -> None:
+        """Until every actor has left."""
+        cores = local_cpus()
+        with self._changed:
+            while self._waiting or self._lead:
+                if not self._waiting or len(self._lead) == cores:
+                    self._changed.wait()
+                    continue
+                actor = min(self._waiting, key=self._waiting.__getitem__)
+                lead = self._waiting[actor] - time.monotonic()
+                if (early := lead - min(self._lead.values(), default=lead)) > 0:
+                    self._changed.wait(early)
+                else:
+                    del self._waiting[actor]
+                    self._lead[actor] = lead
+                    self._turns[actor].release()
 
     def await_turn(self, actor: int) -> None:
         self._turns[actor].acquire()
+
+    def step_off(self, actor: int, back_at: float | None = None) -> None:
+        with self._changed:
+            del self._lead[actor]
+            if back_at is not None:
+                self._waiting[actor] = back_at
+            self._changed.notify()
 
 
 class _Link(LocalLink):
     def __init__(self, pool: Pool, stage: _Stage, actor: int) -> None:
         super().__init__(pool)
-        self._stage, self._actor = stage, actor
+        self._stage, self._actor, self._lock = stage, actor, stage.desks
         stage.await_turn(actor)
-        self._resumed_at = time.thread_time()
+        self._moment, self._resumed_at = 0.0, time.thread_time()
 
     def now(self) -> float:
-        return self._stage.times[self._actor] + time.thread_time() - self._resumed_at
+        return self._moment + (time.thread_time() - self._resumed_at) * self._stage.slowness
 
     def sleep(self, seconds: float) -> None:
         self._resume_at(self.now() + seconds)
@@ -70,22 +101,24 @@ class _Link(LocalLink):
         return self.closed
 
     def consult(self, instance: Instance, kind: Any, method: Callable[..., Any], *args: Any) -> Any:
-        stage = self._stage
-        self.sleep(stage.delay * (1 - _POOLS_SHARE))
-        arrival, began, best = self.now(), time.thread_time(), self.best()
-        answer = pickle.dumps(super().consult(instance, kind, method, *args))
-        service = time.thread_time() - began + stage.delay * _POOLS_SHARE
-        stage.pool_free_at = max(stage.pool_free_at, arrival) + service
-        if self.best() is not best:
-            stage.improved_at = stage.pool_free_at
-        self._resume_at(stage.pool_free_at)
+        stage, question = self._stage, pickle.dumps(args, protocol=5)
+        self.sleep(0)
+        with stage.desks:
+            arrival, began, best = self.now(), time.thread_time(), self.best()
+            desk = self.pool.desk(kind, instance)
+            answer = pickle.dumps(method(desk, *pickle.loads(question)), protocol=5)
+            message = stage.delay + _BYTE_SECONDS * (len(question) + len(answer))
+            service = time.thread_time() - began + message * _DESKS_SHARE
+            done_at = stage.free_at[kind] = max(stage.free_at[kind], arrival) + service
+            if self.best() is not best:
+                stage.improved_at = done_at
+        self._resume_at(done_at + message * (1 - _DESKS_SHARE))
         return pickle.loads(answer)
 
     def _resume_at(self, moment: float) -> None:
-        self._stage.times[self._actor] = moment
-        self._stage.pass_on()
+        self._stage.step_off(self._actor, back_at=moment)
         self._stage.await_turn(self._actor)
-        self._resumed_at = time.thread_time()
+        self._moment, self._resumed_at = moment, time.thread_time()
 
 
 def emulate(
@@ -102,8 +135,7 @@ def emulate(
     stage = _Stage(len(heuristics), delay)
     for heuristic in {type(heuristic): heuristic for heuristic in heuristics}.values():
         warm_up(heuristic)
-
-    warm_up_parts()
+    warm_up_parts(False)
 
     def act(actor: int) -> int:
         link = _Link(pool, stage, actor)
@@ -113,11 +145,12 @@ def emulate(
             heuristics[actor].run(context)
             return context.trials
         finally:
-            del stage.times[actor]
-            stage.pass_on()
+            stage.step_off(actor)
 
     with ThreadPoolExecutor(len(heuristics)) as threads:
-        trials = sum(threads.map(act, range(len(heuristics))))
+        made = threads.map(act, range(len(heuristics)))
+        stage.direct()
+        trials = sum(made)
     best = pool.best.assignment
     cost = require_feasible(instance, best, "the pool's best").cost
     rate = int(trials / len(heuristics) / seconds)

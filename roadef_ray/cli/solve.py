@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from roadef_ray.basics.errors import RunError
+from roadef_ray.basics.errors import InputError, RunError
 from roadef_ray.cli.running import run_options, run_settings
 from roadef_ray.cli.text import echo_figures
 
@@ -40,6 +40,7 @@ _REASONS = {
     help="Run this in place of the portfolio's heuristics. Repeatable.",
 )
 @click.option("--start", metavar="SOLUTION", help="Continue from this solution.")
+@click.option("--resume", metavar="DIR", help="Continue the run in this folder, where it stopped.")
 @click.option("--target-cost", type=int, help="Stop at this cost.")
 @click.option("--target-gap", type=float, help="Stop at this gap to the bound; 0.01 is 1 %.")
 @click.option("--stall-time", metavar="SECONDS", help="Stop after so long without improvement.")
@@ -50,7 +51,16 @@ def command(**arguments: Any) -> None:
     run(**arguments)
 
 
-def run(
+def run(model: str, **arguments: Any) -> None:
+    from roadef_ray.runtime.hosting.child_process import ray_ahead
+
+    options = run_settings(arguments)
+    address, cpus = options.get("address"), options.get("cpus")
+    with ray_ahead(model, address, cpus, dashboard=options.get("dashboard", False)):
+        _run(model, **options)
+
+
+def _run(
     model: str,
     original: str,
     output: str | None,
@@ -60,7 +70,6 @@ def run(
     as_json: bool = False,
     **options: Any,
 ) -> None:
-    options = run_settings(options)
     quiet = not options["progress"]
 
     from roadef_ray import Portfolio, read_instance, read_portfolio, read_solution, solve
@@ -81,6 +90,8 @@ def run(
     if output is not None:
         require_writable(output, [portfolio_path(config or "default")])
 
+    if start is not None and os.path.isdir(start):
+        raise InputError(f"{start}: is a folder; --start takes a solution, and --resume a run")
     instance = read_instance(model, original)
     if start is not None:
         options["start"] = read_solution(start, instance)

@@ -21,7 +21,7 @@ from roadef_ray.problem.instance import Instance
 from roadef_ray.problem.limits import Limits
 
 SLICE_TRIALS = 500_000
-_USUAL_RATE = 10_000_000
+USUAL_RATE = 10_000_000
 
 Desk = TypeVar("Desk")
 Arguments = ParamSpec("Arguments")
@@ -115,6 +115,7 @@ class Context:
         self.trials = 0
         self.proven_bound = 0
         self.figures: dict[str, float] = {}
+        self.schedules: tuple[str, ...] = ()  # rows of their table, as they were chosen
         self._link = link
         self._iterations = iterations
         self._seconds = seconds
@@ -154,7 +155,7 @@ class Context:
         if self._iterations:
             return 1.0
         spent = self._seconds - self.time_left
-        return self.trials / spent if self.trials and spent > 0 else _USUAL_RATE
+        return self.trials / spent if self.trials and spent > 0 else USUAL_RATE
 
     def affordable(self, share: float) -> int:
         """About how many trials fit into this share of the run."""
@@ -181,6 +182,10 @@ class Context:
         """Count trials just made, and show figures such as the temperature."""
         self.trials += int(trials)
         self.figures = self.figures | {name: float(value) for name, value in figures.items()}
+
+    def note_schedule(self, name: str) -> None:
+        if name not in self.schedules[-1:]:
+            self.schedules += (name,)
 
     def offer(self, assignment: ArrayLike, cost: int) -> None:
         """Hand a feasible solution to the pool. It is copied, and the call does not wait."""
@@ -215,7 +220,7 @@ class Context:
         *args: Arguments.args,
         **_: Arguments.kwargs,
     ) -> Answer | None:
-        """Call the run's one `kind`, which lives with the pool. `None` while the pool is away."""
+        """Call the run's one `kind`, which all its actors share. `None` while that is away."""
         answer: Answer | None = self._link.consult(self.instance, kind, method, *args)
         return answer
 

@@ -11,11 +11,12 @@ from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import tiny_context
 from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.annealer import Annealer
-from roadef_ray.heuristics.priced.divided.borrowing import is_large, warm_up_parts
+from roadef_ray.heuristics.priced.divided.borrowing import warm_up_parts
 from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing
 from roadef_ray.heuristics.priced.merging import merge
 from roadef_ray.heuristics.priced.priced_annealing import PricedAnnealing
 from roadef_ray.heuristics.priced.relief import Relief
+from roadef_ray.heuristics.priced.traits import is_large
 from roadef_ray.heuristics.registry import BUILT_IN
 from roadef_ray.kernels.jit.cache import compile_lock, first_alone, is_marked, mark
 from roadef_ray.kernels.state import batch, verifiers

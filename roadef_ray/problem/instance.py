@@ -86,6 +86,12 @@ class Model:
                 "use smaller weights or coarser units"
             )
 
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        """An unpickled array has a dtype of its own, which makes `np.add.at` 25 times slower."""
+        for name, value in fields.items():
+            is_array = isinstance(value, np.ndarray)
+            setattr(self, name, value.view(value.dtype.type) if is_array else value)
+
     @property
     def machine_count(self) -> int:
         return len(self.capacity)

@@ -6,8 +6,10 @@ from typing import Any
 import ray
 from ray.exceptions import ActorDiedError, RayError
 
+from roadef_ray.heuristics.desks import desk_for
 from roadef_ray.heuristics.pool import PoolSettings
 from roadef_ray.runtime.actors.crew import Crew
+from roadef_ray.runtime.actors.desk_keeper import DeskKeeper
 from roadef_ray.runtime.actors.pool_actor import SolutionPool
 from roadef_ray.runtime.actors.release import Nodes, release
 from roadef_ray.runtime.hosting.private_ray import FULL_PRIORITY
@@ -16,7 +18,8 @@ from roadef_ray.runtime.messages import STARTING_ACTORS, SearchFailed, Update
 from roadef_ray.runtime.news import News
 from roadef_ray.runtime.result import ActorFigures
 
-_POLL_SECONDS = 0.4
+# The second is for while actors load their kernels, as they then wait for their desk to open.
+_POLL_SECONDS, _EAGER_POLL_SECONDS = 0.4, 0.05
 _RESIZE_SECONDS = 2.0
 # How long actors get to send their last solution at the deadline.
 _GRACE_SECONDS = 0.3
@@ -29,6 +32,7 @@ class Coordinator:
         self._is_private, self._lent_cpus = is_private, lent_cpus
         self._reported: dict[str, ActorFigures] = {}
         self._pool: Any = None
+        self._desk: DeskKeeper | None = None
         self._asked: Any = None
         self._instance: Any = None
         # A private Ray has this setting throughout, and is faster without an environment.
@@ -54,8 +58,9 @@ class Coordinator:
             job.name, job.portfolio.pool, job.deadline, job.actors_log, pool_node, **options
         )
         self._seed_pool()
+        desks = self._start_desk(pool_node)
         crew = Crew(
-            job, self._instance, self._pool, self._nodes, news.note, self._lent_cpus, options
+            job, self._instance, self._pool, desks, self._nodes, news.note, self._lent_cpus, options
         )
         try:
             crew.fill(cpus)
@@ -66,9 +71,18 @@ class Coordinator:
             self._wind_down(crew)
         finally:
             crew.dismiss()
-            ray.kill(self._pool)
+            for actor in (self._pool, *desks.values()):
+                ray.kill(actor)
         if crew.failure:
             raise SearchFailed(f"no heuristic is left. {crew.failure}")
+
+    def _start_desk(self, node: str) -> dict[Any, Any]:
+        """Return its actor by its kind, if the heuristics need one."""
+        if not (kind := desk_for(self._job.heuristics, self._job.instance)):
+            return {}
+        options = on_node(node) | self._options
+        self._desk = DeskKeeper(kind, self._news, self._instance, self._pool, options)
+        return {kind: self._desk.actor}
 
     def _await_pool(self) -> None:
         """Raises if it cannot start, as on a node with another release."""
@@ -101,8 +115,11 @@ class Coordinator:
         while crew.is_searching and not self._news.stopping.is_set():
             if (time_left := self._job.deadline - time.time()) <= 0:
                 break
-            crew.tend(min(_POLL_SECONDS, time_left))
+            is_eager = self._desk and not self._news.actors_search.is_set()
+            crew.tend(min(_EAGER_POLL_SECONDS if is_eager else _POLL_SECONDS, time_left))
             self._collect(crew, min(_POLL_SECONDS, time_left))
+            if self._desk:
+                self._desk.tend()
             # Until every actor is placed, some CPUs that look free are already spoken for.
             if crew.awaits_placing(self._reported):
                 crew.make_room()
@@ -120,7 +137,8 @@ class Coordinator:
         until = min(time.time() + self._job.stop_seconds, self._job.deadline + _GRACE_SECONDS)
         while crew.tasks and time.time() < until:
             crew.tend(max(0, until - time.time()), restart=False)
-        # The pool may still be at a repair that an actor has stopped waiting for.
+        if self._desk:
+            self._desk.hear_last_word(max(_GRACE_SECONDS, until - time.time()))
         self._collect(crew, max(_GRACE_SECONDS, until - time.time()))
 
     def _seed_pool(self) -> None:
@@ -145,8 +163,9 @@ class Coordinator:
         crew.count_restarts(snapshot.starts)
         is_running = any(actor.state == "running" for actor in snapshot.actors.values())
         if is_running and not news.actors_search.is_set():
-            news.hand_over(self._pool)
             news.actors_search.set()
+            if self._desk:
+                self._desk.open()
         if snapshot.best:
             news.found(snapshot.best)
         news.send(Update(actors=crew.figures(self._reported), samples=snapshot.samples))

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from roadef_ray.basics.errors import InputError, RunError
+from roadef_ray.heuristics.checkpoint import Checkpoint
 from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.prover import Prover
 from roadef_ray.portfolio.portfolio import Portfolio
@@ -51,6 +52,7 @@ class Observer:
     def tick(self, result: Result, phase: str) -> None: ...
     def note(self, text: str) -> None: ...
     def trace(self, samples: list[Sample]) -> None: ...
+    def keep(self, checkpoint: Checkpoint) -> None: ...
     def end(self, result: Result) -> None: ...
 
 
@@ -64,9 +66,10 @@ class Driver:
         observers: Sequence[Observer],
         started_at: float,
         stop: threading.Event,
+        checkpoint: Checkpoint | None = None,
     ) -> None:
         self._instance, self._portfolio, self._observers = instance, portfolio, observers
-        self._started_at, self._stop = started_at, stop
+        self._started_at, self._stop, self._checkpoint = started_at, stop, checkpoint
         self._wall_start = time.time() - self._seconds
         self._bound, self._initial_cost = lower_bound(instance), initial_cost
 
@@ -168,6 +171,13 @@ class Driver:
             for observer in self._observers:
                 observer.begin(self.result())
             self._has_begun = True
+            self._keep(self._checkpoint)
+
+    def _keep(self, checkpoint: Checkpoint | None) -> None:
+        if checkpoint:
+            self._checkpoint = checkpoint
+            for observer in self._begun_observers:
+                observer.keep(checkpoint)
 
     def _end(self) -> None:
         """Every observer gets to end, even if one cannot write."""
@@ -216,7 +226,9 @@ class Driver:
         start = Solution(self._best, self._evaluation.cost).compact()
         deadline = self._wall_start + self._search_seconds
         name = f"roadef-{secrets.token_hex(3)}"
-        job = Job(name, self._instance, self._portfolio, start, deadline)
+        job = Job(
+            name, self._instance, self._portfolio, start, deadline, checkpoint=self._checkpoint
+        )
         with contextlib.ExitStack() as started:
             try:
                 self._first_run = FirstRun(job, compilers, self._seconds)
@@ -267,6 +279,7 @@ class Driver:
             self._phases.setdefault(_SEARCHING, self._seconds)
         elif "compiling" in states:
             self._phases.setdefault("waiting for kernels", self._seconds)
+        self._keep(update.checkpoint)
         if update.note:
             self._note(update.note)
         if samples := [s._replace(time=s.time - self._wall_start) for s in update.samples]:

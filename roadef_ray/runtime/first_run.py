@@ -12,7 +12,7 @@ class FirstRun:
     """With every kernel in the cache, it does and says nothing. Times are the run's seconds."""
 
     def __init__(self, job: Job, processes: int, now: float) -> None:
-        sets = sets_for([member.heuristic for member in job.portfolio.heuristics], job.instance)
+        sets = sets_for(job.heuristics, job.instance)
         if job.has_head_start:
             sets = list(dict.fromkeys([first_search(job.instance), *sets]))
         self._compilation = Compilation(sets, processes)

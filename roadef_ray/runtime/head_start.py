@@ -5,18 +5,17 @@ import time
 
 from roadef_ray.heuristics.compiling import Compilation
 from roadef_ray.heuristics.context import Context, LocalLink
-from roadef_ray.heuristics.pool import Pool, Solution
+from roadef_ray.heuristics.desks import Desk, desk_for, warm_up_desk
+from roadef_ray.heuristics.pool import Pool
 from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.divided import borrowing
 from roadef_ray.heuristics.prover import Prover
 from roadef_ray.heuristics.warmup import SKETCH, first_search, sets_for, warm_up
 from roadef_ray.runtime.messages import Job, Update
-from roadef_ray.runtime.news import News
+from roadef_ray.runtime.news import CHECKPOINT_SECONDS, News
 
 _NAME = "head start"
 _FIRST_SECONDS = 3.0
-# With more processes, a divided search takes much longer than that to its first solution.
-_MANY_PROCESSES = 150_000
 # With so few pairs of a process and a machine, a proof is often a matter of a second.
 _FEW_PAIRS, _PROOF_SECONDS = 1_000, 3.0
 # The driver must have the last solution before the deadline, even on a busy machine.
@@ -25,7 +24,6 @@ _MARGIN_SECONDS = 0.15
 
 def head_start(news: News) -> None:
     job, limited = news.job, news.job.instance.limits is not None
-    heuristics = [member.heuristic for member in job.portfolio.heuristics]
     if job.has_head_start:
         kernels = first_search(job.instance)
         # Not in this process, where the compiler and Ray's start would wait for each other.
@@ -33,32 +31,37 @@ def head_start(news: News) -> None:
             compilation.wait()
         kernels.load()
         news.head_start_searches.set()
-        is_adaptive = any(isinstance(heuristic, Adaptive) for heuristic in heuristics)
-        if is_adaptive and borrowing.is_large(job.instance) and not limited:
-            _begin_divided_search(news)
+        if not limited and (kind := desk_for(job.heuristics, job.instance)):
+            _begin_divided_search(news, kind)
         _search_until_actors_do(news)
     # The driver has the other heuristics' kernels compiled.
-    for heuristic in heuristics:
+    for heuristic in job.heuristics:
         if not news.actors_search.is_set() and not sets_for([heuristic], job.instance):
             warm_up(heuristic, limited=limited)
 
 
 def stands_in_for_actors(job: Job) -> bool:
     """Whether it does what they would. A plan has threads of its own to go on with."""
-    is_default = all(member.heuristic == Adaptive() for member in job.portfolio.heuristics)
+    is_default = all(heuristic == Adaptive() for heuristic in job.heuristics)
     return job.has_head_start and is_default and not job.instance.limits
 
 
-def _begin_divided_search(news: News) -> None:
+def _begin_divided_search(news: News, kind: type[Desk]) -> None:
     """It is the run's own: the actors take it over, and without them it ends here."""
-    borrowing.warm_up_parts(False)
-    if news.job.instance.process_count > _MANY_PROCESSES:
-        Adaptive().run(_context(news, news.best, _FIRST_SECONDS, turn=0))
-    context = _context(news, news.job.start, math.inf, turn=0)
-    news.hand_over = lambda pool: borrowing.hand_over(context, pool.consult.remote)
-    for _ in borrowing.rounds(context):
+    job, pool, kept_at = news.job, Pool(news.job.start), time.monotonic()
+    warm_up_desk(job.instance)
+    desk: Desk = pool.desk(kind, job.instance)
+    if job.checkpoint:
+        desk.resume(job.checkpoint)
+    for _ in borrowing.rounds(_context(news, pool, math.inf, turn=0)):
         if news.actors_search.is_set():
-            break
+            return
+        news.checkpoint = desk.checkpoint()
+        if news.checkpoint and time.monotonic() > kept_at + CHECKPOINT_SECONDS:
+            kept_at = time.monotonic()
+            news.keep(news.checkpoint)
+    if not news.actors_search.is_set() and (last := desk.checkpoint()):
+        news.keep(last)
 
 
 def _search_until_actors_do(news: News) -> None:
@@ -66,7 +69,7 @@ def _search_until_actors_do(news: News) -> None:
     instance, seconds, turn = news.job.instance, _FIRST_SECONDS, 0
     while _time_left(news) > 0 and not _is_over(news):
         length = seconds if _time_left(news) >= 2 * seconds else math.inf
-        Adaptive().run(_context(news, news.best, length, turn))
+        Adaptive().run(_context(news, Pool(news.best), length, turn))
         if turn == 0 and instance.process_count * instance.machine_count <= _FEW_PAIRS:
             _try_to_prove(news)
         seconds, turn = 1.5 * seconds, turn + 1
@@ -80,9 +83,8 @@ def _time_left(news: News) -> float:
     return news.job.deadline - _MARGIN_SECONDS - time.time()
 
 
-def _context(news: News, start: Solution, seconds: float, turn: int) -> Context:
-    job, pool = news.job, Pool(start)
-    pool.offer(news.best)
+def _context(news: News, pool: Pool, seconds: float, turn: int) -> Context:
+    job = news.job
     return Context(
         job.instance,
         LocalLink(pool, on_best=news.found, until=lambda: _is_over(news)),

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from roadef_ray.basics.errors import RunError
+from roadef_ray.heuristics.base import Heuristic
+from roadef_ray.heuristics.checkpoint import Checkpoint
 from roadef_ray.heuristics.pool import Solution
 from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.problem.instance import Instance
@@ -36,6 +38,11 @@ class Job:
     deadline: float
     cpus: int | None = None
     actors_log: bool = True
+    checkpoint: Checkpoint | None = None  # of the run that it resumes
+
+    @property
+    def heuristics(self) -> list[Heuristic]:
+        return [member.heuristic for member in self.portfolio.heuristics]
 
     @property
     def has_head_start(self) -> bool:
@@ -46,15 +53,6 @@ class Job:
     def stop_seconds(self) -> float:
         """How long the actors may take for their last solutions, when told to stop early."""
         return _STOP_SECONDS + _STOP_SECONDS_PER_PROCESS * self.instance.process_count
-
-
-@dataclass(frozen=True)
-class Where:
-    """A cluster's address or, without one, the settings of a private Ray."""
-
-    address: str | None
-    dashboard: bool
-    folder: str
 
 
 class Sample(NamedTuple):
@@ -73,6 +71,7 @@ class Update:
     best: Solution | None = None
     actors: tuple[ActorFigures, ...] = ()
     samples: list[Sample] = field(default_factory=list)
+    checkpoint: Checkpoint | None = None
     proven_bound: int = 0
     phase: str | None = None
     note: str | None = None

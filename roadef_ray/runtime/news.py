@@ -2,24 +2,25 @@
 
 import contextlib
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from multiprocessing.connection import Connection
-from typing import Any
 
 from roadef_ray.basics.errors import InputError
+from roadef_ray.heuristics.checkpoint import Checkpoint
 from roadef_ray.heuristics.pool import Solution
 from roadef_ray.runtime.messages import Job, SearchFailed, Update
+
+# As much of an anneal is lost with whoever holds it.
+CHECKPOINT_SECONDS = 2.0
 
 
 class News:
     def __init__(self, job: Job, driver: Connection) -> None:
         self.job = job
-        self.best = job.start
+        self.best, self.checkpoint = job.start, job.checkpoint
         self.stopping = threading.Event()
         self.head_start_searches = threading.Event()
         self.actors_search = threading.Event()
-        # Leaves the head start's unfinished work with the pool actor that it is given.
-        self.hand_over: Callable[[Any], None] = lambda _: None
         self._driver = driver
         self._lock = threading.RLock()
 
@@ -35,6 +36,10 @@ class News:
             if solution.cost < self.best.cost:
                 self.best = solution.compact()
                 self.send(Update(best=self.best))
+
+    def keep(self, checkpoint: Checkpoint) -> None:
+        self.checkpoint = checkpoint
+        self.send(Update(checkpoint=checkpoint))
 
     @contextlib.contextmanager
     def finishing(self) -> Iterator[None]:

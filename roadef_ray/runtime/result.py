@@ -29,6 +29,7 @@ class ActorFigures:
 
     `saved` is by how much it has lowered the run's best cost.
     `unpaid_seconds` is how long it has been in an anneal that has yet to give its result.
+    `schedules` names the rows of the table of schedules that it has chosen, in order.
     """
 
     name: str
@@ -43,6 +44,7 @@ class ActorFigures:
     unpaid_seconds: float = 0.0
     saved: int = 0
     proven_bound: int = 0
+    schedules: tuple[str, ...] = ()
 
     @property
     def trials_per_second(self) -> float:

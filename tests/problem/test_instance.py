@@ -1,3 +1,4 @@
+import pickle
 import re
 
 import numpy as np
@@ -48,3 +49,10 @@ def test_arrays_are_copied_and_read_only():
 def test_wrong_arrays_are_named(change, message):
     with pytest.raises(rr.InputError, match=re.escape(message)):
         rr.Instance(**BASE | change)
+
+
+def test_an_instance_that_has_travelled_has_numpys_own_dtypes(small):
+    """Others take slow paths."""
+    copy = pickle.loads(pickle.dumps(small, protocol=5))
+    assert copy.requirement.dtype is np.dtype(np.int64)
+    assert rr.evaluate(copy) == rr.evaluate(small) and not copy.requirement.flags.writeable

@@ -54,7 +54,7 @@ assert not ray.get(wants(5000)).wants_offer
 ray.get([pool.enlist.remote(str(n)) for n in range(320)])
 assert ray.get(wants(None)).pause > 2 > replies[0].pause, "a crowd reports more rarely"
 
-link = RemoteLink("me", None, pool)
+link = RemoteLink("me", None, pool, {})
 link.offer(solution(7))
 assert link.best().cost == 7, "an actor's own offer counts before it is sent"
 

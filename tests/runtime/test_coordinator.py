@@ -29,18 +29,16 @@ def test_the_last_look_at_the_pool_is_a_fresh_one(monkeypatch):
     assert news.best.cost == 10
 
 
-def test_the_head_starts_work_goes_to_the_pool_once_when_an_actor_first_runs(monkeypatch):
+def test_the_desk_opens_once_when_an_actor_first_runs(monkeypatch):
     ray = Mock(wait=lambda calls, timeout: (calls, []), get=lambda answer: answer)
     monkeypatch.setattr(coordinator, "ray", ray)
     news = News(Job("run", None, None, snapshot(30).best, time.time()), driver=Mock())
-    news.hand_over = Mock()
     running = coordinator.Coordinator(news, is_private=True)
-    running._pool = Mock()
-    for state, handed_over in (("starting", 0), ("running", 1), ("running", 1)):
+    running._pool, running._desk = Mock(), Mock()
+    for state, openings in (("starting", 0), ("running", 1), ("running", 1)):
         running._asked = Snapshot(30, None, {"a": Mock(state=state)}, Counter(), [])
         running._collect(Mock(), 0)
-        assert news.hand_over.call_count == handed_over
-    news.hand_over.assert_called_with(running._pool)
+        assert running._desk.open.call_count == openings
 
 
 def test_the_actors_and_the_pool_get_longer_to_stop_on_a_huge_instance(monkeypatch):

@@ -1,4 +1,7 @@
+import io
+import json
 import os
+import re
 import resource
 import signal
 import sys
@@ -7,6 +10,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import Mock
 
+import numpy as np
 import psutil
 import pytest
 
@@ -81,7 +85,7 @@ def test_a_killed_pool_comes_back_and_wakes_its_subscribers_again(start):
     assert not any(actor["restarts"] for actor in running.end(signal.SIGTERM)["actors"])
 
 
-def test_a_divided_search_outlives_an_actor_and_the_pool(start, tmp_path):
+def test_a_divided_search_outlives_the_ledger_the_pool_and_an_actor(start, tmp_path):
     """Its solutions are too large for a message, which a restart must cope with too."""
     files = [tmp_path / "model", tmp_path / "original"]
     invoke("generate", *files, "--processes", 60_000, "--machines", 1_000, "--resources", 12)
@@ -90,15 +94,35 @@ def test_a_divided_search_outlives_an_actor_and_the_pool(start, tmp_path):
     def parts(result):
         return [actor["figures"].get("parts", 0) for actor in result["actors"]] or [0]
 
-    before = running.wait_for(lambda result: min(parts(result)) > 1)
+    def long_anneals_effort():
+        if (file := running.folder / "checkpoint.npz").exists():
+            anneal = json.loads(str(np.load(io.BytesIO(file.read_bytes()))["anneal"]))
+            return not anneal["length"] and anneal["effort"]
+        return None
+
+    wait_until(long_anneals_effort)
+    ledger = actor_process(running, "ray::DeskActor")
+    logs = Path(ledger.environ()["RAY_AUTH_TOKEN_PATH"]).parent / "ray/session_latest/logs"
+    (log,) = logs.glob(f"worker-*-{ledger.pid}.err")
+    wait_until(lambda: re.search(r"/ledger\n.*borrowers=\d.* busy=", log.read_text(), re.S))
+    effort = long_anneals_effort()
+    ledger.kill()
     actor_process(running, "ray::SolutionPool").kill()
-    running.wait_for(lambda result: result["cost"] < before["cost"])
-    running.wait_for(lambda result: any(actor["saved"] for actor in result["actors"]))
+    before = running.wait_for(lambda result: "the ledger died" in str(result["notes"]))
+    running.wait_for(lambda result: min(parts(result)) > max(parts(before)))
+    assert wait_until(lambda: (now := long_anneals_effort()) != effort and now) > effort
+
     actors = [p for p in running.family() if not is_gone(p) and "HeuristicActor" in p.cmdline()[0]]
     actors[0].kill()
-    running.wait_for(lambda result: "died" in str(result["notes"]) and min(parts(result)) > 1)
+    running.wait_for(lambda result: "restarts" in str(result["notes"]) and min(parts(result)) > 1)
     result = running.end(signal.SIGTERM)
-    assert file_cost(files, running.output) == result["cost"] < result["initial_cost"]
+    assert file_cost(files, running.output) == result["cost"] < before["cost"]
+    assert all(actor["saved"] and actor["schedules"] == ["divided"] for actor in result["actors"])
+
+    effort = long_anneals_effort()
+    running = start("--cpus", 1, "--resume", running.folder, files=files)
+    wait_until(lambda: long_anneals_effort() and long_anneals_effort() > effort)
+    assert running.end(signal.SIGTERM)["history"][0]["cost"] == result["cost"]
 
 
 def test_a_hanging_heuristic_does_not_hold_the_run(compiled, medium, tmp_path, monkeypatch):

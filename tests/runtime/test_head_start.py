@@ -21,19 +21,17 @@ def test_actors_go_on_with_the_divided_anneal_that_the_head_start_began(monkeypa
     start = Solution(instance.original, rr.evaluate(instance).cost)
     portfolio = Portfolio(heuristics=[{"name": "adaptive"}], head_start=True)
     news = News(Job("run", instance, portfolio, start, time.time() + 600), driver=Mock())
-    pool, rounds = Pool(start), borrowing.rounds
-
-    def consult(kind, method, *arguments):
-        return method(pool.desk(kind, instance), *arguments)
+    rounds = borrowing.rounds
 
     def until_ray_is_up(context):
         for parts in rounds(context):
             if context.instance is instance and parts == 20:
-                news.hand_over(Mock(consult=Mock(remote=consult)))
                 news.actors_search.set()
             yield parts
 
     monkeypatch.setattr(borrowing, "rounds", until_ray_is_up)
     head_start(news)
-    part = consult(Ledger, Ledger.trade, "actor", None, 590, 100, 0).part
+    ledger = Ledger(instance, Pool(start))
+    ledger.resume(news.checkpoint)
+    part = ledger.trade("actor", None, 590, 10**7, 0).part
     assert (part.assignment != instance.original[part.processes]).any()

@@ -21,6 +21,6 @@ def test_a_busy_pool_does_not_put_an_actors_deadline_behind_the_runs(monkeypatch
     pool.time_left.remote.return_value = lambda: deadline - time.monotonic()
 
     actor = heuristic_actor.HeuristicActor("run/actor", log=False, release="")
-    actor.run(Mock(open=lambda: heuristic), rr.generate(20, 4), pool, (1,), None)
+    actor.run(Mock(open=lambda: heuristic), rr.generate(20, 4), pool, (1,), None, {})
     (context,) = heuristic.run.call_args.args
     assert time.monotonic() + context.time_left < deadline + 0.25

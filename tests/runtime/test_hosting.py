@@ -9,9 +9,9 @@ import pytest
 import yaml
 
 import roadef_ray as rr
-from roadef_ray.runtime.hosting import address, launch
+from roadef_ray.runtime.hosting import address, child_process
 from roadef_ray.runtime.hosting.cpus import local_cpus
-from tests.support import ROOT
+from tests.support import MEDIUM, ROOT, SMALL, invoke
 
 PERIOD = {"cpu/cpu.cfs_period_us": "100000\n"}
 
@@ -38,10 +38,23 @@ def test_a_quota_of_either_cgroup_version_is_kept(tmp_path, monkeypatch, members
 
 @pytest.mark.parametrize(("address", "switch"), [(None, "0"), ("head:6379", None)])
 def test_uv_run_support_is_off_only_for_a_private_ray(monkeypatch, tmp_path, address, switch):
-    monkeypatch.setattr(launch.private_ray, "make_folder", lambda: str(tmp_path))
-    monkeypatch.setattr(launch.subprocess, "Popen", started := Mock())
-    launch.InChildProcess(None, address, dashboard=False)
+    monkeypatch.setattr(child_process.private_ray, "make_folder", lambda: str(tmp_path))
+    monkeypatch.setattr(child_process.subprocess, "Popen", started := Mock())
+    child_process.ChildProcess(child_process.Where(address, False, 1, 0))
     assert started.call_args.kwargs["env"].get("RAY_ENABLE_UV_RUN_RUNTIME_ENV") == switch
+
+
+@pytest.mark.parametrize(
+    ("files", "flags", "is_ahead"),
+    [(MEDIUM, [], True), (SMALL, [], False), (MEDIUM, ["--address", "head"], False)],
+)
+def test_ray_starts_before_a_large_model_is_read_and_goes_if_the_input_is_bad(
+    monkeypatch, tmp_path, files, flags, is_ahead
+):
+    monkeypatch.setattr(child_process, "ChildProcess", child := Mock())
+    with pytest.raises(rr.InputError, match="missing"):
+        invoke("solve", files[0], tmp_path / "missing", "-o", tmp_path / "out", *flags)
+    assert child.call_count == child.return_value.end.call_count == is_ahead
 
 
 def test_the_manifest_can_write_and_can_run_twice():

@@ -19,6 +19,8 @@ from tests.runtime.clusters import ask_dashboard, listed
 from tests.runtime.unruly import DOZES
 from tests.support import MEDIUM, SMALL, file_cost, is_gone, run, wait_until
 
+NEEDLESS = r"/(dashboard|monitor|log_monitor)\.py"
+
 
 def is_loopback(text):
     address = ipaddress.ip_address(text)
@@ -64,6 +66,7 @@ def test_two_runs_at_once_keep_to_loopback_stop_on_signals_and_clean_up(start, t
         running.wait_for_search()
         family = [process for process in running.family() if not is_gone(process)]
         (actor,) = (each for each in family if "ray::HeuristicActor" in " ".join(each.cmdline()))
+        assert not [each for each in family if re.search(NEEDLESS, " ".join(each.cmdline()))]
         assert actor.nice() == os.nice(0)
         folders.add(Path(family[0].environ()["HOME"]))
         assert all(folder.stat().st_mode & 0o077 == 0 for folder in folders)

@@ -9,8 +9,10 @@ from roadef_ray.heuristics.context import SLICE_TRIALS, Context
 from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.priced import mixes
 from roadef_ray.heuristics.priced.pace import Pace
-from roadef_ray.heuristics.priced.schedule import PLAIN, Schedule
-from roadef_ray.heuristics.priced.units import Units, sizes
+from roadef_ray.heuristics.priced.schedule import Schedule
+from roadef_ray.heuristics.priced.table import PLAIN
+from roadef_ray.heuristics.priced.traits import Traits
+from roadef_ray.heuristics.priced.units import Units, sizes, stranded
 from roadef_ray.kernels.anneal import group, proposals, sketch
 from roadef_ray.kernels.anneal.priced import Stages, Tools, anneal, anneal_with_sketch
 from roadef_ray.kernels.anneal.prices import HIGHEST_LINK_PRICE, Prices
@@ -21,12 +23,12 @@ from roadef_ray.kernels.state.solution import SolutionInfo, keep, restore, rever
 from roadef_ray.problem.instance import Assignment
 
 _PRICE_FLOOR = 1.5
+# Large processes settle while it is still too hot to tell a small waste, so their rent must.
+_STRANDED_WEIGHT = 30
 # A stage is long enough for its survey and repricing to take only a small part of it.
 _TRIALS_PER_PROCESS = 6
 _TRIALS_PER_MACHINE = 24
 _FEWEST_STAGES = 100
-# With more processes on each machine, single moves pack finely enough, and sifting is a loss.
-_SPARSE = 25
 # A dependency that is still broken at this price, in mean process sizes, has no way out nearby.
 _HOPELESS_PRICE = 300
 
@@ -48,6 +50,8 @@ class Annealer:
         size, instance = sizes(state), context.instance
         self.units = units or Units.of(instance, size)
         bulk = self.units.bulks(state)
+        if not (self._is_quiet or instance.limits):
+            bulk += _STRANDED_WEIGHT * stranded(instance)
         self._group = group.build(size, state)
         self._prices = Prices(
             floor=_PRICE_FLOOR * self.units.price,
@@ -58,12 +62,9 @@ class Annealer:
             bulk=bulk,
             largest_bulk=float(bulk.max(initial=0)),
         )
-        survey = proposals.build(state, context.rng)
+        survey = proposals.build(state, context.rng, is_brief=self._is_quiet)
         self._tools = Tools(self._group, survey, self._prices)
-        # Under limits half a chain could not always be undone. Dear moves get scattered.
-        may_sketch = not (instance.limits or self.units.moves_are_dear)
-        self._may_chain = may_sketch and bool(instance.transient.any())
-        self._may_sift = may_sketch and instance.process_count <= _SPARSE * instance.machine_count
+        self.traits = Traits.of(instance, self.units)
 
     @cached_property
     def _sketch(self) -> sketch.Sketch:
@@ -76,6 +77,11 @@ class Annealer:
     def limit_service_moves(self, most: int) -> None:
         """From now on, the largest count of a service's moved processes may not rise above this."""
         self._prices.limit.moved = most
+
+    def traits_of(self, solution: Solution) -> Traits:
+        """The state goes to that solution."""
+        restore(self.state, solution.assignment)
+        return self.traits.shown_by(self.state, self.units)
 
     def kept(self) -> Solution:
         return Solution(self.state.kept.copy(), int(self.state.totals.kept_cost))
@@ -150,6 +156,15 @@ class Annealer:
                 self._prices.link[:] = HIGHEST_LINK_PRICE
                 self.run(stretch, trials // count + 1, schedule.mix)
 
+    def mend(self, markup: float, trials: int) -> None:
+        """Work on a part's overloads for about these trials. Dependencies hold throughout."""
+        context, end = self.context, self.context.trials + trials
+        self._prices.capacity[:] *= markup
+        for _ in range(_PATIENT_ROUNDS):
+            self._prices.link[:] = HIGHEST_LINK_PRICE
+            if broken(self.state) and context.trials < end and context.running():
+                self._repair_round()
+
     def _repair_round(self) -> None:
         stages = PLAIN.stages(self.units, 0.9, 1, _REPAIR_STAGES)
         stages["price_rise"] = 2
@@ -205,8 +220,8 @@ class Annealer:
     def run(self, stages: Stages, stage_trials: int, mix: Floats) -> None:
         """Go through these stages, at the prices as they stand."""
         context, plan = self.context, (self.context.rng, stages, stage_trials, mix)
-        stages["sifting"] *= self._may_sift and not context.spares_compiler
-        stages["chaining"] *= self._may_chain and not context.spares_compiler
+        stages["sifting"] *= self.traits.may_sift and not context.spares_compiler
+        stages["chaining"] *= self.traits.may_chain and not context.spares_compiler
         if stages["sifting"][0] + stages["chaining"][0]:
             trials = anneal_with_sketch(self.state, self._tools, self._sketch, *plan)
         else:

@@ -13,7 +13,8 @@ from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.merging import merge
-from roadef_ray.heuristics.priced.schedule import THRIFTY, Schedule
+from roadef_ray.heuristics.priced.schedule import Schedule
+from roadef_ray.heuristics.priced.table import THRIFTY
 from roadef_ray.kernels.state.batch import broken
 from roadef_ray.kernels.state.solution import keep, restore, revert
 from roadef_ray.problem.instance import Instance

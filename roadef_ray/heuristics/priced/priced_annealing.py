@@ -10,7 +10,8 @@ from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.priced.annealer import Annealer
-from roadef_ray.heuristics.priced.schedule import PLAIN, THRIFTY, Schedule
+from roadef_ray.heuristics.priced.schedule import Schedule
+from roadef_ray.heuristics.priced.table import PLAIN, THRIFTY
 
 _PROBE_SHARE = 0.05
 _PROBE_EFFORT = 5_000

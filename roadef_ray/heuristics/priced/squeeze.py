@@ -82,4 +82,5 @@ def _stages(units: Units, fraction: float, rounds: int) -> Stages:
         _PRICE_RISE * width * np.interp(fraction, (0.6, 1), (1, _URGENCY))
     )
     stages["price_fall"] = np.exp(-_PRICE_FALL * width * (fraction < 0.9))
+    stages["link_fall"] = stages["price_fall"] ** 2
     return stages

@@ -47,6 +47,7 @@ STAGE = np.dtype(
         ("gate", float),
         ("price_rise", float),
         ("price_fall", float),
+        ("link_fall", float),
         ("sifting", float),  # shares of the trials; the rest are single steps
         ("chaining", float),
     ],

@@ -40,8 +40,8 @@ def reprice_capacity(
 
 @kernel
 def reprice_links(prices: Prices, state: SolutionInfo, stage: np.void) -> None:
-    """A link costs at least the temperature, and its price moves twice as fast as capacity's."""
-    rise, fall, floor = stage["price_rise"] ** 2, stage["price_fall"] ** 2, stage["temperature"]
+    """A link costs at least the temperature, and its price rises twice as fast as capacity's."""
+    rise, fall, floor = stage["price_rise"] ** 2, stage["link_fall"], stage["temperature"]
     for link, violations in enumerate(state.services.dependencies.broken):
         price = prices.link[link] * (rise if violations else fall)
         prices.link[link] = min(max(price, floor), HIGHEST_LINK_PRICE) + (violations > 0)

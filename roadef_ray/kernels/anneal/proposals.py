@@ -40,10 +40,10 @@ class Survey(NamedTuple):
     resident_count: Indices
 
 
-def build(state: SolutionInfo, rng: Stream) -> Survey:
+def build(state: SolutionInfo, rng: Stream, *, is_brief: bool) -> Survey:
     processes, machines = len(state.assignment), len(state.loads.waste)
-    # A part lives too briefly for a full ranking to pay.
-    ranks, reach = (_NEAREST, machines) if places(state) == machines else _ROUGH_RANKING
+    # For a part or a repair, a full ranking does not pay.
+    ranks, reach = _ROUGH_RANKING if is_brief else (_NEAREST, machines)
     nearest = np.zeros((places(state), max(1, min(ranks, machines - 1))), np.uint32)
     _rank_nearest(state.move_costs, nearest, machines, min(reach, machines), rng)
     return Survey(

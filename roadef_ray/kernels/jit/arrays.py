@@ -27,3 +27,8 @@ def record(**fields: float) -> Record:
 
 def indices(values: NDArray[Any]) -> Indices:
     return np.array(values, np.uint32)
+
+
+def distinct(values: NDArray[Any]) -> NDArray[Any]:
+    """With counts, NumPy sorts. Without them it hashes, which is several times slower."""
+    return np.unique(values, return_counts=True)[0]

@@ -17,6 +17,7 @@ from roadef_ray.kernels.jit.lanes import (
     load,
     lowest_bit,
     positive_part,
+    prefetch,
     store,
     total,
 )
@@ -60,6 +61,18 @@ def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 @implement(store, lambda *_: types.none)
 def _store(context: Any, builder: Any, signature: Any, args: Any) -> None:
     builder.store(args[3], _address(context, builder, signature, args), align=4)
+
+
+@implement(prefetch, lambda *_: types.none)
+def _prefetch(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    table_type, word = signature.args[0], ir.IntType(32)
+    table = context.make_array(table_type)(context, builder, args[0])
+    place = [context.cast(builder, args[1], signature.args[1], types.intp)]
+    place += [context.get_constant(types.intp, 0)] * (table_type.ndim - 1)
+    first = cgutils.get_item_pointer(context, builder, table_type, table, place)
+    for_reading, to_keep, as_data = word(0), word(3), word(1)
+    address = builder.bitcast(first, cgutils.voidptr_t)
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, to_keep, as_data)
 
 
 @implement(positive_part, lambda lanes: lanes)

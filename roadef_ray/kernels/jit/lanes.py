@@ -16,12 +16,15 @@ CACHE_LINE = 64
 Lanes = Any
 
 
-def padded(rows: NDArray[Any], dtype: type = np.int64) -> NDArray[Any]:
-    """Copy a table so that each row is whole vectors long and starts on a cache line."""
+def padded(rows: NDArray[Any], dtype: type = np.int64, lanes: int = 0) -> NDArray[Any]:
+    """Copy a table so that each row is whole vectors long and starts on a cache line.
+
+    It has room for at least so many `lanes`.
+    """
     height, columns = rows.shape
-    lanes = CACHE_LINE // np.dtype(dtype).itemsize
-    width = max(1, -(-columns // lanes)) * lanes
-    memory: NDArray[Any] = np.zeros(height * width + lanes, dtype)
+    vector = CACHE_LINE // np.dtype(dtype).itemsize
+    width = max(1, -(-max(columns, lanes) // vector)) * vector
+    memory: NDArray[Any] = np.zeros(height * width + vector, dtype)
     start = -memory.ctypes.data % CACHE_LINE // memory.itemsize
     table = memory[start : start + height * width].reshape(height, width)
     table[:, :columns] = rows
@@ -34,6 +37,10 @@ def load(table: NDArray[Any], row: int, column: int) -> Lanes:
 
 def store(table: NDArray[Any], row: int, column: int, lanes: Lanes) -> None:
     """Write the vector where `load` would find it."""
+
+
+def prefetch(table: NDArray[Any], row: Any) -> None:
+    """Ask for the cache line on which the row starts, and do not wait for it."""
 
 
 def positive_part(lanes: Lanes) -> Lanes:

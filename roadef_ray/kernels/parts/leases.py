@@ -1,18 +1,25 @@
-"""Lending out machines, and taking back what was done with them. Nothing here costs more than
-the machines and processes that it is about."""
+"""Lending out machines. That costs no more than the machines and processes that it is about."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from roadef_ray.kernels.jit.arrays import Flags, Floats, Indices, Integers, signed
+from roadef_ray.kernels.jit.arrays import (
+    Flags,
+    Floats,
+    Indices,
+    Integers,
+    Record,
+    indices,
+    record,
+    signed,
+)
 from roadef_ray.kernels.jit.compiler import kernel
 from roadef_ray.kernels.jit.rng import Stream, below, uniform
-from roadef_ray.kernels.state import batch, groups, services
-from roadef_ray.kernels.state.loads import is_overloaded
-from roadef_ray.kernels.state.solution import SolutionInfo, keep, revert
+from roadef_ray.kernels.state.loads import Loads, is_overloaded
 from roadef_ray.kernels.state.step import NOBODY
-from roadef_ray.kernels.state.verifiers import move
+from roadef_ray.problem.instance import Assignment
 
 FEWEST_MACHINES = 6
 _LINKED = 0.6
@@ -20,96 +27,136 @@ _LINKED = 0.6
 _GUESTS = 2
 _CANDIDATES = 4
 _MOST_DRAWS = 64
+_SHELF_GROWTH = 2
 
 
 class Register(NamedTuple):
-    """Who is on each machine, as linked lists from the largest down, and what is lent out."""
+    """Who is on each machine, and what is lent out. A process goes by its rank, smallest first."""
 
-    first_resident: Integers  # machine
-    next_resident: Integers  # process
+    process: Indices  # rank
+    home: Indices  # rank
+    residents: Indices  # a shelf of ranks for each machine; one that is outgrown is left behind
+    shelves: NDArray[np.void]  # machine
+    length: Record  # `shelved`: where the next shelf would begin
     is_lent: Flags
     cooled: Floats  # machine: the fraction of the anneal that it has been through
-    size: Floats  # process
     machines: Integers  # room for the lease being made
-    processes: Integers
+    ranks: Indices
 
 
-def register(size: Floats, machines: int) -> Register:
+_SHELF = np.dtype([(name, np.int64) for name in ("first", "room", "filled", "left_out")])
+
+
+def register(smallest_first: Integers, original: Assignment, machines: int) -> Register:
     return Register(
-        first_resident=np.full(machines, NOBODY),
-        next_resident=np.zeros(len(size), np.int64),
+        process=indices(smallest_first),
+        home=indices(original[smallest_first]),
+        residents=np.zeros(3 * _SHELF_GROWTH * len(original), np.uint32),
+        shelves=np.zeros(machines, _SHELF),
+        length=record(shelved=0),
         is_lent=np.zeros(machines, bool),
         cooled=np.zeros(machines),
-        size=size,
         machines=np.zeros(machines, np.int64),
-        processes=np.zeros(len(size), np.int64),
+        ranks=np.zeros(len(original), np.uint32),
     )
 
 
+def enrol_all(book: Register, assignment: Indices) -> None:
+    """The machines that are out stay so."""
+    left_out, everyone = book.shelves["left_out"].copy(), indices(np.arange(len(assignment)))
+    book.shelves[:], book.length.shelved = 0, 0
+    _shelve(book, np.arange(len(book.shelves)), everyone, assignment.take(book.process))
+    book.shelves["left_out"] = left_out
+
+
+def enrol(book: Register, assignment: Indices, machines: Integers, ranks: Indices) -> None:
+    """List anew the residents that these machines were lent with, which come smallest first."""
+    if book.length.shelved + _SHELF_GROWTH * len(assignment) > len(book.residents):
+        enrol_all(book, assignment)
+    else:
+        _shelve(book, machines, ranks, assignment.take(book.process.take(ranks)))
+
+
 @kernel
-def enrol(
-    book: Register, assignment: Indices, machines: Integers, processes: Integers, gate: float
-) -> None:
-    """List anew these machines' residents from the gate up, which come smallest first."""
+def _shelve(book: Register, machines: Integers, ranks: Indices, hosts: Indices) -> None:
+    shelves, residents = book.shelves, book.residents
     for machine in machines:
-        first = book.first_resident[machine]
-        while first != NOBODY and book.size[first] >= gate:
-            first = book.next_resident[first]
-        book.first_resident[machine] = first
-    for process in processes:
-        book.next_resident[process] = book.first_resident[assignment[process]]
-        book.first_resident[assignment[process]] = process
+        shelves[machine]["filled"] = shelves[machine]["left_out"]
+    for host in hosts:
+        shelves[host]["filled"] += 1
+    for machine in machines:
+        shelf = shelves[machine]
+        if shelf["filled"] > shelf["room"]:
+            for position in range(shelf["left_out"]):
+                residents[book.length.shelved + position] = residents[shelf["first"] + position]
+            shelf["first"], shelf["room"] = book.length.shelved, _SHELF_GROWTH * shelf["filled"]
+            book.length.shelved += shelf["room"]
+        shelf["filled"] = shelf["left_out"]
+    for position, rank in enumerate(ranks):
+        shelf = shelves[hosts[position]]
+        residents[shelf["first"] + shelf["filled"]] = rank
+        shelf["filled"] += 1
 
 
 @kernel
 def lend(
-    book: Register, state: SolutionInfo, rng: Stream, wanted: tuple[int, int], gate: float
+    book: Register, loads: Loads, rng: Stream, wanted: tuple[int, int], gate: int, urgent: Integers
 ) -> tuple[int, int]:
-    """Fill `book.machines` and `book.processes` up to the counts wanted, and return the counts.
+    """Fill `book.machines` and `book.ranks` up to the counts wanted, and return the counts.
 
-    A machine is either the home of a process in the lease, so that the process can return, or one
-    that has long been waiting. Processes below the gate stay out of it.
+    After the urgent ones, a machine is either the home of a process in the lease, so that the
+    process can return, or one that has long been waiting. Ranks below the gate stay out of it.
     """
-    machines = processes = homes = 0
-    guest = signed(NOBODY)
+    machines = processes = homes = served = 0
+    guest = guests_end = 0  # in `book.ranks`
     for _ in range(wanted[0]):
         machine = signed(NOBODY)
-        while homes and guest != NOBODY and book.is_lent[state.loads.original[guest]]:
-            guest = book.next_resident[guest]
-        is_home = homes > 0 and guest != NOBODY
+        while homes and guest < guests_end and book.is_lent[book.home[book.ranks[guest]]]:
+            guest += 1
+        is_home = homes > 0 and guest < guests_end
         if is_home:
-            machine, homes = signed(state.loads.original[guest]), homes - 1
-        if machine == NOBODY and processes and uniform(rng) < _LINKED:
-            machine = _free_home(book, state, rng, processes)
+            machine, homes = signed(book.home[book.ranks[guest]]), homes - 1
+        elif served < len(urgent):
+            machine, served = urgent[served], served + 1
+        elif processes and uniform(rng) < _LINKED:
+            machine = _free_home(book, rng, processes)
         if machine == NOBODY:
             machine = _waiting_machine(book, rng)
         if machine != NOBODY and not book.is_lent[machine]:
             book.is_lent[machine], book.machines[machines] = True, machine
+            before, processes = processes, _list_residents(book, machine, gate, processes)
             machines += 1
-            process = book.first_resident[machine]
-            if not is_home and is_overloaded(state.loads, machine):
-                guest, homes = process, _GUESTS
-            while process != NOBODY and book.size[process] >= gate:
-                book.processes[processes] = process
-                processes, process = processes + 1, book.next_resident[process]
+            if not is_home and is_overloaded(loads, machine):
+                guest, guests_end, homes = before, processes, _GUESTS
         if processes >= wanted[1] and machines >= FEWEST_MACHINES:
             break
     return machines, processes
 
 
 @kernel
-def _free_home(book: Register, state: SolutionInfo, rng: Stream, listed: int) -> int:
+def _list_residents(book: Register, machine: int, gate: int, listed: int) -> int:
+    """From the largest down to the gate."""
+    shelf = book.shelves[machine]
+    left = shelf["filled"]
+    while left and book.residents[shelf["first"] + left - 1] >= gate:
+        left -= 1
+        book.ranks[listed] = book.residents[shelf["first"] + left]
+        listed += 1
+    shelf["left_out"] = left
+    return listed
+
+
+@kernel
+def _free_home(book: Register, rng: Stream, listed: int) -> int:
     """Of the largest among a few processes whose homes are free."""
-    home, largest, seen = signed(NOBODY), -1.0, 0
+    largest, seen = signed(NOBODY), 0
     for _ in range(_MOST_DRAWS):
-        if seen == _CANDIDATES:
-            break
-        process = book.processes[below(rng, listed)]
-        if not book.is_lent[state.loads.original[process]]:
-            seen += 1
-            if book.size[process] > largest:
-                home, largest = signed(state.loads.original[process]), book.size[process]
-    return home
+        rank = signed(book.ranks[below(rng, listed)])
+        if not book.is_lent[book.home[rank]]:
+            largest, seen = max(largest, rank), seen + 1
+            if seen == _CANDIDATES:
+                break
+    return signed(book.home[largest]) if seen else signed(NOBODY)
 
 
 @kernel
@@ -125,39 +172,3 @@ def _waiting_machine(book: Register, rng: Stream) -> int:
             if seen == _CANDIDATES:
                 break
     return chosen
-
-
-@kernel
-def settle(state: SolutionInfo, processes: Integers, targets: Integers, must_gain: bool) -> None:
-    """Make the moves, except those of services in which a process would break a rule.
-
-    That happens where two leases used up the same slack, or beside a process below the gate.
-    Taking back all of a service's moves restores its places, so in the end every rule
-    holds, as it did before.
-    """
-    totals, tables = state.totals, state.services
-    overloaded = totals.overloaded
-    for position, process in enumerate(processes):
-        batch.force(state, move(state, process, targets[position]))
-    is_mending = True
-    while is_mending and totals.conflict + totals.spread + totals.dependency > 0:
-        is_mending = False
-        for process in processes:
-            here = signed(state.assignment[process])
-            is_suspect = services.may_be_in_breach(tables, process, here)
-            if is_suspect or groups.is_in_breach(state.seating, process, here):
-                is_mending |= _take_back(state, signed(tables.service[process]))
-    is_gain = (totals.overloaded, totals.cost) < (overloaded, totals.kept_cost)
-    if batch.broken(state) > totals.overloaded or (must_gain and not is_gain):
-        revert(state)
-    keep(state)
-
-
-@kernel
-def _take_back(state: SolutionInfo, service: int) -> bool:
-    members, has_moved = state.services.roster.members, False
-    for member in members.items[members.start[service] : members.start[service + 1]]:
-        if state.assignment[member] != state.kept[member]:
-            batch.force(state, move(state, signed(member), signed(state.kept[member])))
-            has_moved = True
-    return has_moved

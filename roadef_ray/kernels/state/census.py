@@ -7,9 +7,11 @@ from numpy.typing import NDArray
 
 from roadef_ray.kernels.jit.arrays import Flags, Indices, Integers, indices, signed
 from roadef_ray.kernels.jit.compiler import kernel
+from roadef_ray.kernels.jit.lanes import prefetch
 from roadef_ray.kernels.state.step import NOBODY
 
-_CELLS_PER_PROCESS = 64
+# A huge instance gets fewer, as a table far beyond the cache is slow to fill and to read.
+_CELLS_PER_PROCESS, _FEWEST_CELLS_PER_PROCESS, _MANY_CELLS = 64, 8, 2**22
 
 
 class Lists(NamedTuple):
@@ -21,7 +23,9 @@ class Lists(NamedTuple):
 
 def lists(owners: Integers, items: Integers, count: int) -> Lists:
     start = np.concatenate([[0], np.bincount(owners, minlength=count).cumsum()])
-    return Lists(indices(start), indices(items[np.argsort(owners, kind="stable")]))
+    # Sorting pairs is several times as fast as a stable argsort.
+    order = np.sort(owners.astype(np.int64) << 32 | np.arange(len(owners))) & (2**32 - 1)
+    return Lists(indices(start), indices(items[order]))
 
 
 class Roster(NamedTuple):
@@ -51,10 +55,16 @@ def build(
     places, place = np.unique(labels, return_inverse=True)
     row = counted.cumsum() * counted
     rows = int(counted.sum()) + 1
-    affordable = max(1, _CELLS_PER_PROCESS * len(service) // rows)
+    room = np.clip(
+        _MANY_CELLS / max(1, len(service)), _FEWEST_CELLS_PER_PROCESS, _CELLS_PER_PROCESS
+    )
+    affordable = max(1, int(room * len(service)) // rows)
     columns = 1 << (min(len(places), affordable) - 1).bit_length()
     counts = np.zeros((rows, columns), np.uint16)
-    np.add.at(counts.ravel(), row[service] * columns + place[assignment] % columns, np.uint16(1))
+    members = np.flatnonzero(counted[service])
+    cells = row[service[members]] * columns + (place[assignment[members]] & (columns - 1))
+    cells, filled = np.unique(cells, return_counts=True)
+    counts.ravel()[cells] = filled
     return Census(indices(place), indices(row), counts, len(places), nowhere)
 
 
@@ -66,10 +76,23 @@ def by_machine(
 
 
 @kernel
+def at_most(census: Census, service: int, machine: int) -> int:
+    """The service's count in the machine's place, and in those that share its column."""
+    column = census.place[machine] & (census.counts.shape[1] - 1)
+    return signed(census.counts[census.row[service], column])
+
+
+@kernel
+def ask_for(census: Census, service: int, machine: int) -> None:
+    """Have that count fetched into the cache."""
+    column = census.place[machine] & (census.counts.shape[1] - 1)
+    prefetch(census.counts[census.row[service]], column)
+
+
+@kernel
 def beside(census: Census, roster: Roster, service: int, machine: int) -> int:
     """How many processes of the service are in the machine's place."""
-    place = census.place[machine]
-    count = signed(census.counts[census.row[service], place & (census.counts.shape[1] - 1)])
+    place, count = census.place[machine], at_most(census, service, machine)
     if count and census.places > census.counts.shape[1]:
         members, count = roster.members, 0
         for member in range(members.start[service], members.start[service + 1]):

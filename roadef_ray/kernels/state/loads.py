@@ -41,7 +41,7 @@ class Lanes(NamedTuple):
 
     @classmethod
     def of(cls, instance: Instance) -> "Lanes":
-        required = _demand(instance.balance, instance.requirement.sum(axis=0, keepdims=True))
+        required = _demand(instance.balance, np.einsum("pr->r", instance.requirement)[None])
         unavoidable = np.maximum(_idle_level(instance).sum(axis=0) + required[0], 0)
         # A plan is about the machines that have too much, never about those with room.
         unavoidable *= instance.limits is None
@@ -59,14 +59,20 @@ class Lanes(NamedTuple):
     def loads(
         self, requirement: Integers, original: Indices, level: Integers, overload: Integers
     ) -> Loads:
-        demand = padded(_demand(self.balance, requirement) * self.sign)
+        demand = padded(requirement, lanes=len(self.sign))
+        demand[:, requirement.shape[1] : len(self.sign)] = _imbalance(self.balance, requirement)
+        demand *= padded(self.sign[None])
         waste = np.maximum(level, 0) @ self.weight[0]
         return Loads(demand, self.weight, self.claim, original, level, overload, waste, bound=0)
 
 
 def _demand(balance: Integers, required: Integers) -> Integers:
+    return np.hstack([required, _imbalance(balance, required)])
+
+
+def _imbalance(balance: Integers, required: Integers) -> Integers:
     first, second, target, _ = balance.T
-    return np.hstack([required, required[:, second] - target * required[:, first]])
+    return np.asarray(required[:, second] - target * required[:, first])
 
 
 def _idle_level(instance: Instance) -> Integers:

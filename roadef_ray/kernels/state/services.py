@@ -46,7 +46,7 @@ def build(instance: Instance, assignment: Indices) -> Services:
 def is_crowded(services: Services, service: int, machine: int, arriving: int) -> bool:
     """Whether the machine has more than one of the service, once so many more have come."""
     table = services.on_machine
-    if not table.row[service]:
+    if not table.row[service] or census.at_most(table, service, machine) + arriving <= 1:
         return False
     return beside(table, services.roster, service, machine) + arriving > 1
 

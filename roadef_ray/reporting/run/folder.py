@@ -1,7 +1,6 @@
 """A folder that keeps a run. Each file is whole at every moment, so a kill spoils none."""
 
 import csv
-import hashlib
 import io
 import json
 import os
@@ -16,6 +15,7 @@ import numpy as np
 from roadef_ray import __version__
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, write_atomically
+from roadef_ray.heuristics.checkpoint import Checkpoint
 from roadef_ray.portfolio.files import portfolio_text
 from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.problem.evaluation import evaluate
@@ -23,6 +23,7 @@ from roadef_ray.problem.formats import write_solution
 from roadef_ray.problem.instance import Instance
 from roadef_ray.reporting.folders import RESULT, clear_folder, require_free_folder, saving
 from roadef_ray.reporting.run import saved
+from roadef_ray.reporting.run.resuming import fingerprint, write_checkpoint
 from roadef_ray.runtime.driver import Observer
 from roadef_ray.runtime.messages import Sample
 from roadef_ray.runtime.result import Result
@@ -74,6 +75,10 @@ class RunFolder(Observer):
         with saving(self._folder), (self._folder / saved.TRACE).open("a") as trace:
             trace.write(_as_csv(rows))
 
+    def keep(self, checkpoint: Checkpoint) -> None:
+        with saving(self._folder):
+            write_checkpoint(self._folder, checkpoint)
+
     def end(self, result: Result) -> None:
         self._save(result)
 
@@ -97,16 +102,12 @@ class RunFolder(Observer):
 
 
 def _constants(instance: Instance, portfolio: Portfolio) -> dict[str, Any]:
-    digest = hashlib.sha256()
-    for name, values in sorted(instance.arrays().items()):
-        digest.update(f"{name}{np.shape(values)}".encode())
-        digest.update(np.ascontiguousarray(values).data)
     libraries = {name: version(name) for name in ("ray", "numba", "numpy")}
     return {
         "initial_terms": evaluate(instance).terms,
         "seed": portfolio.seed,
         "time_limit": portfolio.time_limit,
-        "inputs": instance.sources | {"instance": {"sha256": digest.hexdigest()}},
+        "inputs": instance.sources | {"instance": {"sha256": fingerprint(instance)}},
         "versions": {"roadef_ray": __version__, "python": platform.python_version()} | libraries,
     }
 

@@ -25,7 +25,8 @@ MOVES = "moves.csv"
 PORTFOLIO = "portfolio.yaml"
 TRACE = "trace.csv"
 ARRAYS = "arrays.npz"
-FILES = (RESULT, SOLUTION, MOVES, PORTFOLIO, TRACE, ARRAYS, REPORT)
+CHECKPOINT = "checkpoint.npz"
+FILES = (RESULT, SOLUTION, MOVES, PORTFOLIO, TRACE, ARRAYS, CHECKPOINT, REPORT)
 
 TRACE_COLUMNS = ("seconds", "actor", "best_cost", "temperature", "k")
 ARRAY_NAMES = ("capacity", "safety_capacity", "load_weight", "requirement", "service", "original")
@@ -45,9 +46,7 @@ class SavedRun:
 
 def read_run(path: FilePath) -> SavedRun:
     folder = Path(path)
-    if not (folder / RESULT).is_file():
-        raise InputError(f"{folder}: is not a run folder: it has no {RESULT}")
-    result = _read_result(folder / RESULT)
+    result = read_result(folder)
     instance = _read_arrays(folder / ARRAYS)
     return SavedRun(
         result=result,
@@ -58,7 +57,9 @@ def read_run(path: FilePath) -> SavedRun:
     )
 
 
-def _read_result(path: Path) -> dict[str, Any]:
+def read_result(folder: Path) -> dict[str, Any]:
+    if not (path := folder / RESULT).is_file():
+        raise InputError(f"{folder}: is not a run folder: it has no {RESULT}")
     try:
         result = json.loads(read_text(path).content)
     except json.JSONDecodeError as error:

@@ -41,6 +41,7 @@ class Crew:
         job: Job,
         instance: Any,
         pool: Any,
+        desks: dict[Any, Any],
         nodes: Nodes,
         note: Callable[[str], None],
         lent_cpus: int,
@@ -49,7 +50,7 @@ class Crew:
         self._lent_cpus, self._options = lent_cpus, options
         self._nodes = nodes
         self._job, self._pool, self._note = job, pool, note
-        self._instance = instance
+        self._instance, self._desks = instance, desks
         self._seats: list[_Seat] = []
         self._replicas: Counter[int] = Counter()
         self._named: Counter[str] = Counter()
@@ -155,7 +156,9 @@ class Crew:
 
     def _launch(self, seat: _Seat) -> None:
         parcel, iterations = Parcel.of(seat.heuristic), self._job.portfolio.iterations
-        seat.task = seat.actor.run.remote(parcel, self._instance, self._pool, seat.seed, iterations)
+        seat.task = seat.actor.run.remote(
+            parcel, self._instance, self._pool, seat.seed, iterations, self._desks
+        )
 
     def _settle(self, seat: _Seat, restart: bool) -> None:
         try:

@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from collections.abc import Mapping
 from typing import Any
 
 import ray
@@ -43,6 +44,7 @@ class HeuristicActor:
         pool: Any,
         seed: tuple[int, ...],
         iterations: int | None,
+        desks: Mapping[Any, Any],
     ) -> None:
         """Search from the pool's best solution for the time that is left."""
         name = self._name.partition("/")[2]
@@ -54,7 +56,7 @@ class HeuristicActor:
         lacks_sketch = SKETCH in sets_for([heuristic], instance) and not SKETCH.is_cached
         spares_compiler = lacks_sketch and not iterations
         warm_up(heuristic, limited=instance.limits is not None, spares_compiler=spares_compiler)
-        link = RemoteLink(name, instance, pool)
+        link = RemoteLink(name, instance, pool, desks)
         # Asked last: any wait after this would put the actor's deadline behind the run's.
         seconds = ray.get(pool.time_left.remote())
         context = Context(
@@ -128,6 +130,7 @@ class _Reporter(threading.Thread):
             restarts=self._restarts,
             proven_bound=context.proven_bound,
             unpaid_seconds=context.unpaid_seconds,
+            schedules=context.schedules,
         )
         # Times go out relative to now, and the pool puts them on its own clock.
         samples = [sample._replace(time=sample.time - now) for sample in self._samples]

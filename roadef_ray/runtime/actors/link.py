@@ -1,8 +1,9 @@
 """A heuristic's way to the pool actor. It outlasts the pool's restarts."""
 
+import pickle
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -28,13 +29,13 @@ class FalseOffer(Exception):
 class RemoteLink(PoolLink):
     """Offers wait here, and only the cheapest goes out when `sync` is next called."""
 
-    def __init__(self, name: str, instance: Instance, pool: Any) -> None:
+    def __init__(self, name: str, instance: Instance, pool: Any, desks: Mapping[Any, Any]) -> None:
         self.verified_cost: int | None = None
         self.pause = 0.0
         self.saved = 0
         self._name = name
         self._instance = instance
-        self._pool = pool
+        self._pool, self._desks = pool, desks
         self._lock = threading.Lock()
         self._best: Solution = ray.get(pool.best.remote())
         self._pool_cost = self._best.cost
@@ -79,8 +80,14 @@ class RemoteLink(PoolLink):
         return entry
 
     def consult(self, instance: Instance, kind: Any, method: Callable[..., Any], *args: Any) -> Any:
-        """The answer is awaited however long it takes, as the pool's node may have to compile."""
-        call = self._pool.consult.remote(kind, method, *args)
+        if kind not in self._desks:
+            return self._await(self._pool.consult.remote(kind, method, *args))
+        question = pickle.dumps((method, args), pickle.HIGHEST_PROTOCOL)
+        answer = self._await(self._desks[kind].consult.remote(question))
+        return answer and pickle.loads(answer)
+
+    def _await(self, call: Any) -> Any:
+        """However long it takes, as the other node may have to compile."""
         while True:
             try:
                 return ray.get(call, timeout=_CALL_SECONDS)

@@ -6,7 +6,7 @@ import dataclasses
 import secrets
 import time
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,7 +57,7 @@ class SolutionPool:
     """An asynchronous actor, so that a waiting subscriber blocks nobody.
 
     It trusts what it is offered: each actor evaluates a solution from scratch before sending it,
-    which spreads that work over the cluster.
+    which spreads that work over the cluster. The driver does so again for all that leaves.
     """
 
     def __init__(
@@ -121,11 +121,11 @@ class SolutionPool:
             self._is_seeded.set()
         await self.offer(best)
 
-    async def offer(self, solution: Solution) -> bool:
+    async def offer(self, solution: Solution, shares: Mapping[str, int] | None = None) -> bool:
         await self._is_seeded.wait()
         # A copy, so that the pool holds nothing in the object store of a node that may die.
         solution = dataclasses.replace(solution, assignment=solution.assignment.copy())
-        if has_entered := self._pool.offer(solution):
+        if has_entered := self._pool.offer(solution, shares):
             self._announce(solution)
         return has_entered
 

@@ -7,44 +7,59 @@ import signal
 import sys
 import threading
 import time
+from concurrent.futures import Future
 from multiprocessing.connection import Connection
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from roadef_ray.runtime.head_start import head_start, stands_in_for_actors
 from roadef_ray.runtime.hosting import private_ray
-from roadef_ray.runtime.messages import WITHOUT_RAY, SearchFailed, Update, Where
+from roadef_ray.runtime.hosting.child_process import Where
+from roadef_ray.runtime.messages import WITHOUT_RAY, SearchFailed, Update
 from roadef_ray.runtime.news import News
+
+
+class _Arrival(NamedTuple):
+    news: News
+    searcher: threading.Thread
 
 
 def main(driver: Connection) -> NoReturn:
     _leave_signals_to_the_driver()
-    where: Where = driver.recv()
-
-    def leave() -> NoReturn:
-        # As a new program, because Ray would end this one as soon as its processes are killed.
-        os.execv(sys.executable, [sys.executable, "-Pm", private_ray.__name__, where.folder])
-
-    try:
-        news = News(pickle.loads(driver.recv_bytes()), driver)
-    except (EOFError, OSError):
-        leave()
-
-    def watch_driver() -> None:
-        with contextlib.suppress(EOFError, OSError):
-            while driver.recv():
-                news.stopping.set()
-        leave()
-
-    threading.Thread(target=watch_driver, daemon=True).start()
-    searcher = threading.Thread(target=head_start, args=[news], daemon=True)
-    searcher.start()
+    where, folder = driver.recv()
+    arrival: Future[_Arrival] = Future()
+    threading.Thread(target=_follow, args=[driver, folder, arrival], daemon=True).start()
+    # A private Ray needs no job to start, and the driver may still be reading.
+    started = None if where.address else _start_private_ray(where, folder)
+    news, searcher = arrival.result()
     with news.finishing():
         if where.address:
             _on_cluster(news, where.address)
+        elif isinstance(started, Exception):
+            cause = f"{type(started).__name__}: {started}"
+            _go_on_alone(news, searcher, f"Ray could not start: {cause}")
         else:
-            _on_private_ray(news, where, searcher)
+            _on_private_ray(news, started)
     while True:
         time.sleep(60)
+
+
+def _follow(driver: Connection, folder: str, arrival: Future[_Arrival]) -> None:
+    """Take the job and begin its head start. Then listen for a stop, until the driver is gone."""
+    with contextlib.suppress(EOFError, OSError):
+        packed = driver.recv_bytes()
+        try:
+            news = News(pickle.loads(packed), driver)
+        except Exception as error:
+            arrival.set_exception(error)
+            return
+        del packed
+        searcher = threading.Thread(target=head_start, args=[news], daemon=True)
+        searcher.start()
+        arrival.set_result(_Arrival(news, searcher))
+        while driver.recv():
+            news.stopping.set()
+    # As a new program, because Ray would end this one as soon as its processes are killed.
+    os.execv(sys.executable, [sys.executable, "-Pm", private_ray.__name__, folder])
 
 
 def _on_cluster(news: News, address: str) -> None:
@@ -61,21 +76,23 @@ def _on_cluster(news: News, address: str) -> None:
     ray.shutdown()
 
 
-def _on_private_ray(news: News, where: Where, searcher: threading.Thread) -> None:
-    job = news.job
-    size = sum(getattr(value, "nbytes", 0) for value in job.instance.arrays().values())
+def _start_private_ray(where: Where, folder: str) -> str | Exception | None:
+    """Return a note on its dashboard, or why it has not started."""
     try:
-        from roadef_ray.runtime.coordinator import Coordinator
         from roadef_ray.runtime.hosting import ray_cluster
 
-        dashboard = ray_cluster.start_private(where, job.cpus, size)
+        return ray_cluster.start_private(where, folder)
     except Exception as error:
+        return error
+    finally:
         _leave_signals_to_the_driver()
-        _go_on_alone(news, searcher, f"Ray could not start: {type(error).__name__}: {error}")
-        return
-    if dashboard:
-        news.note(dashboard)
-    _leave_signals_to_the_driver()
+
+
+def _on_private_ray(news: News, note: str | None) -> None:
+    from roadef_ray.runtime.coordinator import Coordinator
+
+    if note:
+        news.note(note)
     Coordinator(news, is_private=True).run()
 
 

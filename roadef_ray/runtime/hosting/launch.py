@@ -1,9 +1,7 @@
 """Where the coordinator runs: in a child process, or on the Ray that the caller started."""
 
 import contextlib
-import os
 import queue
-import subprocess
 import sys
 import threading
 import time
@@ -11,11 +9,10 @@ from abc import ABC, abstractmethod
 from dataclasses import replace
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
-from pathlib import Path
 
 from roadef_ray.runtime.actors.parcel import pack
-from roadef_ray.runtime.hosting import private_ray
-from roadef_ray.runtime.messages import STOP, Job, SearchFailed, Update, Where
+from roadef_ray.runtime.hosting.child_process import ChildProcess, Where, take_ahead
+from roadef_ray.runtime.messages import STOP, Job, SearchFailed, Update
 from roadef_ray.runtime.news import News
 
 
@@ -27,8 +24,8 @@ def caller_has_ray() -> bool:
 class Launch(ABC):
     """A running coordinator. No method waits for longer than it is told to."""
 
-    def __init__(self) -> None:
-        self._line, self._far_end = Pipe()
+    def __init__(self, line: Connection) -> None:
+        self._line = line
         self._updates: queue.SimpleQueue[Update] = queue.SimpleQueue()
 
     def updates(self, timeout: float) -> list[Update]:
@@ -65,33 +62,12 @@ class InChildProcess(Launch):
     """Ray's environment, signal handlers, output and slow start all stay out of the caller."""
 
     def __init__(self, job: Job, address: str | None, dashboard: bool) -> None:
-        super().__init__()
         packed = pack(job)
-        self._folder = private_ray.make_folder()
-        self._log = Path(self._folder, "coordinator.log")
+        size = sum(getattr(value, "nbytes", 0) for value in job.instance.arrays().values())
+        self._child = take_ahead() or ChildProcess(Where(address, dashboard, job.cpus, size))
+        super().__init__(self._child.line)
         self._has_job = threading.Event()
-        environment = dict(os.environ) if address else private_ray.local_environment(self._folder)
-        environment |= {"RAY_COLOR_PREFIX": "0"}
-        environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, [*sys.path, ""]))
-        if address:
-            environment["RAY_ADDRESS"] = address
-        with self._log.open("w") as log, self._far_end:
-            self._process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-Pm",
-                    "roadef_ray.runtime.hosting.child",
-                    str(self._far_end.fileno()),
-                ],
-                env=environment,
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                pass_fds=[self._far_end.fileno()],
-                start_new_session=True,
-            )
-        where = Where(address, dashboard, self._folder)
-        self._thread = threading.Thread(target=self._talk, args=[where, packed], daemon=True)
+        self._thread = threading.Thread(target=self._talk, args=[packed], daemon=True)
         self._thread.start()
 
     def ask_to_stop(self) -> None:
@@ -100,22 +76,18 @@ class InChildProcess(Launch):
                 self._line.send(STOP)
 
     def close(self) -> None:
-        private_ray.remove(self._process.pid, self._folder)
-        self._process.wait()
+        self._child.end()
         self._thread.join(1)
         self._line.close()
 
-    def _talk(self, where: Where, packed: bytes) -> None:
+    def _talk(self, packed: bytes) -> None:
         with contextlib.suppress(OSError):
-            self._line.send(where)
             self._line.send_bytes(packed)
         self._has_job.set()
         self._listen()
 
     def _last_words(self) -> str:
-        with contextlib.suppress(OSError):
-            return "".join(f"\n{line}" for line in self._log.read_text().splitlines()[-5:])
-        return ""
+        return self._child.last_words()
 
 
 class OnCallersRay(Launch):
@@ -123,11 +95,12 @@ class OnCallersRay(Launch):
         from roadef_ray.runtime.coordinator import Coordinator
         from roadef_ray.runtime.hosting.ray_cluster import callers_cpus
 
-        super().__init__()
+        line, far_end = Pipe()
+        super().__init__(line)
         # Ray would copy the actors' logs to the caller's terminal.
-        self._news = News(replace(job, actors_log=False), self._far_end)
+        self._news = News(replace(job, actors_log=False), far_end)
         self._coordinator = Coordinator(self._news, is_private=False, lent_cpus=callers_cpus())
-        self._thread = threading.Thread(target=self._coordinate, args=[self._far_end], daemon=True)
+        self._thread = threading.Thread(target=self._coordinate, args=[far_end], daemon=True)
         self._thread.start()
         threading.Thread(target=self._listen, daemon=True).start()
 

@@ -1,5 +1,6 @@
 """Connecting to Ray, and what the cluster has to offer."""
 
+import contextlib
 import logging
 import os
 import threading
@@ -13,27 +14,29 @@ from ray.exceptions import AuthenticationError, RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from roadef_ray.runtime.hosting.address import cannot_join, require_head
-from roadef_ray.runtime.messages import Where
+from roadef_ray.runtime.hosting.child_process import Where
+from roadef_ray.runtime.hosting.lean_ray import lean_start
 
 _PROBE_SECONDS = 3.0
 _JOIN_SECONDS = 10.0
 _OBJECT_STORE_MARGIN = 200 * 2**20
 
 
-def start_private(where: Where, cpus: int | None, instance_bytes: int) -> str | None:
+def start_private(where: Where, folder: str) -> str | None:
     """Start a Ray for this run alone. Return a note on its dashboard, if it has one."""
-    context = ray.init(
-        address="local",
-        num_cpus=cpus,
-        num_gpus=0,
-        include_dashboard=where.dashboard,
-        dashboard_host="127.0.0.1",
-        object_store_memory=2 * instance_bytes + _OBJECT_STORE_MARGIN,
-        logging_level=logging.ERROR,
-        log_to_driver=False,
-        # A subfolder, because Ray opens its folder to all users.
-        _temp_dir=os.path.join(where.folder, "ray"),
-    )
+    with contextlib.nullcontext() if where.dashboard else lean_start():
+        context = ray.init(
+            address="local",
+            num_cpus=where.cpus,
+            num_gpus=0,
+            include_dashboard=where.dashboard,
+            dashboard_host="127.0.0.1",
+            object_store_memory=2 * where.instance_bytes + _OBJECT_STORE_MARGIN,
+            logging_level=logging.ERROR,
+            log_to_driver=False,
+            # A subfolder, because Ray opens its folder to all users.
+            _temp_dir=os.path.join(folder, "ray"),
+        )
     if not where.dashboard:
         return None
     token = os.environ["RAY_AUTH_TOKEN_PATH"]

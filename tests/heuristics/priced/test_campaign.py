@@ -1,92 +1,116 @@
 """Which anneals a divided search makes, and how they cool."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import NamedTuple
+
 import pytest
 
-import roadef_ray as rr
-from roadef_ray.heuristics.priced.divided import campaign as campaigns
-from roadef_ray.heuristics.priced.divided.campaign import Campaign
-from roadef_ray.heuristics.priced.units import Units, sizes
-from tests.support import alone
+from roadef_ray.heuristics.checkpoint import Anneal
+from roadef_ray.heuristics.priced.divided.campaign import Campaign, Task, schedule_of
+from roadef_ray.heuristics.priced.traits import Traits
+
+PROCESSES = 50_000
+INSTANCE = SimpleNamespace(process_count=PROCESSES, machine_count=5_000)
+WASTEFUL = Traits(
+    is_plan=False,
+    has_transients=True,
+    moves_are_dear=False,
+    is_divided=True,
+    waste_share=0.1,
+    waste_ratio=1e4,
+)
 
 
-@pytest.fixture(scope="module")
-def state_and_units():
-    instance = rr.generate(2_000, 200, 6, seed=1)
-    state = alone(instance).state
-    return state, Units.of(instance, sizes(state))
+class Made(NamedTuple):
+    anneal: Anneal
+    since: float
+    until: float
 
 
-def epochs(state_and_units, effort, *, has_start=False, reached=1.0):
-    """Of one actor's run. Each anneal ends at `reached` times the cost that it began with."""
-    state, units = state_and_units
-    campaign, made = Campaign(units, has_start=has_start, has_limits=False), []
+def anneals(effort, reached=1.0, **traits):
+    """Of one actor's run. Each ends at `reached` times the cost that it began with."""
+    campaign, made = Campaign(INSTANCE), []
     for step in range(1_000):
-        campaign.follow(1 - step / 1_000, effort, 1)
+        campaign.follow(1 - step / 1_000, effort * PROCESSES, 1)
         if campaign.is_due:
-            made.append(campaign.begin_next(state, int(reached * state.totals.cost)))
+            assert campaign.go_on(replace(WASTEFUL, **traits), 100, 100, 100 * reached)
+            if campaign.task is Task.ANNEAL:
+                made.append(Made(campaign.anneal, campaign.progress, campaign.until))
+    assert campaign.task is Task.IMPROVE
     return made
 
 
-def in_long_anneal(state_and_units):
-    state, units = state_and_units
-    campaign = Campaign(units, has_start=False, has_limits=False)
-    campaign.follow(1, 10**6, 1)
-    while campaign.begin_next(state, state.totals.cost).length:
-        pass
+def in_long_anneal():
+    campaign = Campaign(INSTANCE)
+    follow(campaign, 1)
+    while not campaign.anneal or campaign.anneal.length:
+        campaign.go_on(WASTEFUL, 100, 100, 100)
     return campaign
 
 
-@pytest.mark.parametrize(("effort", "latest"), [(100, 0.8), (1_500, 0.95), (10**6, 0.99)])
-def test_a_hurried_anneal_leaves_time_for_its_repair(state_and_units, effort, latest):
-    *_, anneal, improving = epochs(state_and_units, effort)
-    assert latest - 0.01 < anneal.until <= latest + 1e-9 and improving.schedule is None
+def follow(campaign, budget, actors=1):
+    campaign.follow(budget, 10**6 * PROCESSES, actors)
+
+
+@pytest.mark.parametrize(("effort", "latest"), [(30, 0.8), (1_500, 0.99), (10**6, 0.995)])
+def test_a_hurried_anneal_leaves_time_for_its_repair(effort, latest):
+    assert latest - 0.01 < anneals(effort)[-1].until <= latest + 1e-9
 
 
 @pytest.mark.parametrize("has_start", [False, True])
-def test_a_poor_short_anneal_is_followed_by_a_long_one_like_it(state_and_units, has_start):
-    short, long, _ = epochs(state_and_units, 5_000, has_start=has_start, reached=2)
-    assert long.schedule == short.schedule and short.until < 0.1 < 0.9 < long.until
+def test_a_poor_short_anneal_is_followed_by_a_long_one_like_it(has_start):
+    short, long = anneals(5_000, reached=2, has_good_start=has_start)
+    assert long.anneal.row == short.anneal.row and short.until < 0.1 < 0.9 < long.until
 
 
-def test_a_start_that_is_easily_beaten_gets_a_warm_anneal(state_and_units):
-    short, long, _ = epochs(state_and_units, 10**4, has_start=True, reached=0.9)
-    assert long.schedule.hottest > 5 * short.schedule.hottest
+def test_a_start_that_is_easily_beaten_gets_a_warm_anneal():
+    short, long = anneals(10**4, reached=0.9, has_good_start=True)
+    assert schedule_of(long.anneal).hottest > 5 * schedule_of(short.anneal).hottest
 
 
-def test_little_waste_gets_a_second_look_before_the_long_anneal(state_and_units, monkeypatch):
-    monkeypatch.setattr(campaigns, "waste_share", lambda *_: 0.01)
-    glance, sounding, long, _ = epochs(state_and_units, 5_000)
+def test_little_waste_gets_a_second_look_before_the_long_anneal():
+    glance, sounding, long = anneals(5_000, waste_share=0.01)
     assert glance.until < sounding.until - sounding.since < 0.1 < 0.9 < long.until
 
 
-def test_a_long_run_takes_interim_solutions_but_none_just_before_its_end(state_and_units):
-    campaign, taken = in_long_anneal(state_and_units), []
+def test_an_anneal_gets_colder_once_little_waste_is_left():
+    campaign = in_long_anneal()
+    knees = [campaign.anneal.knee_temperature]
+    for share in (0.004, 0.1):
+        campaign.note_waste(share)
+        knees.append(schedule_of(campaign.anneal).knee_temperature)
+    assert knees[0] > 2 * knees[1] == 2 * knees[2]
+
+
+def test_a_long_run_takes_interim_solutions_but_none_just_before_its_end():
+    campaign, taken = in_long_anneal(), []
     for step in range(980):
-        campaign.follow(1 - step / 1_000, 10**6, 1)
+        follow(campaign, 1 - step / 1_000)
         taken += [campaign.progress] * campaign.takes_interim()
-    assert 15 < len(taken) < 20 and taken[0] < 0.1 and taken[-1] < 0.97
+    assert 15 < len(taken) < 20 and taken[0] < 0.1 and taken[-1] < 0.975
 
 
-@pytest.mark.parametrize("has_start", [False, True])
-def test_an_anneal_starts_over_unless_it_has_a_start(state_and_units, has_start):
-    *anneals, _ = epochs(state_and_units, 5_000, has_start=has_start)
-    assert [anneal.starts_over for anneal in anneals] == [not has_start] * 2
-
-
-def test_with_long_rounds_an_anneal_is_cold_while_parts_can_still_come_back(state_and_units):
-    campaign = in_long_anneal(state_and_units)
-    campaign.follow(0.2, 10**6, 1)
-    assert campaign.epoch.fraction < 0.85
+def test_with_long_rounds_an_anneal_is_cold_while_parts_can_still_come_back():
+    campaign = in_long_anneal()
+    follow(campaign, 0.2)
+    assert campaign.anneal.fraction < 0.85
     for _ in range(20):
-        campaign.note_round(since=0.65)
-    campaign.follow(0.2, 10**6, 1)
-    assert campaign.epoch.fraction == 1
+        campaign.note_round(since=0.6)
+    follow(campaign, 0.2)
+    assert campaign.anneal.fraction == 1
 
 
-def test_an_anneal_that_more_actors_join_gets_warmer_again(state_and_units):
-    campaign = in_long_anneal(state_and_units)
-    anneal = campaign.epoch
-    campaign.follow(0.5, 10**6, 1)
-    assert anneal.fraction == pytest.approx(0.5, abs=0.01)
-    campaign.follow(0.5, 10**6, 4)
-    assert anneal.fraction == pytest.approx(0.2, abs=0.01)
+def test_an_anneal_that_more_actors_join_gets_warmer_again():
+    campaign = in_long_anneal()
+    follow(campaign, 0.5)
+    assert campaign.anneal.fraction == pytest.approx(0.5, abs=0.01)
+    follow(campaign, 0.5, actors=4)
+    assert campaign.anneal.fraction == pytest.approx(0.2, abs=0.01)
+
+
+def test_a_finished_anneal_that_is_resumed_for_as_long_again_is_half_done():
+    campaign = Campaign(INSTANCE)
+    campaign.resume(Anneal("divided", 1e-3, 100, effort=10**6, fraction=1))
+    follow(campaign, 1)
+    assert campaign.anneal.fraction == pytest.approx(0.5, abs=0.01)

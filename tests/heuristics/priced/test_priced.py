@@ -7,14 +7,16 @@ import roadef_ray as rr
 from roadef_ray import verifiers as v
 from roadef_ray.heuristics.j33.annealing import Annealing
 from roadef_ray.heuristics.j33.shakes import random_shake
-from roadef_ray.heuristics.priced.adaptive import Adaptive, next_schedule
+from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.merging import merge
 from roadef_ray.heuristics.priced.priced_annealing import MoveTrimming, PricedAnnealing
-from roadef_ray.heuristics.priced.schedule import LEAN, MILD, PLAIN, THRIFTY, Schedule
+from roadef_ray.heuristics.priced.schedule import Schedule
+from roadef_ray.heuristics.priced.table import LEAN, MILD, THRIFTY
+from roadef_ray.heuristics.priced.units import stranded
 from roadef_ray.heuristics.priced.whole.reheating import reheat
 from roadef_ray.heuristics.priced.whole.service_limit import ServiceLimit
-from roadef_ray.kernels.state.batch import send_home
+from roadef_ray.kernels.state.batch import broken, force, send_home
 from tests.support import (
     alone,
     needs_shared,
@@ -70,12 +72,6 @@ def test_an_anneal_too_short_for_its_prices_is_repaired(medium, seed):
     context = alone(medium, 10**9, seed)
     found = Annealer(context).start_over(Schedule(price_growth=0.01), 300_000, until=1)
     assert true_cost(medium, found.assignment) == found.cost < 0.7 * rr.evaluate(medium).cost
-
-
-@pytest.mark.parametrize("first", [PLAIN, MILD, LEAN, THRIFTY])
-def test_anneals_that_end_near_the_bound_try_both_middle_schedules(first):
-    second = next_schedule(first, waste_ratio=20)
-    assert {second, next_schedule(second, waste_ratio=20)} == {MILD, LEAN}
 
 
 def test_merging_takes_the_better_parts_and_spares_the_constraints():
@@ -183,3 +179,44 @@ def test_dear_moves_do_not_trap_the_search_in_the_thriftiest_schedule():
     assert best_cost(Adaptive(), instance, 40_000_000) < best_cost(
         MoveTrimming(), instance, 40_000_000
     )
+
+
+def test_a_repair_ends_as_soon_as_nothing_is_broken():
+    instance = rr.Instance(capacity=[[9]] * 50, requirement=[[6], [5]], original=[30, 40])
+    annealer = Annealer(alone(instance, 10**9))
+    force(annealer.state, v.move(annealer.state, 0, 40))
+    annealer.choose(50)
+    annealer.capacity_prices[:] = 100
+    annealer.repair()
+    assert not broken(annealer.state) and 0 < annealer.context.trials < 3_000
+
+
+def test_rent_keeps_bulky_processes_at_home(medium):
+    instance = medium.replace(transient=True)
+
+    def bulk_away(rent):
+        annealer = Annealer(alone(instance, 10**9))
+        annealer.choose(instance.machine_count)
+        annealer.cool(Schedule(rent=rent), 0, 0.5, 300_000, 0)
+        is_away = annealer.state.assignment != instance.original
+        return annealer.units.bulks(annealer.state)[is_away].sum()
+
+    assert bulk_away(5) < 0.5 * bulk_away(0)
+
+
+def test_a_process_strands_what_it_holds_of_a_scarce_transient_resources_safety_capacity():
+    instance = rr.Instance(
+        capacity=[[100] * 3] * 2,
+        safety_capacity=[[80, 80, 80], [0, 0, 80]],
+        requirement=[[70] * 3, [10] * 3, [50] * 3],
+        original=[0, 0, 1],
+        transient=[1, 0, 1],
+        load_weight=2,
+    )
+    assert stranded(instance).tolist() == pytest.approx([2 * (70 - 17), 0, 0])
+
+
+def test_the_price_of_a_link_falls_more_slowly_than_that_of_capacity(medium):
+    """A link that breaks again once it is cold has no way out."""
+    (stage,) = Schedule().stages(Annealer(alone(medium)).units, 0.3, 0.31, 1)
+    assert stage["price_fall"] < stage["link_fall"] < 1

@@ -9,7 +9,8 @@ from roadef_ray.heuristics.context import Context, LocalLink
 from roadef_ray.heuristics.pool import Pool
 from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.divided.borrowing import rounds
-from roadef_ray.kernels.parts.cutting import Cutter, cut
+from roadef_ray.kernels.parts.cutting import Cutter
+from roadef_ray.kernels.parts.excerpt import Excerpter
 from roadef_ray.kernels.state.solution import solution_info
 from roadef_ray.problem.evaluation import rule_violations, times_broken
 from roadef_ray.problem.instance import LimitedInstance
@@ -158,7 +159,8 @@ def test_a_part_judges_a_step_as_the_whole_does(seed):
     instance.limits = dataclasses.replace(instance.limits, groups=groups)
     whole, machines = solution_info(instance), np.arange(0, 41, 2)
     processes = np.flatnonzero(np.isin(instance.original, machines))
-    part, rng = Cutter(instance).state(cut(whole, machines, processes)), np.array([1], np.uint64)
+    part = Cutter(instance).state(Excerpter(whole).part(machines, processes.astype(np.uint32)))
+    rng = np.array([1], np.uint64)
     for trial in range(300):
         step = v.random_step(part, rng, trial % 2 == 0)
         partner = processes[step.partner] if step.partner >= 0 else step.partner

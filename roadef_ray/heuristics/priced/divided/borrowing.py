@@ -2,43 +2,31 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
-from roadef_ray.heuristics.context import Context, tiny_context
+from roadef_ray.heuristics.context import USUAL_RATE, Context, tiny_context
+from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.priced.annealer import Annealer
-from roadef_ray.heuristics.priced.divided.ledger import Changes, Lease, Ledger, Refusal
+from roadef_ray.heuristics.priced.divided.ledger import Ledger
+from roadef_ray.heuristics.priced.divided.messages import (
+    Answer,
+    Changes,
+    Declined,
+    Interim,
+    Lease,
+    Rest,
+)
+from roadef_ray.heuristics.priced.divided.repair import MARKUP, repair_whole
 from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing, Regrouper
 from roadef_ray.heuristics.priced.relief import Reliever
+from roadef_ray.kernels.jit.arrays import indices
 from roadef_ray.kernels.parts.cutting import Cutter
-from roadef_ray.problem.instance import Instance
+from roadef_ray.kernels.state.solution import solution_info
 
-# Each machine should be in about so many parts during an anneal, and in some even in a short one.
-_SWEEPS, _FEWEST_SWEEPS = 100, 6
-# In trials, what a round costs beside the search: for each process, and for the pool's message.
-_CUTTING_TRIALS, _MESSAGE_TRIALS = 60, 40_000
-_MOST_ROUND_TRIALS = 8_000_000
-_LARGE_MACHINES, _LARGE_PROCESSES = 200, 8_000
-_IDLE_SECONDS = 0.05
-
-
-@dataclass
-class _Speed:
-    """While at work. Were waiting counted, a busy pool would shorten the rounds and get busier."""
-
-    context: Context
-    trials: int = 0
-    spent: float = 0.0
-
-    @property
-    def rate(self) -> float:
-        return self.trials / self.spent if self.trials and self.spent else self.context.rate
-
-
-def is_large(instance: Instance) -> bool:
-    return instance.machine_count >= _LARGE_MACHINES and instance.process_count >= _LARGE_PROCESSES
+# While the ledger is away.
+_RETRY_SECONDS = 0.05
 
 
 def search_in_parts(context: Context) -> None:
@@ -56,69 +44,98 @@ def warm_up_parts(limited: bool = False) -> None:
 
 def rounds(context: Context) -> Iterator[int]:
     """Yields the number of parts done, after each."""
-    cutter, regrouper = Cutter(context.instance), Regrouper(context.instance, GroupAnnealing())
-    changes, parts, epoch, speed = None, 0, None, _Speed(context)
-    with contextlib.ExitStack() as investment:
+    borrower, changes = _Borrower(context), None
+    context.consult(Ledger, Ledger.enlist, context.name)
+    with contextlib.closing(borrower):
         while context.running():
-            lease, changes = _trade(context, changes, context.budget, speed.rate), None
-            if lease is Refusal.FOR_GOOD:
-                return
-            if not isinstance(lease, Lease):
-                context.idle(_IDLE_SECONDS)
-                continue
-            if lease.epoch != epoch:
-                epoch = lease.epoch
-                investment.close()
-                if lease.schedule:
-                    investment.enter_context(context.investing())
-            budget = context.budget
-            annealer = Annealer(context, cutter.state(lease.part), lease.units)
-            changes = _work(annealer, regrouper, lease, speed.rate)
-            speed.trials += changes.trials
-            speed.spent += budget - context.budget
-            parts += 1
-            context.record(parts=parts)
-            yield parts
-    _trade(context, changes, 0, speed.rate)
+            answer, changes = borrower.trade(changes, context.budget), None
+            match answer:
+                case Lease():
+                    changes = borrower.work(answer)
+                    yield borrower.parts
+                case Interim():
+                    borrower.repair(answer)
+                case Rest(trials):
+                    context.idle(trials / USUAL_RATE)
+                case Declined():
+                    return
+                case None:
+                    context.idle(_RETRY_SECONDS)
+    borrower.trade(changes, 0)
 
 
-def hand_over(context: Context, consult: Callable[..., object]) -> None:
-    """Let the search go on with another pool, which this function consults."""
-    if checkpoint := context.consult(Ledger, Ledger.checkpoint):
-        consult(Ledger, Ledger.resume, checkpoint)
+class _Borrower:
+    def __init__(self, context: Context) -> None:
+        self.parts = 0
+        self._context, self._cutter = context, Cutter(context.instance)
+        self._regrouper = Regrouper(context.instance, GroupAnnealing())
+        self._investment = contextlib.ExitStack()
+        self._anneal: float | None = None
+        # While at work. Were waiting counted, a busy ledger would shorten the rounds.
+        self._trials, self._spent = 0, 0.0
 
+    def trade(self, changes: Changes | None, budget: float) -> Answer | None:
+        context, rate = self._context, self._rate
+        return context.consult(
+            Ledger, Ledger.trade, context.name, changes, budget, rate, self._seed
+        )
 
-def _trade(
-    context: Context, changes: Changes | None, budget: float, rate: float
-) -> Lease | Refusal | None:
-    seed = int(context.generator.integers(2**63))
-    pace = rate / context.instance.process_count
-    return context.consult(Ledger, Ledger.trade, context.name, changes, budget, pace, seed)
+    def work(self, lease: Lease) -> Changes:
+        context, part = self._context, lease.part
+        self._invest_in(lease)
+        trials_before, budget_before = context.trials, context.budget
+        annealer = Annealer(context, state := self._cutter.state(part), lease.units)
+        annealer.choose(len(part.machines))
+        annealer.capacity_prices[:] = lease.prices
+        # A part that is out when its epoch ends holds the next one up.
+        in_time = int((context.budget - lease.back_by) * self._rate)
+        lease = lease._replace(trials=min(lease.trials, max(in_time, lease.trials // 8 + 1)))
+        self._search(annealer, lease)
+        prices = annealer.capacity_prices.copy()
+        if lease.mends:
+            annealer.mend(MARKUP, lease.trials // 4 if lease.cooling else lease.trials)
 
+        trials, self.parts = context.trials - trials_before, self.parts + 1
+        self._trials += trials
+        self._spent += budget_before - context.budget
+        context.record(parts=self.parts)
+        targets = indices(part.machines[state.assignment])
+        moved = np.flatnonzero(targets != part.assignment)
+        return Changes(lease.number, part.processes[moved], targets[moved], prices, trials)
 
-def _round_trials(context: Context, lease: Lease, rate: float) -> int:
-    """Short rounds mix the machines better, and long ones spare the actor and the pool."""
-    share = len(lease.part.machines) / context.instance.machine_count
-    in_epoch = rate * lease.length * lease.actors * share  # for this many machines
-    mixing = min(in_epoch / _SWEEPS, _MOST_ROUND_TRIALS)
-    cutting = _CUTTING_TRIALS * len(lease.part.processes)
-    sparing = max(2 * cutting, (cutting / 4 + _MESSAGE_TRIALS) * lease.actors)
-    return int(min(max(mixing, sparing), in_epoch / _FEWEST_SWEEPS)) + 1
+    def repair(self, interim: Interim) -> None:
+        context = self._context
+        state = solution_info(context.instance, interim.assignment)
+        repair_whole(context.instance, state, interim.units, interim.prices, self._seed)
+        found = Solution(state.assignment, int(state.totals.cost), context.name)
+        context.consult(Ledger, Ledger.publish, found.compact())
 
+    def close(self) -> None:
+        self._investment.close()
 
-def _work(annealer: Annealer, regrouper: Regrouper, lease: Lease, rate: float) -> Changes:
-    context, state, part = annealer.context, annealer.state, lease.part
-    trials_before, trials = context.trials, _round_trials(context, lease, rate)
-    effort = rate * lease.length * lease.actors / context.instance.process_count
-    annealer.choose(len(part.machines))
-    annealer.capacity_prices[:] = lease.prices
-    if lease.schedule is None:
-        if context.instance.limits:
-            Reliever(context, state).reconsider(trials // 2)
-        regrouper.improve_part(annealer, trials)
-    else:
-        annealer.cool(lease.schedule, lease.begin, lease.end, trials, effort)
-    targets = part.machines[state.assignment]
-    moved = np.flatnonzero(targets != part.assignment)
-    processes, prices = part.processes[moved].astype(np.int64), annealer.capacity_prices.copy()
-    return Changes(lease.number, processes, targets[moved], prices, context.trials - trials_before)
+    @property
+    def _rate(self) -> float:
+        return self._trials / self._spent if self._trials and self._spent else self._context.rate
+
+    @property
+    def _seed(self) -> int:
+        return int(self._context.generator.integers(2**63))
+
+    def _search(self, annealer: Annealer, lease: Lease) -> None:
+        context, trials = self._context, lease.trials
+        if cooling := lease.cooling:
+            context.note_schedule(cooling.row)
+            annealer.cool(cooling.schedule, cooling.begin, cooling.end, trials, cooling.effort)
+        elif not lease.mends:
+            if context.instance.limits:
+                Reliever(context, annealer.state).reconsider(trials // 2)
+            self._regrouper.improve_part(annealer, trials)
+
+    def _invest_in(self, lease: Lease) -> None:
+        """An anneal pays only when it has ended, and is mended."""
+        anneal = lease.cooling.since if lease.cooling else None
+        if anneal != self._anneal and (lease.cooling or not lease.mends):
+            self._anneal = anneal
+            self._investment.close()
+            if lease.cooling:
+                self._investment.enter_context(self._context.investing())

@@ -1,73 +1,48 @@
-"""Which anneals a divided search makes, one after the other, and how far each has come."""
+"""What a divided search does, one epoch after the other, and how far each has come.
 
+An *effort* is a number of trials for each process.
+"""
+
+import enum
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from roadef_ray.heuristics.checkpoint import Anneal
 from roadef_ray.heuristics.priced.clock import RunClock
-from roadef_ray.heuristics.priced.schedule import (
-    MILD,
-    Schedule,
-    service_share,
-    waste_share,
-)
-from roadef_ray.heuristics.priced.units import Units
-from roadef_ray.kernels.state.solution import SolutionInfo
+from roadef_ray.heuristics.priced.divided.sizing import Sizing, seats
+from roadef_ray.heuristics.priced.schedule import Schedule
+from roadef_ray.heuristics.priced.table import IN_PARTS, MILD, row_for
+from roadef_ray.heuristics.priced.traits import Traits
+from roadef_ray.problem.instance import Instance
 
-# A process has few trials here, too few to undo what heat would scatter. So it starts cool.
-# Prices that move fast would outrun so short a search, so they start high and move slowly.
-_FRESH = Schedule(
-    hottest=0.12,
-    knee_temperature=1.5e-3,
-    gate=10,
-    start_price=4,
-    price_growth=35,
-    rent=0.15,
-    sifting=0.35,
-    chaining=0.25,
-)
-_RESUMED = replace(_FRESH, hottest=0.008, rent=0.05, sifting=0.75, chaining=0.1)
+# The efforts of short anneals. The second is also at least a share of the run.
+_GLANCE, _SOUNDING, _SOUNDING_SHARE = 100, 400, 0.05
 _LONGEST_SHORT_ANNEAL = 0.25
-_ANNEAL_ENDS_AT, _EARLIEST_END = 0.99, 0.8
-# In one actor's trials for each process, twice the usual: a repair that is late is lost.
-_REPAIR_EFFORT = 60
-# Between interim solutions, in one actor's trials for each process, and at least as a share of the
-# run. Their repair then takes up to 4 % of the pool's time.
-_INTERIM_EFFORT, _LEAST_INTERIM_GAP = 700, 0.05
-# More actors than this get no sooner through all machines, because they wait for the pool.
-_UNHINDERED_ACTORS = 3
-# Parts that are out when an anneal ends are lost, so it is cold this many rounds before.
-_COLD_ROUNDS, _NEWEST_ROUNDS_WEIGHT = 2, 0.2
+# More actors get no sooner through so short an anneal, as they would wait for the ledger.
+_SHORT_SEATS = 4
+# Below this share of waste, a glance may have left some that a sounding would remove.
+_SURE_WASTE = 0.016
+_WASTE_PER_KNEE = 8
 # A start is weak if the short anneal gains this share of the gap.
 _WEAK = 0.01
-# With less waste than this share of all processes' size, what counts is finding the way home,
-# which few parts hold. Nor can a part lower the service move cost, so its share must be small.
-_LEAST_WASTE, _MOST_BY_SERVICE = 4e-3, 0.03
-# Below this, a glance may have left waste that a sounding would remove.
-_SURE_WASTE = 0.016
+# After an anneal come so many rounds of mending, and then the effort of the ledger's own repair.
+_MENDING_ROUNDS, _REPAIR_EFFORT = 0.5, 5
+_LATEST_END, _EARLIEST_END = 0.995, 0.8
+# Between interim solutions: an effort, and at least a share of the run.
+_INTERIM_EFFORT, _LEAST_INTERIM_GAP = 1_400, 0.05
+# A part is cooled only to where the anneal stood when it was lent, so that ends rounds earlier.
+_COLD_ROUNDS, _NEWEST_ROUNDS_WEIGHT = 1.3, 0.2
 
 
-@dataclass(frozen=True)
-class Length:
-    """Of a short anneal: a share of the run, but at least so many trials for each process."""
-
-    share: float
-    effort: int
+class Task(enum.Enum):
+    ANNEAL = enum.auto()
+    MEND = enum.auto()  # the overloads that an anneal has left
+    IMPROVE = enum.auto()
 
 
-_GLANCE, _SOUNDING = Length(0, 100), Length(0.05, 400)
-
-
-@dataclass(eq=False)
-class Epoch:
-    """An anneal between two points of the run. The last epoch has no schedule: it only improves."""
-
-    since: float
-    schedule: Schedule | None = None
-    length: Length | None = None  # without one, it takes the rest of the run
-    starts_over: bool = False  # from the original, not from the best solution
-    until: float = math.inf
-    work: float = 0.0  # shares of the run, summed over the actors
-    fraction: float = 0.0
+def schedule_of(anneal: Anneal) -> Schedule:
+    (schedule,) = next(row.schedules for row in IN_PARTS if row.name == anneal.row)
+    return replace(schedule, knee_temperature=anneal.knee_temperature)
 
 
 class Campaign:
@@ -77,81 +52,130 @@ class Campaign:
     preserve. Otherwise the long one stays as cool, and goes on where the start's own search ended.
     """
 
-    def __init__(self, units: Units, *, has_start: bool, has_limits: bool) -> None:
-        self.clock, self.progress = RunClock(), 0.0
-        self.epoch: Epoch | None = None
-        self._units, self._has_start, self._has_limits = units, has_start, has_limits
-        self._effort = self._own_effort = 1.0
-        self._interim_at = self._round = 0.0
-        self._cost_before = 0
+    def __init__(self, instance: Instance) -> None:
+        self.progress = 0.0
+        self.task, self.until = Task.MEND, 0.0
+        self.anneal: Anneal | None = None
+        self._instance, self._clock = instance, RunClock()
+        self._own_effort, self._actors = 1.0, 1  # the first is one actor's, in the whole run
+        self.since = self._interim_at = self._round = 0.0
+        self._work: float | None = 0.0  # shares of the run, summed over the actors
 
     @property
     def is_due(self) -> bool:
-        """Whether it is time for the next epoch."""
-        return self.epoch is None or self.progress >= self.epoch.until
+        return self.progress >= self.until
 
-    def takes_interim(self) -> bool:
-        """Whether to repair a copy of the anneal's state now. It then counts as done."""
-        gap = max(_INTERIM_EFFORT / self._own_effort, _LEAST_INTERIM_GAP)
-        since = self.progress - self._interim_at
-        # Near the end, the anneal's own result is worth the wait.
-        if not self.epoch or min(since, 2 * (self.epoch.until - self.progress)) < gap:
-            return False
-        self._interim_at = self.progress
-        return True
+    @property
+    def sizing(self) -> Sizing:
+        is_brief = self.anneal and self.anneal.length and self.task is not Task.IMPROVE
+        most = min(seats(self._instance), _SHORT_SEATS) if is_brief else seats(self._instance)
+        return Sizing(self._instance, min(self._actors, most))
+
+    @property
+    def effort(self) -> float:
+        """Of the whole epoch."""
+        return (min(self.until, 1) - self.since) * self._own_effort * self.sizing.actors
+
+    @property
+    def budget_after_epoch(self) -> float:
+        return max(1 - self.until, 0) * self._clock.whole
+
+    def share(self, trials: float) -> float:
+        """Of the run, that one actor needs for these trials."""
+        return trials / self._instance.process_count / self._own_effort
+
+    def follow(self, budget: float, rate: float, actors: int) -> None:
+        """Each actor has `budget` left, and makes `rate` trials for each unit of it."""
+        before, self.progress = self.progress, self._clock.progress(budget)
+        self._own_effort = max(rate * self._clock.whole / self._instance.process_count, 1)
+        self._actors = actors
+        if self.task is Task.ANNEAL and self.anneal and before < self.until:
+            self._cool(self.anneal, self.progress - before)
 
     def note_round(self, since: float) -> None:
         """A part that was lent at this point of the run has come back."""
         self._round += (self.progress - since - self._round) * _NEWEST_ROUNDS_WEIGHT
 
-    def follow(self, budget: float, pace: float, actors: int) -> None:
-        """Each actor has `budget` left, and makes `pace` trials a process for each unit of it.
+    def note_waste(self, share: float) -> None:
+        """The less of it there is, the colder it must get before the rest counts."""
+        if anneal := self.anneal:
+            knee = max(share / _WASTE_PER_KNEE, MILD.knee_temperature)
+            anneal.knee_temperature = min(anneal.knee_temperature, knee)
 
-        An anneal cools with the work done, so one that more actors join gets warmer again.
+    def takes_interim(self) -> bool:
+        """Whether to repair a copy of the anneal's state now. It then counts as done."""
+        gap = max(_INTERIM_EFFORT / self._own_effort / self.sizing.actors, _LEAST_INTERIM_GAP)
+        since = self.progress - self._interim_at
+        # Near the end, the anneal's own result is worth the wait.
+        if self.task is not Task.ANNEAL or min(since, 2 * (self.until - self.progress)) < gap:
+            return False
+        self._interim_at = self.progress
+        return True
+
+    def resume(self, anneal: Anneal) -> None:
+        self.anneal, self._work = anneal, None
+        self._begin(Task.ANNEAL, math.inf)
+
+    def mend(self) -> None:
+        self._begin(Task.MEND, min(self.progress + self._mending_share, 1))
+
+    def go_on(self, best: Traits, gap: int, cost: int, reached: int) -> bool:
+        """After an anneal that `reached` a cost, by the best solution's traits, gap and cost.
+
+        False if the instance is better searched whole.
         """
-        before, is_due = self.progress, self.is_due
-        self.progress = self.clock.progress(budget)
-        self._own_effort = max(pace * self.clock.whole, 1)
-        self._effort = self._own_effort * min(actors, _UNHINDERED_ACTORS)
-        if (epoch := self.epoch) and epoch.schedule and not is_due:
-            epoch.work += (self.progress - before) * actors
-            epoch.until = min(self._end(epoch), self._latest_end)
-            left = max(epoch.until - self.progress - _COLD_ROUNDS * self._round, 0) * actors
-            epoch.fraction = epoch.work / (epoch.work + left) if left else 1.0
+        last = self.anneal
+        self._begin(Task.IMPROVE, math.inf)
+        # A plan's original breaks rules, so nothing could make an anneal end feasible.
+        if best.is_plan or (last and not last.length) or self.progress >= self._latest_end:
+            return True
+        is_weak = last is not None and last.cost_before - reached > _WEAK * gap
+        row = row_for(replace(best, has_good_start=best.has_good_start and not is_weak))
+        if row not in IN_PARTS:
+            return False
 
-    def begin_next(self, best: SolutionInfo, reached: int) -> Epoch | None:
-        """After an anneal that `reached` this cost. `None` if the instance is better left whole."""
-        last, self.epoch, self._interim_at = self.epoch, Epoch(self.progress), self.progress
-        # Under limits the original breaks rules, so nothing could make an anneal end feasible.
-        if self._has_limits or (last and not last.length):
-            return self.epoch
-        waste, cost = waste_share(best, self._units), int(best.totals.cost)
-        is_original = (best.assignment == best.loads.original).all()
-        if not is_original and (waste < _LEAST_WASTE or service_share(best) > _MOST_BY_SERVICE):
-            return None
+        self.anneal = Anneal(row.name, row.schedules[0].knee_temperature, cost)
+        self.note_waste(best.waste_share)
+        self.anneal.length, self._work = self._next_length(last, best), 0.0
+        self._begin(Task.ANNEAL, math.inf)
+        self._cool(self.anneal, 0)
+        return True
 
-        is_weak = last and self._cost_before - reached > _WEAK * (cost - best.loads.bound)
-        schedule = _RESUMED if self._has_start and not is_weak else _FRESH
-        knee = max(min(schedule.knee_temperature, waste / 8), MILD.knee_temperature)
-        anneal = Epoch(self.progress, replace(schedule, knee_temperature=knee))
-        # A short anneal leaves processes scattered, and gathering them costs more than it saves.
-        anneal.starts_over = not self._has_start
+    def _next_length(self, last: Anneal | None, best: Traits) -> float | None:
+        in_run = self._own_effort * min(self._actors, _SHORT_SEATS)
         if not last:
-            anneal.length = replace(_GLANCE, share=_SOUNDING.share) if self._has_start else _GLANCE
-        elif last.length == _GLANCE and waste < _SURE_WASTE:
-            anneal.length = _SOUNDING
-        if self._end(anneal) - anneal.since > _LONGEST_SHORT_ANNEAL:
-            anneal.length = None
-        anneal.until, self._cost_before = self._end(anneal), cost
-        if self.progress < anneal.until:
-            self.epoch = anneal
-        return self.epoch
+            length = max(_GLANCE, _SOUNDING_SHARE * in_run * best.has_good_start)
+        elif last.length == _GLANCE and best.waste_share < _SURE_WASTE:
+            length = max(_SOUNDING, _SOUNDING_SHARE * in_run)
+        else:
+            return None
+        return length if length <= _LONGEST_SHORT_ANNEAL * in_run else None
 
-    def _end(self, anneal: Epoch) -> float:
-        if length := anneal.length:
-            return anneal.since + max(length.share, length.effort / self._effort)
-        return self._latest_end
+    def _begin(self, task: Task, until: float) -> None:
+        self.task, self.until = task, until
+        self.since = self._interim_at = self.progress
+
+    def _cool(self, anneal: Anneal, elapsed: float) -> None:
+        """With the share of its work that is done, so it gets warmer again if more actors join."""
+        actors, done = self.sizing.actors, anneal.effort / self._own_effort
+        self.until = self._latest_end
+        if anneal.length:
+            needed = (anneal.length - anneal.effort) / self._own_effort / actors
+            self.until = min(self.until, self.progress - elapsed + needed)
+        left = max(self.until - self.progress - _COLD_ROUNDS * self._round, 0) * actors
+        if self._work is None:
+            # A resumed anneal with little time left cools faster, and skips nothing.
+            self._work = min(done, left * anneal.fraction / max(1 - anneal.fraction, 1e-9))
+        self._work += elapsed * actors
+        anneal.effort += elapsed * actors * self._own_effort
+        anneal.fraction = self._work / (self._work + left) if left else 1.0
+
+    @property
+    def _mending_share(self) -> float:
+        return self.share(_MENDING_ROUNDS * self.sizing.shortest_round())
 
     @property
     def _latest_end(self) -> float:
-        return max(_ANNEAL_ENDS_AT - _REPAIR_EFFORT / self._own_effort, _EARLIEST_END)
+        """An anneal whose repair is late is lost."""
+        reserve = self._mending_share + _REPAIR_EFFORT / self._own_effort
+        return max(_LATEST_END - reserve, _EARLIEST_END)

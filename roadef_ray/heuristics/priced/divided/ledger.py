@@ -1,269 +1,203 @@
-"""The pool's side of a divided search: the one state that all actors' parts add up to."""
+"""The shared side of a divided search: it lends parts, and adds up what comes back."""
 
-import copy
-import enum
+import math
 from collections import Counter
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from roadef_ray.heuristics.context import Context, LocalLink
+from roadef_ray.heuristics.checkpoint import Checkpoint
 from roadef_ray.heuristics.pool import Pool, Solution
-from roadef_ray.heuristics.priced.annealer import Annealer
-from roadef_ray.heuristics.priced.divided.campaign import Campaign
+from roadef_ray.heuristics.priced.divided.campaign import Campaign, Task, schedule_of
+from roadef_ray.heuristics.priced.divided.holdings import Holdings, Terms
+from roadef_ray.heuristics.priced.divided.messages import (
+    Answer,
+    Changes,
+    Cooling,
+    Declined,
+    Interim,
+    Lease,
+    Rest,
+)
+from roadef_ray.heuristics.priced.divided.repair import repair_whole
 from roadef_ray.heuristics.priced.merging import merge
-from roadef_ray.heuristics.priced.schedule import Schedule
-from roadef_ray.heuristics.priced.units import Units, sizes
-from roadef_ray.kernels.jit.arrays import Floats, Integers
-from roadef_ray.kernels.jit.rng import stream
-from roadef_ray.kernels.parts import leases
-from roadef_ray.kernels.parts.cutting import Part, cut
-from roadef_ray.kernels.state.solution import keep, restore, solution_info
-from roadef_ray.problem.instance import Assignment, Instance
+from roadef_ray.heuristics.priced.traits import Traits, waste_share
+from roadef_ray.problem.instance import Instance
 
-_PART_PROCESSES = 6_000
-_PART_MACHINES = 600
-# Some machines are always free, so that no two parts are alike.
-_LENT_SHARE = 0.6
-_FEWEST_ADMITTED = 10  # one in so many processes
-# A lease expires once the other actors have each had about this many newer ones.
-_PATIENCE = 8
-# Nearer to the parts' prices, a repair would spread the overloads anew.
-_REPAIR_MARKUP = 100
+# An actor is given up once it takes so many times as long as it should, and some trials more.
+_PATIENCE, _GRACE_TRIALS = 8, 5_000_000
+_LONGEST_REST_TRIALS = 5_000_000
 # Entering the pool costs as much as the whole instance, so gains gather for this much of the run.
 _PUBLISHING_GAP = 0.004
 
 
-class Lease(NamedTuple):
-    """Cool the part from `begin` to `end` of the schedule. Without one, improve on it."""
-
-    number: int
-    epoch: float  # when it began
-    part: Part
-    units: Units
-    prices: Floats
-    schedule: Schedule | None
-    begin: float
-    end: float
-    length: float  # of the epoch, in units of the budget
-    actors: int
-
-
-class Refusal(enum.Enum):
-    FOR_NOW = "no machines are free"
-    FOR_GOOD = "the instance is better searched whole"
-
-
-class Changes(NamedTuple):
-    lease: int
-    processes: Integers
-    targets: Integers
-    prices: Floats
-    trials: int
-
-
-class Checkpoint(NamedTuple):
-    """What another ledger needs to go on from here."""
-
-    campaign: Campaign
-    assignment: Assignment
-    prices: Floats
-    cooled: Floats
-    trials: Counter[str]
-
-
-@dataclass(frozen=True)
-class _Loan:
-    number: int
-    machines: Integers
-    processes: Integers
-    gate: float
-    end: float
-    since: float
-
-
 class Ledger:
-    """While an anneal is hot the state is over capacity, and so apart from the pool's best."""
-
     def __init__(self, instance: Instance, pool: Pool) -> None:
         self._instance, self._pool = instance, pool
-        self._state = solution_info(instance, pool.best.assignment)
-        size = sizes(self._state)
-        self._units = Units.of(instance, size)
-        self._book = leases.register(size, instance.machine_count)
-        self._smallest_first = np.argsort(size)
-        self._highest_gate = size[self._smallest_first[-1 - len(size) // _FEWEST_ADMITTED]]
-        self._prices = np.zeros(instance.capacity.shape)
-        self._campaign = Campaign(
-            self._units, has_start=pool.has_start(instance), has_limits=instance.limits is not None
-        )
+        self._holdings = Holdings(instance, pool.best.assignment)
+        self._state, self._units = self._holdings.state, self._holdings.units
+        self._campaign = Campaign(instance)
         self._is_declined = False
-        self._loans: dict[str, _Loan] = {}
-        self._last_seen: dict[str, int] = {}
-        self._issued = 0
+        self._awaited_until: dict[str, float] = {}  # actor: a point of the run
         self._trials: Counter[str] = Counter()
         self._published_at = 0.0
 
+    @property
+    def figures(self) -> dict[str, float]:
+        anneal = self._campaign.anneal
+        return {
+            "parts": self._holdings.issued,
+            "borrowers": len(self._holdings.loans),
+            "overloaded": int(self._state.totals.overloaded),
+            "cooled": anneal.fraction if anneal else 0,
+        }
+
+    def enlist(self, actor: str) -> None:
+        """Actors that start together do this first, so that the first parts are not too large."""
+        self._await(actor, 0)
+
     def trade(
-        self, actor: str, changes: Changes | None, budget: float, pace: float, seed: int
-    ) -> Lease | Refusal:
-        """Take back an actor's part, and lend it another if it has budget left and one is free."""
+        self, actor: str, changes: Changes | None, budget: float, rate: float, seed: int
+    ) -> Answer:
+        """Take back an actor's part, and give it more to do if it has budget left."""
+        campaign = self._campaign
         if not self._is_declined:
+            self._await(actor, 0)
+            campaign.follow(budget, rate, len(self._awaited_until))
             self._take_back(actor, changes)
-            self._campaign.follow(budget, pace, len({actor, *self._last_seen}))
-            if self._campaign.is_due:
-                self._publish_repaired(seed)
-                self._begin_next()
+            self._give_up_on_others(actor)
+            self._advance(seed, is_last=budget <= 0)
         if self._is_declined:
-            return Refusal.FOR_GOOD
-        if not self._is_annealing:
-            self._share_with_pool(is_urgent=budget <= 0)
-        elif self._state.totals.cost < self._pool.best.cost and self._campaign.takes_interim():
-            self._publish_interim(seed)
-        return (budget > 0 and self._lend(actor, seed)) or Refusal.FOR_NOW
+            return Declined()
+        if budget <= 0:
+            return Rest(0)
+        if self._state.totals.cost < self._pool.best.cost and campaign.takes_interim():
+            self._await(actor, 20 * self._instance.process_count)
+            return Interim(self._state.assignment.copy(), self._units, self._holdings.prices.copy())
+        return self._lend(actor, seed) or self._rest(actor)
+
+    def publish(self, solution: Solution) -> None:
+        """In the name of all who have worked since the last one."""
+        if solution.cost < self._pool.best.cost:
+            trials, self._trials = self._trials, Counter()
+            finder = max(trials, key=trials.__getitem__, default=solution.finder)
+            self._pool.offer(replace(solution, finder=finder).compact(), shares=trials)
 
     def checkpoint(self) -> Checkpoint | None:
         if self._is_declined:
+            return Checkpoint()
+        if not (anneal := self._campaign.anneal):
             return None
-        tables = self._state.assignment, self._prices, self._book.cooled
-        return copy.deepcopy(Checkpoint(self._campaign, *tables, self._trials))
+        hot = Solution(self._state.assignment, 0).compact().assignment
+        return Checkpoint(replace(anneal), hot, self._holdings.prices.astype(np.float32))
 
     def resume(self, checkpoint: Checkpoint) -> None:
-        """Give up what was begun here. The parts that are out come back unchanged."""
-        self._campaign, self._trials = checkpoint.campaign, checkpoint.trials
-        restore(self._state, checkpoint.assignment)
-        self._prices[:], self._book.cooled[:] = checkpoint.prices, checkpoint.cooled
-        self._void_loans()
-
-    @property
-    def _is_annealing(self) -> bool:
-        epoch = self._campaign.epoch
-        return epoch is not None and epoch.schedule is not None
+        self._is_declined = not checkpoint.anneal
+        if checkpoint.anneal:
+            anneal = replace(checkpoint.anneal)
+            self._campaign.resume(anneal)
+            self._holdings.reset(checkpoint.assignment, anneal.fraction)
+            self._holdings.prices[:] = checkpoint.prices
 
     def _take_back(self, actor: str, changes: Changes | None) -> None:
-        if not (loan := self._loans.pop(actor, None)):
-            return
-        self._book.is_lent[loan.machines] = False
-        if changes and changes.lease == loan.number:
-            moves = np.array(changes.processes), np.array(changes.targets)
-            leases.settle(self._state, *moves, not self._is_annealing)
-            leases.enrol(
-                self._book, self._state.assignment, loan.machines, loan.processes, loan.gate
-            )
-            self._prices[loan.machines] = changes.prices
-            self._book.cooled[loan.machines] = loan.end
+        if (loan := self._holdings.take_back(actor, changes)) and changes:
             self._trials[actor] += changes.trials
-            self._campaign.note_round(loan.since)
+            self._campaign.note_round(loan.terms.since)
+            self._campaign.note_waste(waste_share(self._state, self._units))
 
-    def _publish_interim(self, seed: int) -> None:
-        """The parts that are out must find the state as they left it."""
-        hot = self._state.assignment.copy()
-        self._publish_repaired(seed)
-        restore(self._state, hot)
+    def _await(self, actor: str, trials: float) -> None:
+        patience = self._campaign.share(_PATIENCE * trials + _GRACE_TRIALS)
+        self._awaited_until[actor] = self._campaign.progress + min(patience, 0.5)
 
-    def _begin_next(self) -> None:
-        state, reached = self._state, int(self._state.totals.cost)
-        restore(state, self._pool.best.assignment)
-        epoch = self._campaign.begin_next(state, reached)
-        if epoch and epoch.schedule:
-            self._prices[:] = epoch.schedule.start_price * self._units.price
-            if epoch.starts_over:
-                restore(state, self._instance.original)
-        self._is_declined = epoch is None
-        self._book.cooled[:] = 0
-        self._void_loans()
+    def _give_up_on_others(self, actor: str) -> None:
+        """Their machines come back unchanged."""
+        now = self._campaign.progress
+        for name in [name for name, until in self._awaited_until.items() if until < now]:
+            if name != actor:
+                self._holdings.take_back(name, None)
+                del self._awaited_until[name]
 
-    def _void_loans(self) -> None:
-        instance = self._instance
-        self._loans.clear()
-        self._book.is_lent[:] = False
-        everything = np.arange(instance.machine_count), self._smallest_first, 0.0
-        leases.enrol(self._book, self._state.assignment, *everything)
+    def _advance(self, seed: int, *, is_last: bool) -> None:
+        campaign, state = self._campaign, self._state
+        if campaign.task is Task.ANNEAL and campaign.is_due:
+            campaign.mend()
+        if campaign.task is Task.MEND and (campaign.is_due or not state.totals.overloaded):
+            if state.totals.overloaded:
+                repair_whole(self._instance, state, self._units, self._holdings.prices, seed)
+            self._publish_state()
+            self._go_on()
+        if campaign.task is Task.IMPROVE:
+            self._share_with_pool(is_urgent=is_last)
 
-    def _publish_repaired(self, seed: int) -> None:
-        if self._state.totals.overloaded:
-            self._repair(seed)
-        self._publish()
-
-    def _repair(self, seed: int) -> None:
-        """No part could be sure of this, as only the whole instance holds every process's home."""
-        link = LocalLink(Pool(self._pool.best))
-        context = Context(self._instance, link, seconds=np.inf, iterations=2**62, seed=seed)
-        annealer = Annealer(context, self._state, self._units)
-        annealer.choose(self._instance.machine_count)
-        annealer.capacity_prices[:] = self._prices
-        annealer.repair(_REPAIR_MARKUP)
-        keep(self._state)
+    def _go_on(self) -> None:
+        holdings, state, campaign = self._holdings, self._state, self._campaign
+        reached, has_start = int(state.totals.cost), self._pool.has_start(self._instance)
+        holdings.reset(self._pool.best.assignment)
+        traits = Traits.of(self._instance, self._units).shown_by(state, self._units)
+        traits = replace(traits, is_divided=True, has_good_start=has_start)
+        cost = int(state.totals.cost)
+        self._is_declined = not campaign.go_on(traits, cost - state.loads.bound, cost, reached)
+        if campaign.task is Task.ANNEAL and campaign.anneal:
+            holdings.prices[:] = schedule_of(campaign.anneal).start_price * self._units.price
+            # A short anneal leaves processes scattered. Gathering them costs more than it saves.
+            if not has_start:
+                holdings.reset(self._instance.original)
 
     def _share_with_pool(self, *, is_urgent: bool) -> None:
         state, best, progress = self._state, self._pool.best, self._campaign.progress
         if best.cost < state.totals.cost:
             own = state.kept.copy()
-            restore(state, best.assignment)
+            self._holdings.reset(best.assignment)
             merge(state, own)
-            self._void_loans()
         if is_urgent or progress >= self._published_at + _PUBLISHING_GAP:
             self._published_at = progress
-            self._publish()
+            self._publish_state()
 
-    def _publish(self) -> None:
-        state, trials = self._state, self._trials
-        if state.totals.cost < self._pool.best.cost and trials:
-            ((finder, _),) = trials.most_common(1)
-            found = Solution(state.assignment, int(state.totals.cost), finder).compact()
-            self._pool.offer(found, shares=trials)
-        if self._is_annealing or state.totals.cost <= self._pool.best.cost:
-            self._trials = Counter()
-
-    def _forget_silent_actors(self) -> int:
-        """Their machines come back unchanged. Returns how many actors are left."""
-        oldest = self._issued - _PATIENCE * len(self._last_seen)
-        for name in [name for name, number in self._last_seen.items() if number < oldest]:
-            self._take_back(name, None)
-            del self._last_seen[name]
-        return len(self._last_seen)
-
-    def _gate(self, schedule: Schedule | None, fraction: float) -> float:
-        if schedule is None:
-            return 0.0
-        (stage,) = schedule.stages(self._units, fraction, fraction, 1)
-        return float(min(stage["gate"], self._highest_gate))
-
-    def _fair_share(self, actors: int) -> int:
-        """Of the machines. Actors that have yet to ask must find some too."""
-        machines = self._instance.machine_count
-        free = machines - sum(len(loan.machines) for loan in self._loans.values())
-        share = int(_LENT_SHARE * min(machines / actors, free / 2))
-        return max(leases.FEWEST_MACHINES, min(_PART_MACHINES, share))
+    def _publish_state(self) -> None:
+        self.publish(Solution(self._state.assignment, int(self._state.totals.cost)))
 
     def _lend(self, actor: str, seed: int) -> Lease | None:
-        book, state, campaign = self._book, self._state, self._campaign
-        epoch = campaign.epoch
-        assert epoch
-        self._issued += 1
-        self._last_seen[actor] = self._issued
-        actors = self._forget_silent_actors()
-        rng = stream(np.random.default_rng(seed))
-        end = epoch.fraction if epoch.schedule else campaign.progress
-        gate, wanted = self._gate(epoch.schedule, end), self._fair_share(actors)
-        found, residents = leases.lend(book, state, rng, (wanted, _PART_PROCESSES), gate)
-        machines, processes = np.sort(book.machines[:found]), book.processes[:residents]
-        if found < 2 or not residents:
-            book.is_lent[machines] = False
+        holdings, campaign, sizing = self._holdings, self._campaign, self._campaign.sizing
+        if self._is_full:
+            return None
+        anneal = campaign.anneal if campaign.task is Task.ANNEAL else None
+        terms = Terms(campaign.progress, mends=campaign.task is Task.MEND)
+        if anneal:
+            gate = schedule_of(anneal).gate_at(self._units, anneal.fraction)
+            terms = Terms(campaign.progress, anneal.fraction == 1, anneal.fraction, gate)
+        if not (part := holdings.lend(actor, sizing, np.array([seed], np.uint64), terms)):
             return None
 
-        processes = processes[np.argsort(book.size[processes])]
-        self._loans[actor] = _Loan(self._issued, machines, processes, gate, end, campaign.progress)
-        return Lease(
-            number=self._issued,
-            epoch=epoch.since,
-            part=cut(state, machines, processes),
-            units=self._units,
-            prices=self._prices[machines],
-            schedule=epoch.schedule,
-            begin=min(float(book.cooled[machines].mean()), end),
-            end=end,
-            length=(min(epoch.until, 1) - epoch.since) * campaign.clock.whole,
-            actors=actors,
-        )
+        cooling, effort = None, campaign.effort
+        if anneal:
+            begin = min(holdings.cooled(part.machines), anneal.fraction)
+            stretch = schedule_of(anneal), begin, anneal.fraction
+            cooling = Cooling(campaign.since, anneal.row, *stretch, effort)
+        trials = sizing.round(len(part.machines), len(part.processes), effort)
+        if campaign.task is Task.MEND:
+            trials = sizing.shortest_round() / 2
+        self._await(actor, trials)
+        prices = holdings.prices[part.machines]
+        extent = math.ceil(trials), campaign.budget_after_epoch
+        return Lease(holdings.issued, part, self._units, prices, *extent, cooling, terms.mends)
+
+    def _rest(self, actor: str) -> Rest:
+        campaign = self._campaign
+        trials = campaign.sizing.shortest_round() / 2
+        if campaign.task is not Task.MEND and self._is_full:
+            trials = min(self._trials_left + trials / 4, _LONGEST_REST_TRIALS)
+        self._await(actor, trials)
+        return Rest(trials)
+
+    @property
+    def _is_full(self) -> bool:
+        """No seat is free, or a further part would hardly be out before it is due back."""
+        sizing, out = self._campaign.sizing, len(self._holdings.loans)
+        is_late = self._trials_left < sizing.sparing_the_ledger() / 3
+        return out >= sizing.actors or (is_late and self._campaign.task is not Task.MEND)
+
+    @property
+    def _trials_left(self) -> float:
+        """That one actor can make in this epoch."""
+        campaign = self._campaign
+        return (min(campaign.until, 1) - campaign.progress) / campaign.share(1)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.priced.annealer import Annealer
-from roadef_ray.heuristics.priced.schedule import REHEATED
+from roadef_ray.heuristics.priced.table import REHEATED
 
 # In mean process sizes. The largest processes mostly stay, and so a good solution stays good.
 _COOLEST, _HOTTEST = 0.06, 0.35

@@ -6,7 +6,7 @@ anneal never lowers it, and anneals under ever lower limits have to.
 
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.priced_annealing import probe
-from roadef_ray.heuristics.priced.schedule import Schedule, service_share
+from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.kernels.state.solution import SolutionInfo, restore
 
 # The service move cost is dear above this share of the gap.
@@ -20,7 +20,7 @@ class ServiceLimit:
     def __init__(self, annealer: Annealer) -> None:
         self._annealer = annealer
         self._lowest_tried = self._most_moved()
-        self._is_dear = service_share(self._best()) > _DEAR
+        self._is_dear = annealer.traits_of(annealer.context.best()).service_share > _DEAR
 
     def descend(self, schedule: Schedule) -> None:
         """In long strides, by short anneals, for as long as they pay."""

@@ -1,0 +1,61 @@
+"""What the ledger and its borrowers say to each other."""
+
+from typing import NamedTuple
+
+from roadef_ray.heuristics.priced.schedule import Schedule
+from roadef_ray.heuristics.priced.units import Units
+from roadef_ray.kernels.jit.arrays import Floats, Indices
+from roadef_ray.kernels.parts.excerpt import Part
+
+
+class Cooling(NamedTuple):
+    """A stretch of an anneal that has `effort` trials for each process in all."""
+
+    since: float  # when the anneal began
+    row: str
+    schedule: Schedule
+    begin: float
+    end: float
+    effort: float
+
+
+class Lease(NamedTuple):
+    """Cool the part, mend its overloads, or both in this order. With neither, improve on it."""
+
+    number: int
+    part: Part
+    units: Units
+    prices: Floats
+    trials: int
+    back_by: float  # the budget that an actor has left when the epoch ends
+    cooling: Cooling | None
+    mends: bool
+
+
+class Changes(NamedTuple):
+    lease: int
+    processes: Indices
+    targets: Indices
+    prices: Floats
+    trials: int
+
+
+class Interim(NamedTuple):
+    """A copy of the hot state, to be repaired into a solution."""
+
+    assignment: Indices
+    units: Units
+    prices: Floats
+
+
+class Rest(NamedTuple):
+    """There is nothing to lend for as long as these trials would take."""
+
+    trials: float
+
+
+class Declined(NamedTuple):
+    """The instance is better searched whole."""
+
+
+Answer = Lease | Interim | Rest | Declined

@@ -1,0 +1,81 @@
+"""From what an instance is like to how it is annealed. The first row that applies is taken."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from roadef_ray.heuristics.priced.schedule import Schedule
+from roadef_ray.heuristics.priced.traits import Traits
+
+PLAIN = Schedule(sifts_up_to=60)
+MILD = replace(PLAIN, knee_temperature=2e-4, gate=5, move_temperature=3)
+LEAN = replace(MILD, knee_temperature=1e-4, move_temperature=0.9, departure_fee=1, rent=0.35)
+THRIFTY = Schedule(knee_temperature=1e-4, move_temperature=0.25, departure_fee=3, chaining=0.0)
+# Where much waste cannot be avoided, the big processes decide, so the time goes to them.
+# Prices that swing would tear them out again, so they start high and move slowly until the end.
+TIGHT = Schedule(
+    hottest=0.8,
+    knee_temperature=1e-2,
+    gate=6,
+    start_price=4,
+    price_growth=25,
+    final_rise=25,
+    fall_per_rise=0.07,
+    sifting=0.1,
+)
+REHEATED = replace(TIGHT, knee_temperature=4e-3, start_price=20, price_growth=18, final_rise=35)
+# A process has few trials here, too few to undo what heat would scatter. So it starts cool.
+# Prices that move fast would outrun so short a search, so they start high and move slowly.
+DIVIDED = Schedule(
+    hottest=0.12,
+    knee_temperature=1.5e-3,
+    gate=10,
+    start_price=4,
+    price_growth=35,
+    rent=0.15,
+    sifting=0.35,
+    chaining=0.25,
+)
+CONTINUED = replace(DIVIDED, hottest=0.008, rent=0.05, sifting=0.75, chaining=0.1)
+
+
+class Row(NamedTuple):
+    name: str
+    applies: Callable[[Traits], bool]
+    schedules: tuple[Schedule, ...]
+
+    def schedule_after(self, last: Schedule | None) -> Schedule:
+        """Its schedules take turns."""
+        return next((each for each in self.schedules if each is not last), self.schedules[0])
+
+
+def _pays_in_parts(traits: Traits) -> bool:
+    """With little waste, what counts is the way home, which few parts hold. Nor can a part lower
+    the service move cost."""
+    return traits.is_divided and traits.waste_share >= 4e-3 and traits.service_share <= 0.03
+
+
+def _cannot_gather_again(traits: Traits) -> bool:
+    """What a careless anneal scatters, least of all transient capacity."""
+    return traits.is_hurried and (traits.effort < 50_000 or traits.has_transients)
+
+
+IN_PARTS = (
+    Row("divided, continued", lambda it: _pays_in_parts(it) and it.has_good_start, (CONTINUED,)),
+    Row("divided", _pays_in_parts, (DIVIDED,)),
+)
+DEAR_MOVES = Row("dear moves", lambda it: it.moves_are_dear, (THRIFTY, LEAN))
+TIGHT_ROW = Row("tight", lambda it: it.waste_share > 0.01, (TIGHT,))
+TABLE = (
+    *IN_PARTS,
+    DEAR_MOVES,
+    Row("bound met", lambda it: it.waste_ratio <= 3, (THRIFTY,)),
+    TIGHT_ROW,
+    Row("hurried", _cannot_gather_again, (LEAN,)),
+    Row("near the bound", lambda it: it.waste_ratio <= 100, (LEAN, MILD)),
+    Row("far from the bound", lambda _: True, (PLAIN,)),
+)
+
+
+def row_for(traits: Traits) -> Row:
+    return next(row for row in TABLE if row.applies(traits))

@@ -1,0 +1,64 @@
+"""What an instance is like. Every choice between ways of searching goes by this record."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+from roadef_ray.heuristics.priced.units import Units
+from roadef_ray.kernels.state.solution import SolutionInfo
+from roadef_ray.problem.instance import Instance
+
+_LARGE_MACHINES, _LARGE_PROCESSES = 200, 8_000
+_DEAR_MOVE = 0.002  # in mean process sizes
+
+
+def is_large(instance: Instance) -> bool:
+    return instance.machine_count >= _LARGE_MACHINES and instance.process_count >= _LARGE_PROCESSES
+
+
+def waste_share(state: SolutionInfo, units: Units) -> float:
+    """Of the size of all processes."""
+    return int(state.loads.waste.sum()) / (units.process * len(state.assignment))
+
+
+@dataclass(frozen=True)
+class Traits:
+    is_plan: bool
+    has_transients: bool
+    moves_are_dear: bool
+    # Of the run.
+    is_divided: bool = False
+    has_good_start: bool = False
+    is_hurried: bool = False  # it has no time for several long anneals
+    effort: float = math.inf  # the next anneal's trials for each process
+    # Of a solution: what it has left to gain.
+    waste_share: float = 0.0
+    waste_ratio: float = 0.0  # to the move cost
+    service_share: float = 0.0  # the service move cost's, of the gap
+
+    @classmethod
+    def of(cls, instance: Instance, units: Units) -> Self:
+        return cls(
+            is_plan=instance.limits is not None,
+            has_transients=bool(instance.transient.any()),
+            moves_are_dear=bool(units.move > _DEAR_MOVE * units.process),
+        )
+
+    def shown_by(self, solution: SolutionInfo, units: Units) -> Self:
+        waste, costs = int(solution.loads.waste.sum()), solution.move_costs
+        gap = int(solution.totals.cost) - solution.loads.bound
+        return replace(
+            self,
+            waste_share=waste_share(solution, units),
+            waste_ratio=waste / max(1, gap - waste),
+            service_share=costs.service_weight * int(costs.most.moved) / max(1, gap),
+        )
+
+    @property
+    def may_sift(self) -> bool:
+        """In a plan, half a chain could not always be undone. Dear moves get scattered."""
+        return not (self.is_plan or self.moves_are_dear)
+
+    @property
+    def may_chain(self) -> bool:
+        return self.may_sift and self.has_transients

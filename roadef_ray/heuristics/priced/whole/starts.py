@@ -1,0 +1,67 @@
+"""An actor's anneals from the original, each on the schedule that the one before suggests."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from roadef_ray.heuristics.priced.annealer import Annealer
+from roadef_ray.heuristics.priced.priced_annealing import probe
+from roadef_ray.heuristics.priced.table import DEAR_MOVES, MILD, TIGHT_ROW, row_for
+from roadef_ray.heuristics.priced.whole.race import Race
+from roadef_ray.heuristics.priced.whole.service_limit import ServiceLimit
+
+# With time for only one long anneal, a medium one goes first, to choose its schedule.
+_MEDIUM_ENDS_AT, _LONG_ENDS_AT = 0.18, 0.9
+_FEWEST_STARTS, _MOST_STARTS = 3, 64
+# Anneals of a tight instance differ more by luck than by length, so it gets more of them.
+_STARTS_PER_ROOT, _TIGHT_STARTS_PER_ROOT = 2, 4
+
+
+@dataclass(frozen=True)
+class Starts:
+    annealer: Annealer
+    own: Callable[[float], float]  # a point of the run, on this actor's clock
+    effort: int  # the fewest trials for each process, if there are to be several
+    until: float
+
+    def run(self, *, builds_on_best: bool) -> None:
+        annealer, context = self.annealer, self.annealer.context
+        schedule = sparing = None
+        if annealer.traits.moves_are_dear:
+            # Waste that is small beside dear moves says nothing, so results decide.
+            sparing = min(DEAR_MOVES.schedules, key=lambda each: probe(annealer, each).cost)
+        elif (context.best().assignment == context.instance.original).all():
+            probe(annealer, MILD)
+        service_limit = ServiceLimit(annealer)
+        service_limit.descend(sparing or MILD)
+
+        traits = annealer.traits_of(context.best())
+        deadlines = self._deadlines(is_tight=row_for(traits) is TIGHT_ROW)
+        if is_hurried := len(deadlines) < _FEWEST_STARTS:
+            deadlines = [self.own(_MEDIUM_ENDS_AT), self.own(_LONG_ENDS_AT)]
+        for until in deadlines:
+            if until <= context.progress:
+                continue
+            row = row_for(replace(traits, is_hurried=is_hurried, effort=self._effort_by(until)))
+            context.note_schedule(row.name)
+            service_limit.prepare(may_fail=until < deadlines[-1])
+            schedule = sparing or row.schedule_after(schedule)
+            solution = annealer.start_over(schedule, math.inf, until)
+            context.consult(Race, Race.enter, solution.compact())
+            traits = annealer.traits_of(solution)
+            # The long anneal would take most of the run, and leave such a start unused.
+            if is_hurried and builds_on_best and context.best().cost < solution.cost:
+                break
+
+    def _effort_by(self, until: float) -> float:
+        context = self.annealer.context
+        return context.affordable(until - context.progress) / context.instance.process_count
+
+    def _deadlines(self, *, is_tight: bool) -> list[float]:
+        """More time goes into both longer anneals and more of them."""
+        context = self.annealer.context
+        now, end = context.progress, self.own(self.until)
+        affordable = self._effort_by(end) / self.effort
+        per_root = _TIGHT_STARTS_PER_ROOT if is_tight else _STARTS_PER_ROOT
+        starts = int(min(affordable, per_root * math.sqrt(max(affordable, 0)), _MOST_STARTS))
+        return [now + (end - now) * n / starts for n in range(1, starts + 1)]

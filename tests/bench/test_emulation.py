@@ -1,0 +1,57 @@
+import time
+
+import pytest
+
+import roadef_ray as rr
+from roadef_ray.bench.emulation import emulate
+from roadef_ray.heuristics.priced.adaptive import Adaptive
+from roadef_ray.heuristics.priced.divided.ledger import Ledger
+from tests.support import true_cost
+
+
+@pytest.fixture(scope="module")
+def large():
+    return rr.generate(8_000, 800, 6, seed=1)
+
+
+def burn(seconds):
+    until = time.thread_time() + seconds
+    while time.thread_time() < until:
+        pass
+
+
+@pytest.mark.slow
+def test_emulated_actors_each_get_the_whole_time_and_pay_for_messages(large):
+    one, four = (emulate(large, [Adaptive()] * n, 0.5, seed=1) for n in (1, 4))
+    assert true_cost(large, four.assignment) == four.cost < one.cost
+    assert emulate(large, [Adaptive()], 0.5, seed=1, delay=0.3).cost > one.cost
+
+
+def test_an_emulated_run_says_when_the_ledger_was_late(large, monkeypatch):
+    publish = Ledger.publish
+
+    def publish_slowly(ledger, solution):
+        burn(0.5 * (solution.cost < ledger._pool.best.cost))
+        publish(ledger, solution)
+
+    monkeypatch.setattr(Ledger, "publish", publish_slowly)
+    assert emulate(large, [Adaptive()], 0.2, seed=1).seconds > 0.5
+
+
+def test_emulated_actors_queue_for_a_desk(small):
+    waits = []
+
+    class Desk:
+        def __init__(self, instance, pool):
+            pass
+
+        def serve(self):
+            burn(0.02)
+
+    class Asks(rr.Heuristic):
+        def run(self, context):
+            context.consult(Desk, Desk.serve)
+            waits.append(100 - context.time_left)
+
+    emulate(small, [Asks()] * 5, 100, seed=1)
+    assert all(wait >= 0.02 * place for place, wait in enumerate(sorted(waits), start=1))

@@ -1,0 +1,58 @@
+"""From an instance to its traits, and from those to a schedule."""
+
+from dataclasses import replace
+
+import pytest
+
+import roadef_ray as rr
+from roadef_ray.heuristics.priced.adaptive import Adaptive
+from roadef_ray.heuristics.priced.annealer import Annealer
+from roadef_ray.heuristics.priced.table import LEAN, MILD, PLAIN, TABLE, THRIFTY, row_for
+from roadef_ray.heuristics.priced.traits import Traits
+from tests.support import alone
+
+ORDINARY = Traits(
+    is_plan=False, has_transients=False, moves_are_dear=False, waste_share=0.005, waste_ratio=1_000
+)
+CASES = {
+    "divided, continued": {"is_divided": True, "has_good_start": True},
+    "divided": {"is_divided": True, "moves_are_dear": True},
+    "dear moves": {"moves_are_dear": True, "waste_ratio": 0},
+    "bound met": {"is_divided": True, "waste_share": 0, "waste_ratio": 0, "is_hurried": True},
+    "tight": {"waste_share": 0.2, "is_hurried": True},
+    "hurried": {"is_hurried": True, "effort": 1_000},
+    "near the bound": {"waste_ratio": 20},
+    "far from the bound": {"is_divided": True, "service_share": 0.5},
+}
+
+
+@pytest.mark.parametrize("row", TABLE, ids=lambda row: row.name)
+def test_each_row_can_be_reached(row):
+    assert row_for(replace(ORDINARY, **CASES[row.name])) is row
+
+
+@pytest.mark.parametrize("first", [PLAIN, MILD, LEAN, THRIFTY])
+def test_anneals_that_end_near_the_bound_try_both_middle_schedules(first):
+    row = row_for(replace(ORDINARY, waste_ratio=20))
+    second = row.schedule_after(first)
+    assert {second, row.schedule_after(second)} == {MILD, LEAN}
+
+
+def test_traits_are_measured_on_a_solution():
+    instance = rr.Instance(
+        capacity=[[100], [100]],
+        safety_capacity=[[0], [100]],
+        requirement=[[30], [10]],
+        original=[0, 0],
+        process_move_cost=2,
+        service_move_weight=8,
+    )
+    traits = Annealer(alone(instance)).traits_of(rr.Solution([1, 0], 20))
+    assert (traits.waste_share, traits.waste_ratio, traits.service_share) == (0.25, 1, 0.4)
+
+
+@pytest.mark.parametrize(("weight", "row"), [(1, "tight"), (10**6, "dear moves")])
+def test_a_search_notes_the_row_that_it_chose(weight, row):
+    context = alone(rr.generate(500, 50, 12, seed=1).replace(process_move_weight=weight), 10**6)
+    Adaptive().run(context)
+    assert context.schedules == (row,)
