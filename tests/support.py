@@ -2,6 +2,7 @@
 
 import csv
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -130,7 +131,12 @@ def file_cost(files, solution):
 
 def invoke(*arguments):
     """Run a command in this process. An `InputError` comes out as it is."""
-    return CliRunner().invoke(commands, list(map(str, arguments)), catch_exceptions=False)
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        return CliRunner().invoke(commands, list(map(str, arguments)), catch_exceptions=False)
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
 
 
 def run(*arguments, prefix=(), **options):

@@ -22,6 +22,7 @@ _EMPTY_FIELD = re.compile(r"(\A|[,;])\s*[,;]")
 
 # Stands in for a word that is no whole number, so that it is reported where its meaning is known.
 _UNREADABLE = str(MAX_VALUE + 1)
+_LONG_LINE = 1_000
 
 
 class NumberStream:
@@ -39,9 +40,7 @@ class NumberStream:
             if may_be_list:
                 self._drop_list_punctuation()
             text = _ODD_WORD.sub(lambda word: _as_digits(word[0]), self._text)
-        self.values: Integers = (
-            np.zeros(0, np.int64) if text.isspace() else np.fromstring(text, np.int64, sep=" ")
-        )
+        self.values: Integers = _numbers_in(text)
 
     @property
     def remaining(self) -> int:
@@ -109,6 +108,26 @@ class NumberStream:
             line = self._text.count("\n", 0, gap.end()) + 1
             raise InputError(f"{self.path}, line {line}: expected a number before {gap[0][-1]!r}")
         self._text = re.sub(r"[,;]", " ", self._text)
+
+
+def _numbers_in(text: str) -> Integers:
+    """Of digits and white space. A large model is mostly distances of one digit: no parsing."""
+    data, pieces, done = np.frombuffer(text.encode(), np.uint8), [], 0
+    ends = np.flatnonzero(data == ord("\n"))
+    lengths = np.diff(ends, prepend=-1) - 1
+    for end, length in zip(ends[lengths > _LONG_LINE], lengths[lengths > _LONG_LINE], strict=True):
+        is_digit = data[end - length : end] >= ord("0")
+        # From here on, digits and spaces take turns.
+        first = end - length + np.flatnonzero(is_digit[1:] == is_digit[:-1]).max(initial=-2) + 2
+        first += first < end and data[first] < ord("0")
+        pieces += [_parsed(text[done:first]), data[first:end:2] - np.uint8(ord("0"))]
+        done = end
+    return np.concatenate([*pieces, _parsed(text[done:])], dtype=np.int64)
+
+
+def _parsed(text: str) -> Integers:
+    is_blank = not text or text.isspace()
+    return np.zeros(0, np.int64) if is_blank else np.fromstring(text, np.int64, sep=" ")
 
 
 def _is_plain(text: str) -> bool:

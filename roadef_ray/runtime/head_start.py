@@ -1,12 +1,16 @@
 """Using the seconds that Ray takes to start for a first search."""
 
+import contextlib
 import math
+import os
+import sys
+import threading
 import time
 
 from roadef_ray.heuristics.compiling import Compilation
 from roadef_ray.heuristics.context import Context, LocalLink
 from roadef_ray.heuristics.desks import Desk, desk_for, warm_up_desk
-from roadef_ray.heuristics.pool import Pool
+from roadef_ray.heuristics.pool import Pool, Solution
 from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.divided import borrowing
 from roadef_ray.heuristics.prover import Prover
@@ -16,6 +20,7 @@ from roadef_ray.runtime.news import CHECKPOINT_SECONDS, News
 
 _NAME = "head start"
 _FIRST_SECONDS = 3.0
+_NICENESS = 10
 # With so few pairs of a process and a machine, a proof is often a matter of a second.
 _FEW_PAIRS, _PROOF_SECONDS = 1_000, 3.0
 # The driver must have the last solution before the deadline, even on a busy machine.
@@ -85,14 +90,26 @@ def _time_left(news: News) -> float:
 
 def _context(news: News, pool: Pool, seconds: float, turn: int) -> Context:
     job = news.job
+
+    def found(solution: Solution) -> None:
+        news.found(solution)
+        _give_way()
+
     return Context(
         job.instance,
-        LocalLink(pool, on_best=news.found, until=lambda: _is_over(news)),
+        LocalLink(pool, on_best=found, until=lambda: _is_over(news)),
         seconds=min(seconds, _time_left(news)),
         seed=(job.portfolio.seed, turn),
         name=_NAME,
         spares_compiler=not SKETCH.is_cached,
     )
+
+
+def _give_way() -> None:
+    """Once there is an improvement in hand, the actors' start matters more than this search."""
+    if sys.platform == "linux":  # elsewhere, a priority is the whole process's
+        with contextlib.suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), _NICENESS)
 
 
 def _try_to_prove(news: News) -> None:

@@ -1,7 +1,5 @@
 """Reading and writing cluster files."""
 
-import contextlib
-import gc
 import hashlib
 import inspect
 import json
@@ -13,6 +11,7 @@ import yaml
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, write_atomically
+from roadef_ray.basics.garbage import without_garbage_collection
 from roadef_ray.basics.names import suggestion
 from roadef_ray.basics.settings import SettingError
 from roadef_ray.basics.yaml_text import with_plain_spaces
@@ -116,15 +115,3 @@ def _located(problem: SettingError | Doubt, file: KeyFile, sheets: dict[str, She
         line = sheet.header_line if row == HEADER else sheet.lines[row]
         return f"{sheet.path}, line {line}: {''.join(f'{k}: ' for k in rest[1:])}{problem.cause}"
     return f"{file.where(problem.place)}: {problem}"
-
-
-@contextlib.contextmanager
-def without_garbage_collection() -> Iterator[None]:
-    """It would go through millions of new rows again and again, and find nothing."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, Loaded, load
+from roadef_ray.basics.garbage import without_garbage_collection
 from roadef_ray.cluster import cells
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.files import cluster_file
@@ -41,7 +42,7 @@ def read_cluster(
     choose = cells.choice(tuple(RELEASES))
     released = {cells.at(("release",), choose, word) for word in cells.names(_listed(release))}
     sized = size and cells.at(("size",), cells.choice(("used", "max")), size)
-    with cluster_file.without_garbage_collection():
+    with without_garbage_collection():
         inputs = _Inputs()
         for each in (path, *more):
             inputs.add(each)

@@ -12,7 +12,7 @@ from roadef_ray.kernels.anneal.priced import STAGE
 from roadef_ray.kernels.jit.arrays import Floats
 
 # Cooling reaches its knee here, and then drops quickly to where the finest costs count.
-_KNEE = 0.85
+KNEE = 0.85
 # Prices rise ever faster in the second half and stop falling near the end, to force feasibility.
 _RISE_AT_KNEE = 3.8
 _LAST_FALL = 0.85
@@ -66,7 +66,7 @@ class Schedule:
             of_moves = _cooling(units, warmth, warmth / 2, fractions)
             stages["move_emphasis"] = np.maximum(1, temperature / of_moves)
         growth = self.price_growth * width * min(max(1, math.sqrt(effort / _USUAL_EFFORT)), 5)
-        urgency = np.interp(fractions, (0.5, _KNEE, 1), (1, _RISE_AT_KNEE, self.final_rise))
+        urgency = np.interp(fractions, (0.5, KNEE, 1), (1, _RISE_AT_KNEE, self.final_rise))
         stages["price_rise"] = np.exp(np.minimum(growth * urgency, 1))
         falling = growth * (fractions < _LAST_FALL)
         stages["price_fall"] = np.exp(-falling * self.fall_per_rise)
@@ -91,4 +91,4 @@ class Schedule:
 def _cooling(units: Units, hottest: float, at_knee: float, fractions: Floats | float) -> Floats:
     coldest = 0.3 * units.finest
     knots = [math.log(max(each, coldest)) for each in (hottest, min(hottest, at_knee), coldest)]
-    return np.asarray(np.exp(np.interp(fractions, (0, _KNEE, 1), knots)))
+    return np.asarray(np.exp(np.interp(fractions, (0, KNEE, 1), knots)))

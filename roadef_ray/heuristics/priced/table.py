@@ -60,10 +60,11 @@ def _cannot_gather_again(traits: Traits) -> bool:
     return traits.is_hurried and (traits.effort < 50_000 or traits.has_transients)
 
 
-IN_PARTS = (
-    Row("divided, continued", lambda it: _pays_in_parts(it) and it.has_good_start, (CONTINUED,)),
-    Row("divided", _pays_in_parts, (DIVIDED,)),
+FROM_A_START = Row(
+    "divided, continued", lambda it: _pays_in_parts(it) and it.has_good_start, (CONTINUED,)
 )
+FROM_THE_HEAT = Row("divided", _pays_in_parts, (DIVIDED,))
+IN_PARTS = (FROM_A_START, FROM_THE_HEAT)
 DEAR_MOVES = Row("dear moves", lambda it: it.moves_are_dear, (THRIFTY, LEAN))
 TIGHT_ROW = Row("tight", lambda it: it.waste_share > 0.01, (TIGHT,))
 TABLE = (

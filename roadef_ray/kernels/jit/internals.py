@@ -61,9 +61,10 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         return name is not None and (cache_folder() / name).exists()
 
     def load_overload(self, signature: Any, target: Any) -> Any:
+        """Numba's own would first import all that it can compile, which a kernel has no use for."""
         # Unpickling a damaged file can raise anything.
         with contextlib.suppress(Exception):
-            return super().load_overload(signature, target)
+            return self._load_overload(signature, target)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:

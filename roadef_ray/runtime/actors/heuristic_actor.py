@@ -8,6 +8,7 @@ from typing import Any
 
 import ray
 
+from roadef_ray.basics.garbage import without_garbage_collection
 from roadef_ray.heuristics.compiling import Compilation
 from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.warmup import SKETCH, sets_for, warm_up
@@ -49,7 +50,8 @@ class HeuristicActor:
         """Search from the pool's best solution for the time that is left."""
         name = self._name.partition("/")[2]
         starts = ray.get(pool.enlist.remote(name))
-        load_numba()  # a user's compiled code may call our kernels as soon as it is unpacked
+        with without_garbage_collection():
+            load_numba()  # a user's compiled code may call our kernels as soon as it is unpacked
         heuristic = parcel.open()
         board = Board(self._name, "actor", dict(heuristic), self._log)
         # The sketch's kernel joins a search when it is ready, which would keep it from repeating.

@@ -20,11 +20,13 @@ def lean_start() -> Iterator[None]:
     """For a `ray.init` without a dashboard."""
     with contextlib.ExitStack() as changes:
         with contextlib.suppress(ImportError, AttributeError):
-            from ray._private import node, services
+            from ray._private import node, services, utils
 
             for name in _NEEDLESS:
                 changes.enter_context(_replaced(node.Node, name, lambda *_, **__: None))
             changes.enter_context(_replaced(services, "get_node", _sooner(services.get_node)))
+            # It imports the dashboard's libraries, only to see whether they are there.
+            changes.enter_context(_replaced(utils, "get_dashboard_dependency_error", lambda: None))
         yield
 
 

@@ -109,8 +109,19 @@ def test_an_anneal_that_more_actors_join_gets_warmer_again():
     assert campaign.anneal.fraction == pytest.approx(0.2, abs=0.01)
 
 
-def test_a_finished_anneal_that_is_resumed_for_as_long_again_is_half_done():
+@pytest.mark.parametrize(
+    ("done", "fraction", "row", "goes_on_at"),
+    [
+        (1, 0.5, "divided", 0.5),
+        (1, 0.1, "divided", 0.1),
+        (1, 1, "divided, continued", 0),
+        (1 / 9, 1, "divided", 0.1),
+        (100, 1, "divided", 0.99),
+    ],
+)
+def test_a_resumed_anneal_fits_its_heat_to_the_time_that_is_left(done, fraction, row, goes_on_at):
     campaign = Campaign(INSTANCE)
-    campaign.resume(Anneal("divided", 1e-3, 100, effort=10**6, fraction=1))
+    campaign.resume(Anneal("divided", 1e-3, 100, effort=done * 10**6, fraction=fraction))
     follow(campaign, 1)
-    assert campaign.anneal.fraction == pytest.approx(0.5, abs=0.01)
+    assert campaign.anneal.row == row
+    assert campaign.anneal.fraction == pytest.approx(goes_on_at, abs=0.01)

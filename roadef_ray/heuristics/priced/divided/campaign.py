@@ -10,8 +10,8 @@ from dataclasses import replace
 from roadef_ray.heuristics.checkpoint import Anneal
 from roadef_ray.heuristics.priced.clock import RunClock
 from roadef_ray.heuristics.priced.divided.sizing import Sizing, seats
-from roadef_ray.heuristics.priced.schedule import Schedule
-from roadef_ray.heuristics.priced.table import IN_PARTS, MILD, row_for
+from roadef_ray.heuristics.priced.schedule import KNEE, Schedule
+from roadef_ray.heuristics.priced.table import FROM_A_START, FROM_THE_HEAT, IN_PARTS, MILD, row_for
 from roadef_ray.heuristics.priced.traits import Traits
 from roadef_ray.problem.instance import Instance
 
@@ -25,6 +25,8 @@ _SURE_WASTE = 0.016
 _WASTE_PER_KNEE = 8
 # A start is weak if the short anneal gains this share of the gap.
 _WEAK = 0.01
+# The work that a resumed anneal has left, in times what it has done.
+_WORTH_REHEATING, _OUTDONE = 0.1, 3
 # After an anneal come so many rounds of mending, and then the effort of the ledger's own repair.
 _MENDING_ROUNDS, _REPAIR_EFFORT = 0.5, 5
 _LATEST_END, _EARLIEST_END = 0.995, 0.8
@@ -43,6 +45,17 @@ class Task(enum.Enum):
 def schedule_of(anneal: Anneal) -> Schedule:
     (schedule,) = next(row.schedules for row in IN_PARTS if row.name == anneal.row)
     return replace(schedule, knee_temperature=anneal.knee_temperature)
+
+
+def _take_up(anneal: Anneal, done: float, left: float) -> float:
+    """Fit a resumed anneal to the work that is left, and return how much counts as done."""
+    if anneal.fraction >= KNEE and not anneal.length and left >= _WORTH_REHEATING * done:
+        # It is cold already. Only a much longer anneal gains from losing what it has settled.
+        is_outdone = left > _OUTDONE * done
+        anneal.row = (FROM_THE_HEAT if is_outdone else FROM_A_START).name
+        return done * is_outdone
+    # With little time left it cools faster, and skips nothing.
+    return min(done, left * anneal.fraction / max(1 - anneal.fraction, 1e-9))
 
 
 class Campaign:
@@ -157,15 +170,14 @@ class Campaign:
 
     def _cool(self, anneal: Anneal, elapsed: float) -> None:
         """With the share of its work that is done, so it gets warmer again if more actors join."""
-        actors, done = self.sizing.actors, anneal.effort / self._own_effort
+        actors = self.sizing.actors
         self.until = self._latest_end
         if anneal.length:
             needed = (anneal.length - anneal.effort) / self._own_effort / actors
             self.until = min(self.until, self.progress - elapsed + needed)
         left = max(self.until - self.progress - _COLD_ROUNDS * self._round, 0) * actors
         if self._work is None:
-            # A resumed anneal with little time left cools faster, and skips nothing.
-            self._work = min(done, left * anneal.fraction / max(1 - anneal.fraction, 1e-9))
+            self._work = _take_up(anneal, anneal.effort / self._own_effort, left)
         self._work += elapsed * actors
         anneal.effort += elapsed * actors * self._own_effort
         anneal.fraction = self._work / (self._work + left) if left else 1.0

@@ -27,6 +27,7 @@ from roadef_ray.problem.instance import Instance
 # An actor is given up once it takes so many times as long as it should, and some trials more.
 _PATIENCE, _GRACE_TRIALS = 8, 5_000_000
 _LONGEST_REST_TRIALS = 5_000_000
+_FIRST_EFFORT = 10
 # Entering the pool costs as much as the whole instance, so gains gather for this much of the run.
 _PUBLISHING_GAP = 0.004
 
@@ -37,7 +38,7 @@ class Ledger:
         self._holdings = Holdings(instance, pool.best.assignment)
         self._state, self._units = self._holdings.state, self._holdings.units
         self._campaign = Campaign(instance)
-        self._is_declined = False
+        self._is_declined, self._awaits_first = False, True
         self._awaited_until: dict[str, float] = {}  # actor: a point of the run
         self._trials: Counter[str] = Counter()
         self._published_at = 0.0
@@ -71,7 +72,7 @@ class Ledger:
             return Declined()
         if budget <= 0:
             return Rest(0)
-        if self._state.totals.cost < self._pool.best.cost and campaign.takes_interim():
+        if self._state.totals.cost < self._pool.best.cost and self._takes_interim():
             self._await(actor, 20 * self._instance.process_count)
             return Interim(self._state.assignment.copy(), self._units, self._holdings.prices.copy())
         return self._lend(actor, seed) or self._rest(actor)
@@ -98,6 +99,14 @@ class Ledger:
             self._campaign.resume(anneal)
             self._holdings.reset(checkpoint.assignment, anneal.fraction)
             self._holdings.prices[:] = checkpoint.prices
+
+    def _takes_interim(self) -> bool:
+        """A run that has nothing better than its original should not stay so for long."""
+        if self._awaits_first and self._trials.total() >= _FIRST_EFFORT * len(self._state.kept):
+            self._awaits_first = False
+            if self._pool.best is self._pool.start:
+                return True
+        return self._campaign.takes_interim()
 
     def _take_back(self, actor: str, changes: Changes | None) -> None:
         if (loan := self._holdings.take_back(actor, changes)) and changes:

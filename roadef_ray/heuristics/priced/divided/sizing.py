@@ -13,7 +13,7 @@ _PART_MACHINES = 600
 # Some machines are always free, so that no two parts are alike.
 _LENT_SHARE, _OF_FREE = 0.8, 0.3
 # Each machine should be in about so many parts during an anneal, and in some even in a short one.
-_SWEEPS, _FEWEST_SWEEPS = 100, 6
+_SWEEPS, _FEWEST_SWEEPS = 100, 4
 _MOST_ROUND_TRIALS = 8_000_000
 # In trials, what a round must outlast. The actor's cutting, for each process:
 _CUTTING_TRIALS = 120

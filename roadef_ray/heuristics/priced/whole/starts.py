@@ -28,6 +28,7 @@ class Starts:
         annealer, context = self.annealer, self.annealer.context
         schedule = sparing = None
         if annealer.traits.moves_are_dear:
+            context.note_schedule(DEAR_MOVES.name)
             # Waste that is small beside dear moves says nothing, so results decide.
             sparing = min(DEAR_MOVES.schedules, key=lambda each: probe(annealer, each).cost)
         elif (context.best().assignment == context.instance.original).all():
