@@ -25,7 +25,7 @@ from roadef_ray.runtime.hosting.cpus import local_cpus
 
 # A round trip to a desk's actor, the further time for each byte, and the share of both in which
 # that actor is busy. `profiling/delay.py` measures them.
-MESSAGE_SECONDS, _BYTE_SECONDS, _DESKS_SHARE = 0.001, 4e-9, 0.55
+MESSAGE_SECONDS, _BYTE_SECONDS, _DESKS_SHARE = 0.00086, 4.3e-9, 0.55
 # Of a CPU: what an actor's reports take, and what Ray's own processes, the pool and the driver do.
 _REPORTING, _HOUSEKEEPING = 0.02, 0.1
 # No actor gets further ahead of the others than this.

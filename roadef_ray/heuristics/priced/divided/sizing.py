@@ -14,12 +14,13 @@ _PART_MACHINES = 600
 _LENT_SHARE, _OF_FREE = 0.8, 0.3
 # Each machine should be in about so many parts during an anneal, and in some even in a short one.
 _SWEEPS, _FEWEST_SWEEPS = 100, 4
-_MOST_ROUND_TRIALS = 8_000_000
+# A part has little left to try after so many trials for each pair of its processes.
+_MOST_ROUND_TRIALS, _MOST_PER_PAIR = 8_000_000, 0.25
 # In trials, what a round must outlast. The actor's cutting, for each process:
 _CUTTING_TRIALS = 120
 # And for each actor, the ledger's work on a message and on a process, so that it is often idle.
 _MESSAGE_TRIALS, _COPYING_TRIALS = 25_000, 6
-_SEATS = 0.03
+_SEATS = 0.019
 
 
 def seats(instance: Instance) -> int:
@@ -49,7 +50,7 @@ class Sizing:
         """In trials, of an anneal with this effort."""
         instance = self.instance
         in_anneal = effort * instance.process_count * machines / instance.machine_count
-        mixing = min(in_anneal / _SWEEPS, _MOST_ROUND_TRIALS)
+        mixing = min(in_anneal / _SWEEPS, _MOST_ROUND_TRIALS, _MOST_PER_PAIR * processes**2)
         own = min(max(mixing, _CUTTING_TRIALS * processes), in_anneal / _FEWEST_SWEEPS)
         return max(own, self.sparing_the_ledger(processes))
 

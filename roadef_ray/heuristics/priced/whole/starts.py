@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.priced_annealing import probe
-from roadef_ray.heuristics.priced.table import DEAR_MOVES, MILD, TIGHT_ROW, row_for
+from roadef_ray.heuristics.priced.table import DEAR_MOVES, MILD, row_for
 from roadef_ray.heuristics.priced.whole.race import Race
 from roadef_ray.heuristics.priced.whole.service_limit import ServiceLimit
 
 # With time for only one long anneal, a medium one goes first, to choose its schedule.
 _MEDIUM_ENDS_AT, _LONG_ENDS_AT = 0.18, 0.9
 _FEWEST_STARTS, _MOST_STARTS = 3, 64
-# Anneals of a tight instance differ more by luck than by length, so it gets more of them.
-_STARTS_PER_ROOT, _TIGHT_STARTS_PER_ROOT = 2, 4
+_STARTS_PER_ROOT = 2
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Starts:
         service_limit.descend(sparing or MILD)
 
         traits = annealer.traits_of(context.best())
-        deadlines = self._deadlines(is_tight=row_for(traits) is TIGHT_ROW)
+        deadlines = self._deadlines()
         if is_hurried := len(deadlines) < _FEWEST_STARTS:
             deadlines = [self.own(_MEDIUM_ENDS_AT), self.own(_LONG_ENDS_AT)]
         for until in deadlines:
@@ -58,11 +57,12 @@ class Starts:
         context = self.annealer.context
         return context.affordable(until - context.progress) / context.instance.process_count
 
-    def _deadlines(self, *, is_tight: bool) -> list[float]:
+    def _deadlines(self) -> list[float]:
         """More time goes into both longer anneals and more of them."""
         context = self.annealer.context
         now, end = context.progress, self.own(self.until)
         affordable = self._effort_by(end) / self.effort
-        per_root = _TIGHT_STARTS_PER_ROOT if is_tight else _STARTS_PER_ROOT
-        starts = int(min(affordable, per_root * math.sqrt(max(affordable, 0)), _MOST_STARTS))
+        starts = int(
+            min(affordable, _STARTS_PER_ROOT * math.sqrt(max(affordable, 0)), _MOST_STARTS)
+        )
         return [now + (end - now) * n / starts for n in range(1, starts + 1)]
