@@ -1,10 +1,11 @@
 """When a run's actors begin to search, beside a bare Ray's first reply, in turn.
 
-Usage: python profiling/start.py MODEL ORIGINAL [RUNS]. Both count from their process's start.
+Usage: python profiling/start.py MODEL ORIGINAL. Both count from their process's start.
 """
 
 import csv
 import json
+import math
 import os
 import shutil
 import subprocess
@@ -35,20 +36,28 @@ def bare_reply() -> float:
     return float(replied.split()[-1]) - began
 
 
-def short_run(model: str, original: str, seed: int) -> str:
+def solved(files: list[str], seconds: int, seed: int) -> tuple[dict, dict[str, float]]:
+    """The result, and when each actor had made its first trials."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "roadef_ray", "solve", model, original, "-t", "8"]
+        command = [sys.executable, "-m", "roadef_ray", "solve", *files, "-t", str(seconds)]
         command += ["-s", str(seed), "--run-dir", folder, "--json", "--quiet"]
-        result = json.loads(subprocess.check_output(command))
-        began: dict[str, float] = {}
+        result, began = json.loads(subprocess.check_output(command)), {}
         for row in csv.DictReader(Path(folder, "trace.csv").read_text().splitlines()):
             if row["temperature"]:
                 began.setdefault(row["actor"], float(row["seconds"]))
-    searching = f"{max(began.values()):.1f} s" if len(began) == len(result["actors"]) > 0 else "-"
-    return f"all actors search after {searching}; {result['initial_cost']:,} to {result['cost']:,}"
+    return result, began
 
 
 if __name__ == "__main__":
-    model, original = map(os.path.abspath, sys.argv[1:3])
-    for seed in range(1, int(sys.argv[3]) + 1 if sys.argv[3:] else 4):
-        print(f"bare Ray replies after {bare_reply():.1f} s; {short_run(model, original, seed)}")
+    files = list(map(os.path.abspath, sys.argv[1:3]))
+    for seed in (1, 2, 3):
+        bare, (result, began), (short, _) = (
+            bare_reply(),
+            solved(files, 15, seed),
+            solved(files, 8, seed),
+        )
+        last = max(began.get(actor["name"], math.inf) for actor in result["actors"])
+        print(
+            f"bare Ray replies after {bare:.1f} s, and all actors search after {last:.1f} s; "
+            f"8 s give {short['cost']:,}, first improved after {short['history'][1]['seconds']} s"
+        )

@@ -20,6 +20,8 @@ from roadef_ray.runtime.news import CHECKPOINT_SECONDS, News
 
 _NAME = "head start"
 _FIRST_SECONDS = 3.0
+# With more time left, the actors' start goes first. With less than the second, they come too late.
+_AMPLE_SECONDS, _LAST_SECONDS = 8.0, 2.0
 _NICENESS = 10
 # With so few pairs of a process and a machine, a proof is often a matter of a second.
 _FEW_PAIRS, _PROOF_SECONDS = 1_000, 3.0
@@ -59,13 +61,13 @@ def _begin_divided_search(news: News, kind: type[Desk]) -> None:
     if job.checkpoint:
         desk.resume(job.checkpoint)
     for _ in borrowing.rounds(_context(news, pool, math.inf, turn=0)):
-        if news.actors_search.is_set():
+        if _is_relieved(news):
             return
         news.checkpoint = desk.checkpoint()
         if news.checkpoint and time.monotonic() > kept_at + CHECKPOINT_SECONDS:
             kept_at = time.monotonic()
             news.keep(news.checkpoint)
-    if not news.actors_search.is_set() and (last := desk.checkpoint()):
+    if not _is_relieved(news) and (last := desk.checkpoint()):
         news.keep(last)
 
 
@@ -81,7 +83,11 @@ def _search_until_actors_do(news: News) -> None:
 
 
 def _is_over(news: News) -> bool:
-    return news.actors_search.is_set() or news.stopping.is_set()
+    return _is_relieved(news) or news.stopping.is_set()
+
+
+def _is_relieved(news: News) -> bool:
+    return news.actors_search.is_set() and _time_left(news) > _LAST_SECONDS
 
 
 def _time_left(news: News) -> float:
@@ -93,7 +99,8 @@ def _context(news: News, pool: Pool, seconds: float, turn: int) -> Context:
 
     def found(solution: Solution) -> None:
         news.found(solution)
-        _give_way()
+        if _time_left(news) > _AMPLE_SECONDS:
+            _give_way()
 
     return Context(
         job.instance,

@@ -10,7 +10,7 @@ from roadef_ray.heuristics.pool import Pool, Solution
 from roadef_ray.heuristics.priced.divided import borrowing
 from roadef_ray.heuristics.priced.divided.ledger import Ledger
 from roadef_ray.portfolio.portfolio import Portfolio
-from roadef_ray.runtime.head_start import head_start
+from roadef_ray.runtime.head_start import _is_over, head_start
 from roadef_ray.runtime.messages import Job
 from roadef_ray.runtime.news import News
 
@@ -35,3 +35,10 @@ def test_actors_go_on_with_the_divided_anneal_that_the_head_start_began(monkeypa
     ledger.resume(news.checkpoint)
     part = ledger.trade("actor", None, 590, 10**7, 0).part
     assert (part.assignment != instance.original[part.processes]).any()
+
+
+@pytest.mark.parametrize(("seconds", "is_over"), [(60, True), (1, False)])
+def test_actors_that_come_at_the_last_moment_do_not_end_the_head_start(seconds, is_over):
+    news = News(Job("run", None, None, None, time.time() + seconds), driver=Mock())
+    news.actors_search.set()
+    assert _is_over(news) == is_over

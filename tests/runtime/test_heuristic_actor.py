@@ -1,5 +1,6 @@
 """An actor's way into the search, without Ray."""
 
+import pickle
 import time
 from unittest.mock import MagicMock, Mock
 
@@ -24,3 +25,13 @@ def test_a_busy_pool_does_not_put_an_actors_deadline_behind_the_runs(monkeypatch
     actor.run(Mock(open=lambda: heuristic), rr.generate(20, 4), pool, (1,), None, {})
     (context,) = heuristic.run.call_args.args
     assert time.monotonic() + context.time_left < deadline + 0.25
+
+
+def test_a_call_waits_for_its_desk_to_open_unless_the_run_is_over(monkeypatch):
+    monkeypatch.setattr(link, "ray", Mock(get=lambda answer, **_: answer))
+    desk = Mock()
+    desk.consult.remote.side_effect = [None, None, pickle.dumps("part"), None]
+    line = link.RemoteLink("actor", None, Mock(), {"ledger": desk})
+    assert line.consult(None, "ledger", len) == "part"
+    line.close()
+    assert line.consult(None, "ledger", len) is None

@@ -19,7 +19,7 @@ from roadef_ray.runtime.messages import Sample
 from roadef_ray.runtime.result import ActorFigures
 
 _CALL_SECONDS = 5.0
-_RETRY_SECONDS = 0.2
+_RETRY_SECONDS, _OPENING_SECONDS = 0.2, 0.05
 
 
 class FalseOffer(Exception):
@@ -83,8 +83,12 @@ class RemoteLink(PoolLink):
         if kind not in self._desks:
             return self._await(self._pool.consult.remote(kind, method, *args))
         question = pickle.dumps((method, args), pickle.HIGHEST_PROTOCOL)
-        answer = self._await(self._desks[kind].consult.remote(question))
-        return answer and pickle.loads(answer)
+        # Waiting here for the desk to open takes nothing off a budget of trials.
+        while not (answer := self._await(self._desks[kind].consult.remote(question))):
+            if self._is_closed:
+                return None
+            time.sleep(_OPENING_SECONDS)
+        return pickle.loads(answer)
 
     def _await(self, call: Any) -> Any:
         """However long it takes, as the other node may have to compile."""

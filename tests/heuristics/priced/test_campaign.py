@@ -53,7 +53,7 @@ def follow(campaign, budget, actors=1):
     campaign.follow(budget, 10**6 * PROCESSES, actors)
 
 
-@pytest.mark.parametrize(("effort", "latest"), [(30, 0.8), (1_500, 0.99), (10**6, 0.995)])
+@pytest.mark.parametrize(("effort", "latest"), [(30, 0.8), (1_500, 0.985), (10**6, 0.99)])
 def test_a_hurried_anneal_leaves_time_for_its_repair(effort, latest):
     assert latest - 0.01 < anneals(effort)[-1].until <= latest + 1e-9
 

@@ -29,7 +29,7 @@ _WEAK = 0.01
 _WORTH_REHEATING, _OUTDONE = 0.1, 3
 # After an anneal come so many rounds of mending, and then the effort of the ledger's own repair.
 _MENDING_ROUNDS, _REPAIR_EFFORT = 0.5, 5
-_LATEST_END, _EARLIEST_END = 0.995, 0.8
+_LATEST_END, _EARLIEST_END = 0.99, 0.8
 # Between interim solutions: an effort, and at least a share of the run.
 _INTERIM_EFFORT, _LEAST_INTERIM_GAP = 1_400, 0.05
 # A part is cooled only to where the anneal stood when it was lent, so that ends rounds earlier.

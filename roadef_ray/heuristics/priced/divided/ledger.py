@@ -104,7 +104,7 @@ class Ledger:
         """A run that has nothing better than its original should not stay so for long."""
         if self._awaits_first and self._trials.total() >= _FIRST_EFFORT * len(self._state.kept):
             self._awaits_first = False
-            if self._pool.best is self._pool.start:
+            if self._pool.best is self._pool.start and self._campaign.task is Task.ANNEAL:
                 return True
         return self._campaign.takes_interim()
 
