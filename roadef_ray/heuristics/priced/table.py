@@ -1,6 +1,6 @@
 """From what an instance is like to how it is annealed. The first row that applies is taken."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +9,8 @@ from roadef_ray.heuristics.priced.traits import Traits
 
 PLAIN = Schedule(sifts_up_to=60)
 MILD = replace(PLAIN, knee_temperature=2e-4, gate=5, move_temperature=3)
-LEAN = replace(MILD, knee_temperature=1e-4, move_temperature=0.9, departure_fee=1, rent=0.35)
+LEAN = replace(MILD, knee_temperature=1e-4, move_temperature=0.9, departure_fee=1)
+FRUGAL = replace(LEAN, rent=0.35)
 THRIFTY = Schedule(knee_temperature=1e-4, move_temperature=0.25, departure_fee=3, chaining=0.0)
 # Where much waste cannot be avoided, the big processes decide, so the time goes to them.
 # Prices that swing would tear them out again, so they start high and move slowly until the end.
@@ -42,11 +43,11 @@ CONTINUED = replace(DIVIDED, hottest=0.008, rent=0.05, sifting=0.75, chaining=0.
 class Row(NamedTuple):
     name: str
     applies: Callable[[Traits], bool]
-    schedules: tuple[Schedule, ...]
+    schedule: Schedule
+    after: Mapping[Schedule | None, Schedule] = {}  # in its place, by the last anneal's
 
     def schedule_after(self, last: Schedule | None) -> Schedule:
-        """Its schedules take turns."""
-        return next((each for each in self.schedules if each is not last), self.schedules[0])
+        return self.after.get(last, self.schedule)
 
 
 def _pays_in_parts(traits: Traits) -> bool:
@@ -61,20 +62,28 @@ def _cannot_gather_again(traits: Traits) -> bool:
 
 
 FROM_A_START = Row(
-    "divided, continued", lambda it: _pays_in_parts(it) and it.has_good_start, (CONTINUED,)
+    "divided, continued", lambda it: _pays_in_parts(it) and it.has_good_start, CONTINUED
 )
-FROM_THE_HEAT = Row("divided", _pays_in_parts, (DIVIDED,))
+FROM_THE_HEAT = Row("divided", _pays_in_parts, DIVIDED)
 IN_PARTS = (FROM_A_START, FROM_THE_HEAT)
-DEAR_MOVES = Row("dear moves", lambda it: it.moves_are_dear, (THRIFTY, LEAN))
-TIGHT_ROW = Row("tight", lambda it: it.waste_share > 0.01, (TIGHT,))
+# Waste that is small beside dear moves says nothing, so short anneals decide between these two.
+DEAR_MOVES = Row("dear moves", lambda it: it.moves_are_dear, THRIFTY, {THRIFTY: LEAN})
+TIGHT_ROW = Row("tight", lambda it: it.waste_share > 0.01, TIGHT)
 TABLE = (
     *IN_PARTS,
     DEAR_MOVES,
-    Row("bound met", lambda it: it.waste_ratio <= 3, (THRIFTY,)),
+    # Ever more sparing with moves, as the thriftiest may not reach the bound.
+    Row("bound met", lambda it: it.waste_ratio <= 3, THRIFTY, {PLAIN: MILD, MILD: LEAN}),
     TIGHT_ROW,
-    Row("hurried", _cannot_gather_again, (LEAN,)),
-    Row("near the bound", lambda it: it.waste_ratio <= 100, (LEAN, MILD)),
-    Row("far from the bound", lambda _: True, (PLAIN,)),
+    Row("hurried", _cannot_gather_again, FRUGAL),
+    # In turn, because the more sparing one may also pack better.
+    Row(
+        "near the bound",
+        lambda it: it.waste_ratio <= 100,
+        LEAN,
+        dict.fromkeys((PLAIN, LEAN, FRUGAL), MILD),
+    ),
+    Row("far from the bound", lambda _: True, PLAIN),
 )
 
 

@@ -7,6 +7,7 @@ import pytest
 
 import roadef_ray as rr
 from roadef_ray import verifiers as v
+from roadef_ray.heuristics.checkpoint import Anneal, Checkpoint
 from roadef_ray.heuristics.context import LocalLink
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.divided import borrowing, ledger, repair
@@ -104,6 +105,17 @@ def test_another_ledger_goes_on_from_a_checkpoint_and_skips_no_heat(large, budge
     assert (lease.part.assignment != large.original[lease.part.processes]).any()
     assert (lease.prices == checkpoint.prices[lease.part.machines]).all()
     assert 0 < lease.cooling.begin <= lease.cooling.end < coldest
+
+
+def test_an_anneal_that_is_reheated_soon_lends_every_machine_again(large):
+    book, prices = Ledger(large, pool_of(large)), np.ones(large.capacity.shape, np.float32)
+    book.resume(Checkpoint(Anneal("divided", 1e-3, 1, None, 10**5, 1), large.original, prices))
+    lent, changes, nothing = set(), None, np.zeros(0, np.uint32)
+    for turn in range(12):
+        lease = book.trade("a", changes, 100 - turn, RATE, turn)
+        lent.update(lease.part.machines)
+        changes = Changes(lease.number, nothing, nothing, lease.prices, 1)
+    assert len(lent) > 0.99 * large.machine_count
 
 
 def test_a_whole_repair_begins_above_the_parts_prices(large, monkeypatch):

@@ -38,6 +38,12 @@ def test_anneals_that_end_near_the_bound_try_both_middle_schedules(first):
     assert {second, row.schedule_after(second)} == {MILD, LEAN}
 
 
+def test_anneals_that_meet_the_bound_get_thriftier_one_step_at_a_time():
+    row = row_for(replace(ORDINARY, waste_ratio=0))
+    lasts = (None, PLAIN, MILD, LEAN, THRIFTY)
+    assert list(map(row.schedule_after, lasts)) == [THRIFTY, MILD, LEAN, THRIFTY, THRIFTY]
+
+
 def test_traits_are_measured_on_a_solution():
     instance = rr.Instance(
         capacity=[[100], [100]],

@@ -43,7 +43,7 @@ class Task(enum.Enum):
 
 
 def schedule_of(anneal: Anneal) -> Schedule:
-    (schedule,) = next(row.schedules for row in IN_PARTS if row.name == anneal.row)
+    schedule = next(row.schedule for row in IN_PARTS if row.name == anneal.row)
     return replace(schedule, knee_temperature=anneal.knee_temperature)
 
 
@@ -147,7 +147,7 @@ class Campaign:
         if row not in IN_PARTS:
             return False
 
-        self.anneal = Anneal(row.name, row.schedules[0].knee_temperature, cost)
+        self.anneal = Anneal(row.name, row.schedule.knee_temperature, cost)
         self.note_waste(best.waste_share)
         self.anneal.length, self._work = self._next_length(last, best), 0.0
         self._begin(Task.ANNEAL, math.inf)

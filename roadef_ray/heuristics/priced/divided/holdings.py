@@ -71,6 +71,9 @@ class Holdings:
         urgent = self._overloaded(wanted) if terms.mends else np.arange(0)
         if terms.cools_to is None and terms.mends and not len(urgent):
             return None
+        if terms.cools_to is not None:
+            # An anneal can get warmer again. No machine may then seem to be ahead of it.
+            np.minimum(book.cooled, terms.cools_to, out=book.cooled)
         count = len(self._sizes)
         lowest = min(
             int(self._sizes.searchsorted(terms.gate)), count - 1 - count // _FEWEST_ADMITTED
@@ -98,7 +101,9 @@ class Holdings:
         leases.enrol(self._book, self.state.assignment, loan.machines, loan.ranks)
         if loan.terms.cools_to is not None:
             self.prices[loan.machines] = changes.prices
-            self._book.cooled[loan.machines] = loan.terms.cools_to
+        # Without an anneal, the time tells which machines have waited longest.
+        cooled = loan.terms.since if loan.terms.cools_to is None else loan.terms.cools_to
+        self._book.cooled[loan.machines] = cooled
         return loan
 
     def _enrol(self) -> None:

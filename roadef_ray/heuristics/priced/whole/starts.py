@@ -28,8 +28,8 @@ class Starts:
         schedule = sparing = None
         if annealer.traits.moves_are_dear:
             context.note_schedule(DEAR_MOVES.name)
-            # Waste that is small beside dear moves says nothing, so results decide.
-            sparing = min(DEAR_MOVES.schedules, key=lambda each: probe(annealer, each).cost)
+            candidates = DEAR_MOVES.schedule, *DEAR_MOVES.after.values()
+            sparing = min(candidates, key=lambda each: probe(annealer, each).cost)
         elif (context.best().assignment == context.instance.original).all():
             probe(annealer, MILD)
         service_limit = ServiceLimit(annealer)
