@@ -11,6 +11,7 @@ from roadef_ray.basics.files import FilePath
 from roadef_ray.portfolio.files import read_portfolio
 from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.runtime.hosting.address import require_head
+from roadef_ray.runtime.hosting.child_process import ray_address
 from roadef_ray.runtime.hosting.cpus import local_cpus
 from roadef_ray.runtime.hosting.launch import InChildProcess, Launch, OnCallersRay, caller_has_ray
 from roadef_ray.runtime.messages import Job
@@ -60,7 +61,7 @@ def choose_ray(
     `RAY_ADDRESS`, as a run that needs no Ray must not depend on it.
     """
     uses_callers_ray, is_named = address is None and caller_has_ray(), bool(address)
-    address = address or os.environ.get("RAY_ADDRESS") or "local"
+    address = ray_address(address)
     is_private = not uses_callers_ray and address == "local"
     if dashboard and not is_private:
         raise InputError(

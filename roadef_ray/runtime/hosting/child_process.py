@@ -64,6 +64,10 @@ class ChildProcess:
         return ""
 
 
+def ray_address(asked: str | None) -> str:
+    return asked or os.environ.get("RAY_ADDRESS") or "local"
+
+
 _ahead: ContextVar[ChildProcess | None] = ContextVar("ahead", default=None)
 
 
@@ -72,7 +76,7 @@ def ray_ahead(
     model: str, address: str | None, cpus: int | None, *, dashboard: bool
 ) -> Iterator[None]:
     """Start a private Ray while the model is read, for a run with these settings in the block."""
-    is_private = (address or os.environ.get("RAY_ADDRESS") or "local") == "local"
+    is_private = ray_address(address) == "local"
     with contextlib.suppress(OSError):
         size = os.path.getsize(model)
         is_worth_it = size >= _LEAST_MODEL_BYTES and not model.endswith(".gz")

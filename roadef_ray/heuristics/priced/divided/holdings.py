@@ -55,9 +55,6 @@ class Holdings:
         if (self.state.assignment != assignment).any():
             restore(self.state, assignment)
         self._book.cooled[:] = cooled
-        self.void_loans()
-
-    def void_loans(self) -> None:
         self.loans.clear()
         self._book.is_lent[:] = self._is_enrolled = False
 
