@@ -11,6 +11,7 @@ PLAIN = Schedule(sifts_up_to=60)
 MILD = replace(PLAIN, knee_temperature=2e-4, gate=5, move_temperature=3)
 LEAN = replace(MILD, knee_temperature=1e-4, move_temperature=0.9, departure_fee=1)
 FRUGAL = replace(LEAN, rent=0.35)
+SPARING = replace(LEAN, move_temperature=0.25)
 THRIFTY = Schedule(knee_temperature=1e-4, move_temperature=0.25, departure_fee=3, chaining=0.0)
 # Where much waste cannot be avoided, the big processes decide, so the time goes to them.
 # Prices that swing would tear them out again, so they start high and move slowly until the end.
@@ -56,6 +57,10 @@ def _pays_in_parts(traits: Traits) -> bool:
     return traits.is_divided and traits.waste_share >= 4e-3 and traits.service_share <= 0.03
 
 
+def _meets_the_bound(traits: Traits) -> bool:
+    return traits.waste_ratio <= 3
+
+
 def _cannot_gather_again(traits: Traits) -> bool:
     """What a careless anneal scatters, least of all transient capacity."""
     return traits.is_hurried and (traits.effort < 50_000 or traits.has_transients)
@@ -72,8 +77,17 @@ TIGHT_ROW = Row("tight", lambda it: it.waste_share > 0.01, TIGHT)
 TABLE = (
     *IN_PARTS,
     DEAR_MOVES,
+    # So short an anneal has no time to send home what any other schedule would move.
+    Row("bound met, brief", lambda it: _meets_the_bound(it) and it.effort < 8_000, THRIFTY),
     # Ever more sparing with moves, as the thriftiest may not reach the bound.
-    Row("bound met", lambda it: it.waste_ratio <= 3, THRIFTY, {PLAIN: MILD, MILD: LEAN}),
+    Row(
+        "bound met",
+        _meets_the_bound,
+        THRIFTY,
+        {PLAIN: MILD, MILD: LEAN, LEAN: SPARING, FRUGAL: SPARING},
+    ),
+    # That waste is the schedule's doing, and says nothing about the instance.
+    Row("too thrifty", lambda it: it.follows_thrifty, SPARING),
     TIGHT_ROW,
     Row("hurried", _cannot_gather_again, FRUGAL),
     # In turn, because the more sparing one may also pack better.

@@ -31,6 +31,7 @@ class Traits:
     has_good_start: bool = False
     is_hurried: bool = False  # it has no time for several long anneals
     effort: float = math.inf  # the next anneal's trials for each process
+    follows_thrifty: bool = False  # the last anneal was on that schedule
     # Of a solution: what it has left to gain.
     waste_share: float = 0.0
     waste_ratio: float = 0.0  # to the move cost

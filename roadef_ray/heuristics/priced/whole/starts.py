@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.priced_annealing import probe
-from roadef_ray.heuristics.priced.table import DEAR_MOVES, MILD, row_for
+from roadef_ray.heuristics.priced.table import DEAR_MOVES, MILD, THRIFTY, row_for
 from roadef_ray.heuristics.priced.whole.race import Race
 from roadef_ray.heuristics.priced.whole.service_limit import ServiceLimit
 
@@ -25,15 +25,15 @@ class Starts:
 
     def run(self, *, builds_on_best: bool) -> None:
         annealer, context = self.annealer, self.annealer.context
-        schedule = sparing = None
+        schedule = fixed = None
         if annealer.traits.moves_are_dear:
             context.note_schedule(DEAR_MOVES.name)
             candidates = DEAR_MOVES.schedule, *DEAR_MOVES.after.values()
-            sparing = min(candidates, key=lambda each: probe(annealer, each).cost)
+            fixed = min(candidates, key=lambda each: probe(annealer, each).cost)
         elif (context.best().assignment == context.instance.original).all():
             probe(annealer, MILD)
         service_limit = ServiceLimit(annealer)
-        service_limit.descend(sparing or MILD)
+        service_limit.descend(fixed or MILD)
 
         traits = annealer.traits_of(context.best())
         deadlines = self._deadlines()
@@ -45,10 +45,10 @@ class Starts:
             row = row_for(replace(traits, is_hurried=is_hurried, effort=self._effort_by(until)))
             context.note_schedule(row.name)
             service_limit.prepare(may_fail=until < deadlines[-1])
-            schedule = sparing or row.schedule_after(schedule)
+            schedule = fixed or row.schedule_after(schedule)
             solution = annealer.start_over(schedule, math.inf, until)
             context.consult(Race, Race.enter, solution.compact())
-            traits = annealer.traits_of(solution)
+            traits = replace(annealer.traits_of(solution), follows_thrifty=schedule is THRIFTY)
             # The long anneal would take most of the run, and leave such a start unused.
             if is_hurried and builds_on_best and context.best().cost < solution.cost:
                 break
