@@ -22,6 +22,8 @@ from roadef_ray.problem.limits import Limits
 
 SLICE_TRIALS = 500_000
 USUAL_RATE = 10_000_000
+# An idle actor sees a stop within this time.
+_NAP_SECONDS = 0.5
 
 Desk = TypeVar("Desk")
 Arguments = ParamSpec("Arguments")
@@ -226,7 +228,10 @@ class Context:
 
     def idle(self, seconds: float) -> None:
         """Wait for others. A budget of trials runs down meanwhile, as time does."""
-        self._link.sleep(seconds)
+        naps = max(1, math.ceil(seconds / _NAP_SECONDS))
+        for _ in range(naps):
+            if self.running():
+                self._link.sleep(seconds / naps)
         self.record(self.slice_trials if self._iterations else 0)
 
     def wait_for_entry(self) -> Solution | None:

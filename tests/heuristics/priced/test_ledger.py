@@ -61,6 +61,30 @@ def test_a_crowd_gets_parts_that_do_not_overlap_and_the_surplus_rests_until_a_se
     assert isinstance(book.trade("99", None, 60, RATE, 0), Lease)
 
 
+def test_a_larger_crowd_asks_for_seats_no_more_often(large):
+    def questions(actors):
+        crowd = [str(n) for n in range(actors)]
+        book = in_long_anneal(large, crowd)
+        answers = [book.trade(actor, None, 99, RATE, int(actor)) for actor in crowd]
+        return actors / answers[-1].trials
+
+    assert 0 < questions(400) < 1.2 * questions(100)
+
+
+def test_a_resting_actor_sees_a_stop(large):
+    naps = []
+    link = LocalLink(pool_of(large), until=lambda: bool(naps))
+    link.sleep = naps.append
+    alone(large, link=link).idle(60)
+    assert 0 < sum(naps) < 1
+
+
+def test_the_last_parts_are_due_while_the_ledger_has_time_to_take_them_in(large):
+    book = in_long_anneal(large, ["second"])
+    last = book.trade("first", None, 0.5, RATE, 0)
+    assert not last.cooling and 0 < last.back_by < 0.5
+
+
 def test_a_lease_does_not_grow_with_the_instance():
     def lent(machines):
         instance = rr.generate(10 * machines, machines, 2)

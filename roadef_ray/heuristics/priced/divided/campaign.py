@@ -90,8 +90,18 @@ class Campaign:
         return (min(self.until, 1) - self.since) * self._own_effort * self.sizing.actors
 
     @property
-    def budget_after_epoch(self) -> float:
-        return max(1 - self.until, 0) * self._clock.whole
+    def back_by(self) -> float:
+        """When this epoch's parts are due. The ledger must take them all in before the run ends."""
+        return min(self.until, 1 - self.share(self.sizing.sparing_the_ledger()))
+
+    @property
+    def budget_when_due(self) -> float:
+        return (1 - self.back_by) * self._clock.whole
+
+    @property
+    def trials_left(self) -> float:
+        """That one actor can make until then."""
+        return max(self.back_by - self.progress, 0) / self.share(1)
 
     def share(self, trials: float) -> float:
         """Of the run, that one actor needs for these trials."""

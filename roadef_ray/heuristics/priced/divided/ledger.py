@@ -67,7 +67,7 @@ class Ledger:
             campaign.follow(budget, rate, len(self._awaited_until))
             self._take_back(actor, changes)
             self._give_up_on_others(actor)
-            self._advance(seed, is_last=budget <= 0)
+            self._advance(seed, is_last=not campaign.trials_left)
         if self._is_declined:
             return Declined()
         if budget <= 0:
@@ -187,14 +187,16 @@ class Ledger:
             trials = sizing.shortest_round() / 2
         self._await(actor, trials)
         prices = holdings.prices[part.machines]
-        extent = math.ceil(trials), campaign.budget_after_epoch
+        extent = math.ceil(trials), campaign.budget_when_due
         return Lease(holdings.issued, part, self._units, prices, *extent, cooling, terms.mends)
 
     def _rest(self, actor: str) -> Rest:
         campaign = self._campaign
         trials = campaign.sizing.shortest_round() / 2
         if campaign.task is not Task.MEND and self._is_full:
-            trials = min(self._trials_left + trials / 4, _LONGEST_REST_TRIALS)
+            # However many wait for a seat, together they ask only so often.
+            crowding = len(self._awaited_until) / campaign.sizing.actors
+            trials = min(campaign.trials_left + trials / 4, _LONGEST_REST_TRIALS * crowding)
         self._await(actor, trials)
         return Rest(trials)
 
@@ -202,11 +204,5 @@ class Ledger:
     def _is_full(self) -> bool:
         """No seat is free, or a further part would hardly be out before it is due back."""
         sizing, out = self._campaign.sizing, len(self._holdings.loans)
-        is_late = self._trials_left < sizing.sparing_the_ledger() / 3
+        is_late = self._campaign.trials_left < sizing.sparing_the_ledger() / 3
         return out >= sizing.actors or (is_late and self._campaign.task is not Task.MEND)
-
-    @property
-    def _trials_left(self) -> float:
-        """That one actor can make in this epoch."""
-        campaign = self._campaign
-        return (min(campaign.until, 1) - campaign.progress) / campaign.share(1)

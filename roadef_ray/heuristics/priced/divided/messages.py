@@ -27,7 +27,7 @@ class Lease(NamedTuple):
     units: Units
     prices: Floats
     trials: int
-    back_by: float  # the budget that an actor has left when the epoch ends
+    back_by: float  # the budget that an actor has left when the part is due
     cooling: Cooling | None
     mends: bool
 
