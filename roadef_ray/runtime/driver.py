@@ -19,15 +19,9 @@ from roadef_ray.problem.trivial import nothing_can_move
 from roadef_ray.proving.reach import why_out_of_reach
 from roadef_ray.runtime.first_run import FirstRun
 from roadef_ray.runtime.hosting.launch import Launch
-from roadef_ray.runtime.messages import (
-    STARTING_ACTORS,
-    WITHOUT_RAY,
-    Job,
-    Sample,
-    SearchFailed,
-    Update,
-)
+from roadef_ray.runtime.messages import STARTING_ACTORS, Job, Sample, SearchFailed, Update
 from roadef_ray.runtime.result import ActorFigures, Improvement, Result
+from roadef_ray.runtime.timeline import Timeline
 
 _TICK_SECONDS = 0.1
 # The search ends this long before the limit, and the driver waits for it until the second one.
@@ -41,7 +35,6 @@ _ENUMERATION_SECONDS, PROVING_ENUMERATION_SECONDS = 1.0, 10.0
 _SIGNAL_SECONDS = 0.3
 # From an actor's offer to the driver's check of it.
 _NEWS_SECONDS = 1.5
-_SEARCHING = "searching"
 
 
 class Observer:
@@ -83,7 +76,7 @@ class Driver:
         self._history = [Improvement(0.0, self._evaluation.cost, "start")]
         self._actors: tuple[ActorFigures, ...] = ()
         self._notes: list[str] = []
-        self._phases = {"loading and reading": 0.0}
+        self._timeline = Timeline()
         self._stop_reason: str | None = None
         self._paid_at = 0.0
         self._first_run: FirstRun | None = None
@@ -133,15 +126,6 @@ class Driver:
     @property
     def _search_seconds(self) -> float:
         return self._portfolio.time_limit - _SEARCH_MARGIN - 2 * self._closing_seconds
-
-    @property
-    def _phase(self) -> str:
-        return next(reversed(self._phases))
-
-    @property
-    def _search_began(self) -> float:
-        """Now, if it has yet to."""
-        return self._phases.get(_SEARCHING) or self._phases.get(WITHOUT_RAY) or self._seconds
 
     @property
     def _begun_observers(self) -> Sequence[Observer]:
@@ -207,7 +191,7 @@ class Driver:
 
     def _enumerate(self) -> str | None:
         """Return why it was left unfinished, if it was."""
-        self._phases["trying every assignment"] = began = self._seconds
+        self._timeline.enter("trying every assignment", began := self._seconds)
         best, reason, latest = self._best, None, self._portfolio.time_limit - _EXIT_MARGIN
         try:
             for found in enumeration.best_so_far(self._instance):
@@ -236,7 +220,7 @@ class Driver:
                 coordinator = started.enter_context(contextlib.closing(launch(job)))
             except OSError as error:
                 raise SearchFailed(f"the search could not start: {error}") from None
-            self._phases["starting Ray"] = self._seconds
+            self._timeline.enter("starting Ray", self._seconds)
             try:
                 while not self._is_over and not self._stop_reason:
                     self._follow(coordinator)
@@ -250,7 +234,7 @@ class Driver:
         coordinator.ask_to_stop()
         latest = self._portfolio.time_limit - _EXIT_MARGIN - self._closing_seconds
         until = min(latest, self._seconds + seconds + _STOP_MARGIN)
-        may_have_more = self._phases.keys() & {STARTING_ACTORS, WITHOUT_RAY}
+        may_have_more = self._timeline.may_have_solutions_under_way
         while may_have_more and not self._is_over and self._seconds < until:
             self._follow(coordinator)
 
@@ -264,21 +248,18 @@ class Driver:
 
     def _tick(self) -> None:
         compiling = self._first_run.progress(self._seconds) if self._first_run else None
+        doing = "; ".join(filter(None, [self._timeline.phase, compiling]))
         for observer in self._begun_observers:
-            observer.tick(self.result(), "; ".join(filter(None, [self._phase, compiling])))
+            observer.tick(self.result(), doing)
 
     def _take(self, update: Update) -> None:
         if update.phase:
-            self._phases[update.phase] = self._seconds
+            self._timeline.enter(update.phase, self._seconds)
         if update.phase == STARTING_ACTORS:
             self._begin()
         self._actors = update.actors or self._actors
         self._claims |= {update.proven_bound, *(actor.proven_bound for actor in update.actors)}
-        states = {actor.state for actor in self._actors}
-        if states & {"running", "finished"}:
-            self._phases.setdefault(_SEARCHING, self._seconds)
-        elif "compiling" in states:
-            self._phases.setdefault("waiting for kernels", self._seconds)
+        self._timeline.follow(self._actors, self._seconds)
         self._keep(update.checkpoint)
         if update.note:
             self._note(update.note)
@@ -329,7 +310,7 @@ class Driver:
 
     def _has_stalled(self, stall_time: float) -> bool:
         """Waiting for Ray or the compiler is no stall, and an anneal under way may end first."""
-        quiet_since = max(self._history[-1].seconds, self._search_began)
+        quiet_since = max(self._history[-1].seconds, self._timeline.search_began or self._seconds)
         overdue = self._seconds - quiet_since - stall_time
         if any(
             a.state == "running" and a.unpaid_seconds > max(0, overdue - _NEWS_SECONDS)
@@ -342,15 +323,11 @@ class Driver:
         if self._stop_reason != "time_limit" or not self._first_run:
             return
         self._compiler_note = self._first_run.last_word(self._seconds)
-        if self._phases.keys() & {_SEARCHING, WITHOUT_RAY}:
+        if self._timeline.search_began is not None:
             return
-        ends = [*list(self._phases.values())[1:], self._seconds]
-        spent = ", ".join(
-            f"{end - begin:.1f} s {phase}"
-            for (phase, begin), end in zip(self._phases.items(), ends, strict=True)
-        )
+        spent = self._timeline.account(self._seconds)
         advice = "allow more time"
-        if self._phase == STARTING_ACTORS and not self._compiler_note:
+        if self._timeline.phase == STARTING_ACTORS and not self._compiler_note:
             advice = "no actor was placed yet, so allow more time or free some CPUs"
         elif len(self._history) > 1:
             advice = "the result is the head start's"
