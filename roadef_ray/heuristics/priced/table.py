@@ -38,6 +38,8 @@ DIVIDED = Schedule(
     sifting=0.35,
     chaining=0.25,
 )
+# With many processes to choose from, few need to move, and only those that gain most should.
+CHOOSY = replace(DIVIDED, gate=20, rent=0.25)
 CONTINUED = replace(DIVIDED, hottest=0.008, rent=0.05, sifting=0.75, chaining=0.1)
 
 
@@ -53,8 +55,13 @@ class Row(NamedTuple):
 
 def _pays_in_parts(traits: Traits) -> bool:
     """With little waste, what counts is the way home, which few parts hold. Nor can a part lower
-    the service move cost."""
-    return traits.is_divided and traits.waste_share >= 4e-3 and traits.service_share <= 0.03
+    the service move cost. A dense instance packs well within a part, so less waste is enough."""
+    least_waste = 1e-3 if traits.is_dense and not _is_near_the_bound(traits) else 4e-3
+    return traits.is_divided and traits.waste_share >= least_waste and traits.service_share <= 0.03
+
+
+def _is_near_the_bound(traits: Traits) -> bool:
+    return traits.waste_ratio <= 100
 
 
 def _meets_the_bound(traits: Traits) -> bool:
@@ -69,8 +76,9 @@ def _cannot_gather_again(traits: Traits) -> bool:
 FROM_A_START = Row(
     "divided, continued", lambda it: _pays_in_parts(it) and it.has_good_start, CONTINUED
 )
+DENSE = Row("divided, dense", lambda it: _pays_in_parts(it) and it.is_dense, CHOOSY)
 FROM_THE_HEAT = Row("divided", _pays_in_parts, DIVIDED)
-IN_PARTS = (FROM_A_START, FROM_THE_HEAT)
+IN_PARTS = (FROM_A_START, DENSE, FROM_THE_HEAT)
 # Waste that is small beside dear moves says nothing, so short anneals decide between these two.
 DEAR_MOVES = Row("dear moves", lambda it: it.moves_are_dear, THRIFTY, {THRIFTY: LEAN})
 TIGHT_ROW = Row("tight", lambda it: it.waste_share > 0.01, TIGHT)
@@ -91,12 +99,7 @@ TABLE = (
     TIGHT_ROW,
     Row("hurried", _cannot_gather_again, FRUGAL),
     # In turn, because the more sparing one may also pack better.
-    Row(
-        "near the bound",
-        lambda it: it.waste_ratio <= 100,
-        LEAN,
-        dict.fromkeys((PLAIN, LEAN, FRUGAL), MILD),
-    ),
+    Row("near the bound", _is_near_the_bound, LEAN, dict.fromkeys((PLAIN, LEAN, FRUGAL), MILD)),
     Row("far from the bound", lambda _: True, PLAIN),
 )
 

@@ -9,11 +9,16 @@ from roadef_ray.kernels.state.solution import SolutionInfo
 from roadef_ray.problem.instance import Instance
 
 _LARGE_MACHINES, _LARGE_PROCESSES = 200, 8_000
+_DENSE = 70  # processes for each machine
 _DEAR_MOVE = 0.002  # in mean process sizes
 
 
 def is_large(instance: Instance) -> bool:
     return instance.machine_count >= _LARGE_MACHINES and instance.process_count >= _LARGE_PROCESSES
+
+
+def is_dense(instance: Instance) -> bool:
+    return instance.process_count >= _DENSE * instance.machine_count
 
 
 def waste_share(state: SolutionInfo, units: Units) -> float:
@@ -26,6 +31,7 @@ class Traits:
     is_plan: bool
     has_transients: bool
     moves_are_dear: bool
+    is_dense: bool = False
     # Of the run.
     is_divided: bool = False
     has_good_start: bool = False
@@ -43,6 +49,7 @@ class Traits:
             is_plan=instance.limits is not None,
             has_transients=bool(instance.transient.any()),
             moves_are_dear=bool(units.move > _DEAR_MOVE * units.process),
+            is_dense=is_dense(instance),
         )
 
     def shown_by(self, solution: SolutionInfo, units: Units) -> Self:

@@ -125,3 +125,10 @@ def test_a_resumed_anneal_fits_its_heat_to_the_time_that_is_left(done, fraction,
     follow(campaign, 1)
     assert campaign.anneal.row == row
     assert campaign.anneal.fraction == pytest.approx(goes_on_at, abs=0.01)
+
+
+def test_a_dense_instance_is_reheated_on_its_own_schedule():
+    campaign = Campaign(SimpleNamespace(process_count=PROCESSES, machine_count=500))
+    campaign.resume(Anneal("divided, continued", 1e-3, 100, effort=1, fraction=1))
+    follow(campaign, 1)
+    assert campaign.anneal.row == "divided, dense"

@@ -28,6 +28,7 @@ ORDINARY = Traits(
 )
 CASES = {
     "divided, continued": {"is_divided": True, "has_good_start": True},
+    "divided, dense": {"is_divided": True, "is_dense": True},
     "divided": {"is_divided": True, "moves_are_dear": True},
     "dear moves": {"moves_are_dear": True, "waste_ratio": 0},
     "bound met": {"is_divided": True, "waste_share": 0, "waste_ratio": 0, "is_hurried": True},
@@ -43,6 +44,25 @@ CASES = {
 @pytest.mark.parametrize("row", TABLE, ids=lambda row: row.name)
 def test_each_row_can_be_reached(row):
     assert row_for(replace(ORDINARY, **CASES[row.name])) is row
+
+
+@pytest.mark.parametrize(
+    ("traits", "row"),
+    [
+        ({}, "divided, dense"),
+        ({"is_dense": False}, "far from the bound"),
+        ({"waste_ratio": 20}, "near the bound"),
+        ({"waste_share": 5e-4}, "far from the bound"),
+    ],
+)
+def test_little_waste_pays_in_parts_only_if_dense_and_far_above_the_move_cost(traits, row):
+    dense = replace(ORDINARY, is_divided=True, is_dense=True, waste_share=0.002)
+    assert row_for(replace(dense, **traits)).name == row
+
+
+@pytest.mark.parametrize(("processes", "is_dense"), [(100, False), (1_000, True)])
+def test_an_instance_with_many_processes_a_machine_is_dense(processes, is_dense):
+    assert Annealer(alone(rr.generate(processes, 10))).traits.is_dense is is_dense
 
 
 @pytest.mark.parametrize("first", [PLAIN, MILD, LEAN, THRIFTY])

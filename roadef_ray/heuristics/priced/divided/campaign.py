@@ -11,8 +11,15 @@ from roadef_ray.heuristics.checkpoint import Anneal
 from roadef_ray.heuristics.priced.clock import RunClock
 from roadef_ray.heuristics.priced.divided.sizing import Sizing, seats
 from roadef_ray.heuristics.priced.schedule import KNEE, Schedule
-from roadef_ray.heuristics.priced.table import FROM_A_START, FROM_THE_HEAT, IN_PARTS, MILD, row_for
-from roadef_ray.heuristics.priced.traits import Traits
+from roadef_ray.heuristics.priced.table import (
+    DENSE,
+    FROM_A_START,
+    FROM_THE_HEAT,
+    IN_PARTS,
+    MILD,
+    row_for,
+)
+from roadef_ray.heuristics.priced.traits import Traits, is_dense
 from roadef_ray.problem.instance import Instance
 
 # The efforts of short anneals. The second is also at least a share of the run.
@@ -47,12 +54,13 @@ def schedule_of(anneal: Anneal) -> Schedule:
     return replace(schedule, knee_temperature=anneal.knee_temperature)
 
 
-def _take_up(anneal: Anneal, done: float, left: float) -> float:
+def _take_up(instance: Instance, anneal: Anneal, done: float, left: float) -> float:
     """Fit a resumed anneal to the work that is left, and return how much counts as done."""
     if anneal.fraction >= KNEE and not anneal.length and left >= _WORTH_REHEATING * done:
         # It is cold already. Only a much longer anneal gains from losing what it has settled.
         is_outdone = left > _OUTDONE * done
-        anneal.row = (FROM_THE_HEAT if is_outdone else FROM_A_START).name
+        hot = DENSE if is_dense(instance) else FROM_THE_HEAT
+        anneal.row = (hot if is_outdone else FROM_A_START).name
         return done * is_outdone
     # With little time left it cools faster, and skips nothing.
     return min(done, left * anneal.fraction / max(1 - anneal.fraction, 1e-9))
@@ -187,7 +195,7 @@ class Campaign:
             self.until = min(self.until, self.progress - elapsed + needed)
         left = max(self.until - self.progress - _COLD_ROUNDS * self._round, 0) * actors
         if self._work is None:
-            self._work = _take_up(anneal, anneal.effort / self._own_effort, left)
+            self._work = _take_up(self._instance, anneal, anneal.effort / self._own_effort, left)
         self._work += elapsed * actors
         anneal.effort += elapsed * actors * self._own_effort
         anneal.fraction = self._work / (self._work + left) if left else 1.0
