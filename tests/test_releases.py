@@ -19,3 +19,11 @@ def test_a_program_that_plans_and_bounds_with_the_second_release_still_runs(tmp_
     command = [sys.executable, folder / "program.py", folder / "cluster.yaml"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
     assert done.stdout == "done\n", done.stderr
+
+
+def test_a_program_that_shares_state_and_resumes_with_the_third_release_still_runs(
+    compiled, tmp_path
+):
+    command = [sys.executable, ROOT / "tests/release_ad6eb2f/program.py"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
+    assert done.stdout == "done\n", done.stderr
