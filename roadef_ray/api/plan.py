@@ -1,5 +1,6 @@
 """Planning moves for a cluster from Python. The command calls this too."""
 
+import contextlib
 import threading
 import time
 from typing import Any, Unpack
@@ -91,31 +92,30 @@ def plan(
     searcher = Searcher(run.seed, started_at + run.time_limit - _EXIT_SECONDS, stop, on_ray)
     kernels = Kernels(cpus_here(where["cpus"]))
     planner = Planner(cluster, searcher, kernels, report)
-    if folder:
-        folder.begin()
     progress = PlanProgress(started_at, run.time_limit, is_shown=bool(settings.get("progress")))
-    for warning in cluster.warnings:
-        progress.warn(warning)
-    try:
-        with kernels:
-            planner.run(
-                uses_all_time=time_limit is not None and not (run.iterations or run.stall_time)
-            )
-    except KeyboardInterrupt:
-        stop.set()
-    finally:
-        progress.end()
+    with folder or contextlib.nullcontext():
+        for warning in cluster.warnings:
+            progress.warn(warning)
+        try:
+            with kernels:
+                planner.run(
+                    uses_all_time=time_limit is not None and not (run.iterations or run.stall_time)
+                )
+        except KeyboardInterrupt:
+            stop.set()
+        finally:
+            progress.end()
 
-    reasons = {
-        "optimal": planner.is_proven,
-        "interrupted": stop.is_set(),
-        "time_limit": not planner.has_finished and searcher.time_left < 1,
-    }
-    found = _as_plan(
-        planner, next((reason for reason, holds in reasons.items() if holds), "finished")
-    )
-    if folder:
-        folder.save(found)
+        reasons = {
+            "optimal": planner.is_proven,
+            "interrupted": stop.is_set(),
+            "time_limit": not planner.has_finished and searcher.time_left < 1,
+        }
+        found = _as_plan(
+            planner, next((reason for reason, holds in reasons.items() if holds), "finished")
+        )
+        if folder:
+            folder.save(found)
     return found
 
 

@@ -79,13 +79,13 @@ def solve(
     inputs = [source["path"] for source in instance.sources.values()]
     if run_dir is not None:
         observers.append(
-            RunFolder(run_dir, instance, settings, inputs, output, overwrite=overwrite)
+            RunFolder(run_dir, instance, settings, inputs, output, checkpoint, overwrite=overwrite)
         )
     if output is not None:
         if isinstance(portfolio, str | os.PathLike):
             inputs.append(str(portfolio_path(portfolio)))
         require_writable(output, inputs)
-        observers.insert(0, SolutionFile(output))
+        observers.append(SolutionFile(output, instance))
     if progress or dashboard:
         from roadef_ray.reporting.run.progress import show_progress  # plans do without Rich
 

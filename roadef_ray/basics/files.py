@@ -10,7 +10,7 @@ import secrets
 import stat
 import sys
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -150,21 +150,29 @@ def _decode(content: bytes) -> tuple[str, bool]:
 
 def write_atomically(path: FilePath, content: str | bytes) -> None:
     """Replace a file in one step. If writing fails, the old file stays as it was."""
-    target = Path(os.path.realpath(path))
-    draft = _draft_beside(target)
+    write_together({path: content})
+
+
+def write_together(contents: Mapping[FilePath, str | bytes]) -> None:
+    """Replace each file in one step, and none before all are written."""
+    targets = {path: Path(os.path.realpath(path)) for path in contents}
+    drafts = {path: _draft_beside(target) for path, target in targets.items()}
     try:
-        with draft.open("xb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        with contextlib.suppress(FileNotFoundError):
-            draft.chmod(stat.S_IMODE(target.stat().st_mode))
-        draft.replace(target)
+        for path, content in contents.items():
+            with drafts[path].open("xb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            with contextlib.suppress(FileNotFoundError):
+                drafts[path].chmod(stat.S_IMODE(targets[path].stat().st_mode))
+        for path, draft in drafts.items():
+            draft.replace(targets[path])
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
     finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+        for draft in drafts.values():
+            with contextlib.suppress(OSError):
+                draft.unlink()
 
 
 def require_writable(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:

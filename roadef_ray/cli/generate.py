@@ -3,7 +3,7 @@ import os
 import click
 
 from roadef_ray.basics.errors import InputError
-from roadef_ray.basics.files import require_writable
+from roadef_ray.basics.files import require_writable, write_together
 
 # The generator's, which would take NumPy to import.
 RULES = (
@@ -29,8 +29,9 @@ def command(
     files: tuple[str, ...], rules: tuple[str, ...], full: int | None, overwrite: bool, **shape: int
 ) -> None:
     """Write a random instance that resembles the challenge's, or a cluster that breaks rules."""
-    from roadef_ray import generate, write_model, write_solution
+    from roadef_ray import generate
     from roadef_ray.cluster.generator import generate_cluster, table_paths, write_with_tables
+    from roadef_ray.problem.formats import model_text, solution_text
 
     if len(files) == 1 and files[0].endswith((".yaml", ".yml")):
         files += tuple(map(str, table_paths(files[0]).values()))
@@ -44,8 +45,7 @@ def command(
             raise InputError(f"{files[0]}: the model and the original need a file each")
         _require_new(files, overwrite)
         instance = generate(**shape)
-        write_model(files[0], instance)
-        write_solution(files[1], instance.original)
+        write_together({files[0]: model_text(instance), files[1]: solution_text(instance.original)})
     else:
         raise click.UsageError("Expected MODEL ORIGINAL, or one CLUSTER.yaml.")
     click.echo(f"wrote {' and '.join(files)}")

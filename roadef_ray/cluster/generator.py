@@ -10,7 +10,7 @@ import numpy as np
 import yaml
 
 from roadef_ray.basics.errors import InputError
-from roadef_ray.basics.files import FilePath, write_atomically
+from roadef_ray.basics.files import FilePath, write_together
 from roadef_ray.cluster.tables import MOST
 
 # Cores and GiB.
@@ -165,12 +165,14 @@ def table_paths(path: FilePath) -> dict[str, Path]:
 
 def write_with_tables(path: FilePath, settings: Keys) -> None:
     """The machines and the processes go to CSV files beside the cluster file."""
+    texts: dict[FilePath, str] = {}
     for title, table in table_paths(path).items():
         text = io.StringIO()
         columns = dict.fromkeys(key for row in settings[title] for key in row)
         writer = csv.DictWriter(text, columns, lineterminator="\n")
         writer.writeheader()
         writer.writerows(settings[title])
-        write_atomically(table, text.getvalue())
+        texts[table] = text.getvalue()
         settings = settings | {title: table.name}
-    write_atomically(path, yaml.safe_dump(settings, sort_keys=False, default_flow_style=None))
+    texts[path] = yaml.safe_dump(settings, sort_keys=False, default_flow_style=None)
+    write_together(texts)

@@ -73,16 +73,24 @@ def _read_assignment(numbers: NumberStream, instance: Model) -> Integers:
     return assignment.ravel()
 
 
-def write_solution(path: FilePath, assignment: ArrayLike) -> None:
-    """Write an assignment in the challenge's format, replacing the file in one step."""
+def solution_text(assignment: ArrayLike) -> str:
     machines = np.asarray(assignment)
     if machines.ndim != 1 or (machines.size and machines.dtype.kind not in "iu"):
         raise InputError("assignment: expected one whole number for each process")
-    write_atomically(path, _line(machines) + "\n")
+    return _line(machines) + "\n"
+
+
+def model_text(model: Model) -> str:
+    return "\n".join(_model_lines(model)) + "\n"
+
+
+def write_solution(path: FilePath, assignment: ArrayLike) -> None:
+    """Write an assignment in the challenge's format, replacing the file in one step."""
+    write_atomically(path, solution_text(assignment))
 
 
 def write_model(path: FilePath, model: Model) -> None:
-    write_atomically(path, "\n".join(_model_lines(model)) + "\n")
+    write_atomically(path, model_text(model))
 
 
 def _is_model(path: FilePath) -> bool:

@@ -6,7 +6,7 @@ import jinja2
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, require_writable, write_atomically
-from roadef_ray.reporting.folders import PLAN, REPORT, RESULT
+from roadef_ray.reporting.folders import PLAN, REPORT, RESULT, finish_replacing
 from roadef_ray.reporting.plan.folder import read_plan_folder
 from roadef_ray.reporting.plan.page import plan_page
 from roadef_ray.reporting.run.page import run_page
@@ -15,6 +15,7 @@ from roadef_ray.reporting.run.saved import SavedRun, read_run
 
 def write_report(folder: FilePath) -> Path:
     folder, path = Path(folder), Path(folder, REPORT)
+    finish_replacing(folder)
     is_plan = (folder / PLAN).is_file() and not (folder / RESULT).is_file()
     kept = read_plan_folder(folder) if is_plan else read_run(folder)
     require_writable(path)

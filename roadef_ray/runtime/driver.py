@@ -38,14 +38,18 @@ _NEWS_SECONDS = 1.5
 
 
 class Observer:
-    """Is told how a run goes. `begin` comes once nothing can refuse the run any more."""
+    """Is told how a run goes. `begin` comes once nothing can refuse the run any more.
 
-    def begin(self, result: Result) -> None: ...
+    `begin` and `last_word` may return a note.
+    """
+
+    def begin(self, result: Result) -> str | None: ...
     def improve(self, result: Result) -> None: ...
     def tick(self, result: Result, phase: str) -> None: ...
     def note(self, text: str) -> None: ...
     def trace(self, samples: list[Sample]) -> None: ...
     def keep(self, checkpoint: Checkpoint) -> None: ...
+    def last_word(self, result: Result) -> str | None: ...
     def end(self, result: Result) -> None: ...
 
 
@@ -82,6 +86,7 @@ class Driver:
         self._first_run: FirstRun | None = None
         self._compiler_note: str | None = None
         self._has_begun = self._is_over = False
+        self._begun_observers: list[Observer] = []
 
     def run(
         self, launch: Callable[[Job], Launch], compilers: int, *, may_be_refused: bool
@@ -127,10 +132,6 @@ class Driver:
     def _search_seconds(self) -> float:
         return self._portfolio.time_limit - _SEARCH_MARGIN - 2 * self._closing_seconds
 
-    @property
-    def _begun_observers(self) -> Sequence[Observer]:
-        return self._observers if self._has_begun else ()
-
     def _solve(self, launch: Callable[[Job], Launch], compilers: int, may_be_refused: bool) -> None:
         try:
             if not may_be_refused:
@@ -152,10 +153,12 @@ class Driver:
 
     def _begin(self) -> None:
         if not self._has_begun:
-            for observer in self._observers:
-                observer.begin(self.result())
             self._has_begun = True
-            self._keep(self._checkpoint)
+            for observer in self._observers:
+                note = observer.begin(self.result())
+                self._begun_observers.append(observer)
+                if note:
+                    self._note(note)
 
     def _keep(self, checkpoint: Checkpoint | None) -> None:
         if checkpoint:
@@ -165,6 +168,9 @@ class Driver:
 
     def _end(self) -> None:
         """Every observer gets to end, even if one cannot write."""
+        for observer in self._begun_observers:
+            if note := observer.last_word(self.result()):
+                self._note(note)
         with contextlib.ExitStack() as endings:
             for observer in self._begun_observers:
                 endings.callback(observer.end, self.result())

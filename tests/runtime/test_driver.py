@@ -94,7 +94,7 @@ def test_a_first_run_shows_the_compiler_and_says_what_it_cost(
     def cached_at(kernels):
         return sketch_at if kernels is SKETCH else most_at
 
-    watcher = Mock()
+    watcher = Mock(wraps=driver.Observer())
     result = drive(small, script, cached_at, [watcher], heuristics=["adaptive"], time_limit=30)
     assert "compiling kernels, 0 of" in watcher.tick.call_args_list[0].args[1]
     assert len(result.notes) == bool(words) and all(word in result.notes[-1] for word in words)

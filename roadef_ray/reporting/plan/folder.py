@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Self
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, write_atomically
@@ -11,15 +12,7 @@ from roadef_ray.cluster.replay import UnsafeStep
 from roadef_ray.cluster.standing import Standing
 from roadef_ray.planning.plan import Plan
 from roadef_ray.planning.plan_file import read_plan
-from roadef_ray.reporting.folders import (
-    CLUSTER,
-    PLAN,
-    REPORT,
-    RESULT,
-    clear_folder,
-    require_free_folder,
-    saving,
-)
+from roadef_ray.reporting.folders import CLUSTER, PLAN, REPORT, RESULT, ResultFolder, saving
 
 _FILES = (PLAN, CLUSTER, REPORT)
 
@@ -32,21 +25,24 @@ def write_plan(path: FilePath, plan: Plan) -> None:
 
 class PlanFolder:
     def __init__(self, path: FilePath, cluster: Cluster, *, overwrite: bool) -> None:
-        self._folder, self._cluster, self._overwrite = Path(path), cluster, overwrite
-        if (self._folder / RESULT).exists():
+        if Path(path, RESULT).exists():
             raise InputError(f"{path}: holds a run of `solve`; choose another folder")
-        require_free_folder(self._folder, _FILES, cluster.sources, overwrite=overwrite)
+        self._cluster = cluster
+        self._folder = ResultFolder(path, _FILES, cluster.sources, overwrite=overwrite)
 
-    def begin(self) -> None:
-        with saving(self._folder):
-            clear_folder(self._folder, _FILES, overwrite=self._overwrite)
-            # Created exclusively, so that of two runs that start together only one gets the folder.
-            (self._folder / CLUSTER).touch(exist_ok=False)
-            write_cluster(self._folder / CLUSTER, self._cluster)
+    def __enter__(self) -> Self:
+        with self._folder.replacing() as draft:
+            write_cluster(draft / CLUSTER, self._cluster)
+        return self
+
+    def __exit__(self, error: object, *_: object) -> None:
+        if not error:
+            self._folder.drop_previous()
+        self._folder.release()
 
     def save(self, plan: Plan) -> None:
-        with saving(self._folder):
-            write_plan(self._folder / PLAN, plan)
+        with saving(self._folder.path):
+            write_plan(self._folder.path / PLAN, plan)
 
 
 def read_plan_folder(folder: Path) -> Plan:

@@ -14,16 +14,17 @@ import numpy as np
 
 from roadef_ray import __version__
 from roadef_ray.basics.errors import InputError
-from roadef_ray.basics.files import FilePath, write_atomically
+from roadef_ray.basics.files import FilePath, write_together
 from roadef_ray.heuristics.checkpoint import Checkpoint
 from roadef_ray.portfolio.files import portfolio_text
 from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.problem.evaluation import evaluate
-from roadef_ray.problem.formats import write_solution
+from roadef_ray.problem.formats import solution_text
 from roadef_ray.problem.instance import Instance
-from roadef_ray.reporting.folders import RESULT, clear_folder, require_free_folder, saving
+from roadef_ray.reporting.folders import RESULT, ResultFolder, saving
 from roadef_ray.reporting.run import saved
-from roadef_ray.reporting.run.resuming import fingerprint, write_checkpoint
+from roadef_ray.reporting.run.output import stored_cost
+from roadef_ray.reporting.run.resuming import fingerprint, npz_bytes, write_checkpoint
 from roadef_ray.runtime.driver import Observer
 from roadef_ray.runtime.messages import Sample
 from roadef_ray.runtime.result import Result
@@ -39,66 +40,83 @@ class RunFolder(Observer):
         portfolio: Portfolio,
         inputs: Sequence[FilePath],
         output: FilePath | None,
+        checkpoint: Checkpoint | None,
         *,
         overwrite: bool,
     ) -> None:
-        self._folder = Path(path)
-        self._instance, self._portfolio, self._overwrite = instance, portfolio, overwrite
+        self._path, self._instance, self._portfolio = Path(path), instance, portfolio
+        self._checkpoint = checkpoint
         self._saved_at, self._saved_cost = 0.0, -1
-        self._require_room(inputs, output)
+        own = {os.path.realpath(self._path / name): name for name in saved.FILES}
+        if output is not None and own.get(os.path.realpath(output)) not in (None, saved.SOLUTION):
+            raise InputError(f"{output}: the run folder needs this name for a file of its own")
+        self._folder = ResultFolder(path, saved.FILES, inputs, overwrite=overwrite)
         self._constants = _constants(instance, portfolio)
+        self._cost_before = stored_cost(self._path / saved.SOLUTION, instance)
 
-    def begin(self, result: Result) -> None:
-        folder = self._folder
-        with saving(folder):
-            clear_folder(folder, saved.FILES, overwrite=self._overwrite)
-            # Created exclusively, so that of two runs that start together only one gets the folder.
-            with (folder / saved.TRACE).open("x") as trace:
-                trace.write(_as_csv([saved.TRACE_COLUMNS]))
-            write_atomically(folder / saved.PORTFOLIO, portfolio_text(self._portfolio))
-            arrays = self._instance.arrays()
-            np.savez(
-                folder / saved.ARRAYS,
-                **{name: arrays[name].astype(np.uint32) for name in saved.ARRAY_NAMES},
+    def begin(self, result: Result) -> str | None:
+        arrays = self._instance.arrays()
+        with self._folder.replacing() as draft:
+            write_together(
+                {
+                    draft / saved.TRACE: _as_csv([saved.TRACE_COLUMNS]),
+                    draft / saved.PORTFOLIO: portfolio_text(self._portfolio),
+                    draft / saved.ARRAYS: npz_bytes(
+                        {name: arrays[name].astype(np.uint32) for name in saved.ARRAY_NAMES}
+                    ),
+                }
             )
-        self._save(result)
+            if self._checkpoint:
+                write_checkpoint(draft, self._checkpoint)
+            self._save(result, draft)
+        return None
 
     def tick(self, result: Result, phase: str) -> None:
         if result.seconds >= self._saved_at + _SECONDS_BETWEEN_SAVES:
-            self._save(result)
+            self._save(result, self._path)
 
     def trace(self, samples: list[Sample]) -> None:
         rows = (
             (f"{seconds:.3f}", actor, cost, figures.get("temperature"), figures.get("k"))
             for seconds, actor, cost, figures in samples
         )
-        with saving(self._folder), (self._folder / saved.TRACE).open("a") as trace:
+        with saving(self._path), (self._path / saved.TRACE).open("a") as trace:
             trace.write(_as_csv(rows))
 
     def keep(self, checkpoint: Checkpoint) -> None:
-        with saving(self._folder):
-            write_checkpoint(self._folder, checkpoint)
+        with saving(self._path):
+            write_checkpoint(self._path, checkpoint)
+
+    def last_word(self, result: Result) -> str | None:
+        if self._folder.previous and self._was_better(result):
+            return (
+                f"the run that {self._path} held was better, at {self._cost_before:,}; "
+                f"it is kept in {self._folder.previous}"
+            )
+        return None
 
     def end(self, result: Result) -> None:
-        self._save(result)
+        try:
+            self._save(result, self._path)
+            if result.stop_reason != "failed" and not self._was_better(result):
+                self._folder.drop_previous()
+        finally:
+            self._folder.release()
 
-    def _save(self, result: Result) -> None:
-        with saving(self._folder):
-            if result.cost != self._saved_cost:
-                write_solution(self._folder / saved.SOLUTION, result.assignment)
-                moves = _as_csv([("process", "service", "from", "to"), *result.moves])
-                write_atomically(self._folder / saved.MOVES, moves)
-            record = {"format_version": saved.FORMAT_VERSION} | result.as_mapping()
-            text = json.dumps(record | self._constants, indent=1)
-            write_atomically(self._folder / RESULT, text + "\n")
+    def _was_better(self, result: Result) -> bool:
+        return self._cost_before is not None and self._cost_before < result.cost
+
+    def _save(self, result: Result, folder: Path) -> None:
+        files: dict[FilePath, str | bytes] = {}
+        if result.cost != self._saved_cost:
+            files[folder / saved.SOLUTION] = solution_text(result.assignment)
+            moves = [("process", "service", "from", "to"), *result.moves]
+            files[folder / saved.MOVES] = _as_csv(moves)
+        record = {"format_version": saved.FORMAT_VERSION} | result.as_mapping() | self._constants
+        files[folder / RESULT] = json.dumps(record, indent=1) + "\n"
+        with saving(self._path):
+            write_together(files)
         self._saved_at, self._saved_cost = result.seconds, result.cost
-
-    def _require_room(self, inputs: Sequence[FilePath], output: FilePath | None) -> None:
-        files = [self._folder / name for name in saved.FILES]
-        others = {os.path.realpath(file) for file in files if file.name != saved.SOLUTION}
-        if output is not None and os.path.realpath(output) in others:
-            raise InputError(f"{output}: the run folder needs this name for a file of its own")
-        require_free_folder(self._folder, saved.FILES, inputs, overwrite=self._overwrite)
 
 
 def _constants(instance: Instance, portfolio: Portfolio) -> dict[str, Any]:

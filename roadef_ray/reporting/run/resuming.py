@@ -6,6 +6,7 @@ import json
 import zipfile
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -33,9 +34,13 @@ def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
     if not checkpoint.anneal:
         (folder / saved.CHECKPOINT).unlink(missing_ok=True)
         return
-    content, anneal = io.BytesIO(), json.dumps(asdict(checkpoint.anneal))
-    np.savez(content, anneal=anneal, assignment=checkpoint.assignment, prices=checkpoint.prices)
-    write_atomically(folder / saved.CHECKPOINT, content.getvalue())
+    arrays = vars(checkpoint) | {"anneal": json.dumps(asdict(checkpoint.anneal))}
+    write_atomically(folder / saved.CHECKPOINT, npz_bytes(arrays))
+
+
+def npz_bytes(arrays: dict[str, Any]) -> bytes:
+    np.savez(content := io.BytesIO(), **arrays)
+    return content.getvalue()
 
 
 def read_for_resuming(path: FilePath, instance: Instance) -> tuple[Integers, Checkpoint | None]:

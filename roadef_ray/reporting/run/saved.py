@@ -16,7 +16,7 @@ from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, read_text
 from roadef_ray.problem.formats import read_solution
 from roadef_ray.problem.instance import Instance, Integers
-from roadef_ray.reporting.folders import REPORT, RESULT
+from roadef_ray.reporting.folders import REPORT, RESULT, finish_replacing
 
 FORMAT_VERSION = 1
 
@@ -58,6 +58,7 @@ def read_run(path: FilePath) -> SavedRun:
 
 
 def read_result(folder: Path) -> dict[str, Any]:
+    finish_replacing(folder)
     if not (path := folder / RESULT).is_file():
         raise InputError(f"{folder}: is not a run folder: it has no {RESULT}")
     try:
