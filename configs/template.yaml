@@ -13,8 +13,10 @@ iterations: null    # trials for each actor
 pool:
   quality_size: 100
   diverse_size: 20
-  min_distance: 2   # moves between the best and a member of the quality set
-  good_enough: 1.1  # a member of the diverse set costs less than this times the best
+  min_distance: 2      # moves between the best and a member of the quality set
+  diversity: pairwise  # or from_best, the paper's rule
+  good_enough: null    # a diverse member's cost, in times the best; null judges above the bound
+  share: true          # with false, an actor sees only what it found itself
 
 # Each replica is an actor with a CPU of its own. `roadef-ray heuristics` lists the parameters.
 heuristics:

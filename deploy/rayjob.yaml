@@ -12,6 +12,9 @@ spec:
   entrypoint: >-
     roadef-ray solve /data/model.txt /data/assignment.txt
     --time-limit 10m --run-dir /data/runs/$(hostname)
+  # A stop takes longer than Ray's usual 3 s on a large instance.
+  runtimeEnvYAML: |
+    env_vars: {RAY_JOB_STOP_WAIT_TIME_S: "20"}
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: "2.61.0"

@@ -8,10 +8,11 @@ import pstats
 import sys
 
 import roadef_ray as rr
-from roadef_ray.heuristics.context import Context, LocalLink
-from roadef_ray.heuristics.pool import Pool
 from roadef_ray.heuristics.registry import find_heuristic
-from roadef_ray.heuristics.warmup import warm_up
+from roadef_ray.search.context import Context
+from roadef_ray.search.kernel_sets import warm_up
+from roadef_ray.search.link import LocalLink
+from roadef_ray.search.pool import Pool
 
 
 def measure(instance: rr.Instance, name: str, seconds: float) -> str:

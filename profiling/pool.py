@@ -22,9 +22,10 @@ PROCESSES, SECONDS = 50_000, 10
 async def client(
     pool: Any, name: str, best: Any, pause: float, until: float, waits: list[float], sent: list[int]
 ) -> None:
-    from roadef_ray.heuristics.pool import Solution
+    from roadef_ray.runtime.actors.pool_actor import Report
     from roadef_ray.runtime.messages import Sample
     from roadef_ray.runtime.result import ActorFigures
+    from roadef_ray.search.solution import Solution
 
     await asyncio.sleep(random.random() * pause)
     while (began := time.monotonic()) < until:
@@ -34,7 +35,7 @@ async def client(
         samples = [
             Sample(0.0, name, best.cost, {"temperature": 1.0}) for _ in range(int(20 * pause))
         ]
-        reply = await pool.report.remote(ActorFigures(name, "running"), samples, best.cost)
+        reply = await pool.report.remote(Report(ActorFigures(name, "running"), best.cost, samples))
         waits.append(time.monotonic() - began)
         if reply.wants_offer:
             sent.append(await pool.offer.remote(best))
@@ -46,16 +47,18 @@ async def client(
 async def measure(clients: int) -> str:
     import ray
 
-    from roadef_ray.heuristics.pool import PoolSettings, Solution
-    from roadef_ray.runtime.coordinator import start_pool
+    from roadef_ray.runtime.actors.pool_actor import Orders, Report, Seed
+    from roadef_ray.runtime.actors.pool_manager import start_pool
     from roadef_ray.runtime.result import ActorFigures
+    from roadef_ray.search.pool import PoolSettings
+    from roadef_ray.search.solution import Solution
 
     start = Solution(np.zeros(PROCESSES, np.uint16), 10**12)
-    pool = start_pool(f"bench-{clients}", PoolSettings(), time.time() + 999, log=False)
-    pool.seed.remote(start, start, [])
+    pool = start_pool(f"bench-{clients}", PoolSettings(), log=False)
+    pool.seed.remote(Seed(start, start, time.time() + 999), Orders())
     process = psutil.Process(await pool.__ray_call__.remote(lambda _: os.getpid()))
     await asyncio.gather(*(pool.enlist.remote(str(n)) for n in range(clients)))
-    pause = (await pool.report.remote(ActorFigures("0"), [], None)).pause
+    pause = (await pool.report.remote(Report(ActorFigures("0")))).pause
     waits: list[float] = []
     sent: list[int] = []
     process.cpu_percent()

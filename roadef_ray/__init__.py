@@ -8,12 +8,10 @@ from roadef_ray.basics.errors import InputError, RunError
 if TYPE_CHECKING:
     from roadef_ray.api.bound import Bound, bound
     from roadef_ray.api.plan import plan
-    from roadef_ray.api.solve import solve
+    from roadef_ray.api.run import Run, attach
+    from roadef_ray.api.solve import solve, start
     from roadef_ray.cluster.cluster import Cluster
     from roadef_ray.cluster.files.inputs import read_cluster
-    from roadef_ray.heuristics.base import Heuristic
-    from roadef_ray.heuristics.context import Context
-    from roadef_ray.heuristics.pool import Solution
     from roadef_ray.planning.plan import Plan
     from roadef_ray.portfolio.files import read_portfolio
     from roadef_ray.portfolio.portfolio import Portfolio
@@ -24,6 +22,11 @@ if TYPE_CHECKING:
     from roadef_ray.problem.instance import Instance
     from roadef_ray.reporting.script.script import write_script
     from roadef_ray.runtime.result import Result
+    from roadef_ray.search.context import Context
+    from roadef_ray.search.heuristic import Heuristic
+    from roadef_ray.search.kernel_sets import KernelSet
+    from roadef_ray.search.shared_state import SharedState
+    from roadef_ray.search.solution import Solution
 
 __version__ = "0.1.0"
 
@@ -35,11 +38,15 @@ __all__ = [
     "Heuristic",
     "InputError",
     "Instance",
+    "KernelSet",
     "Plan",
     "Portfolio",
     "Result",
+    "Run",
     "RunError",
+    "SharedState",
     "Solution",
+    "attach",
     "bound",
     "evaluate",
     "generate",
@@ -50,6 +57,7 @@ __all__ = [
     "read_portfolio",
     "read_solution",
     "solve",
+    "start",
     "write_model",
     "write_script",
     "write_solution",
@@ -57,15 +65,18 @@ __all__ = [
 
 # Loaded on first use, so that checking a solution does not wait for Numba.
 _MODULES = {
-    "api.solve": ["solve"],
-    "heuristics.base": ["Heuristic"],
-    "heuristics.context": ["Context"],
+    "api.solve": ["solve", "start"],
+    "search.heuristic": ["Heuristic"],
+    "search.context": ["Context"],
     "api.bound": ["Bound", "bound"],
     "api.plan": ["plan"],
     "planning.plan": ["Plan"],
     "cluster.cluster": ["Cluster"],
     "cluster.files.inputs": ["read_cluster"],
-    "heuristics.pool": ["Solution"],
+    "search.solution": ["Solution"],
+    "search.kernel_sets": ["KernelSet"],
+    "search.shared_state": ["SharedState"],
+    "api.run": ["Run", "attach"],
     "portfolio.portfolio": ["Portfolio"],
     "portfolio.files": ["read_portfolio"],
     "problem.bounds": ["lower_bound"],

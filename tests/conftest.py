@@ -1,6 +1,7 @@
 import json
 import signal
 import subprocess
+import tempfile
 
 import psutil
 import pytest
@@ -31,6 +32,15 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(autouse=True)
 def _no_cluster_by_accident(monkeypatch):
     monkeypatch.delenv("RAY_ADDRESS", raising=False)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_live_runs():
+    """Each worker sees only its own, and none of the developer's."""
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TMPDIR", folder)
+        patch.setattr(tempfile, "tempdir", folder)
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -15,8 +15,10 @@ from click.testing import CliRunner
 
 import roadef_ray as rr
 from roadef_ray.cli.main import commands
-from roadef_ray.heuristics.context import Context, LocalLink
-from roadef_ray.heuristics.pool import Pool, Solution
+from roadef_ray.search.context import Context
+from roadef_ray.search.link import LocalLink
+from roadef_ray.search.pool import Pool
+from roadef_ray.search.solution import Solution
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -168,3 +170,14 @@ def is_gone(process):
 def pool_of(instance, assignment=None):
     assignment = instance.original if assignment is None else assignment
     return Pool(Solution(assignment, true_cost(instance, assignment)))
+
+
+def improvements(instance, count, seed=0):
+    """Assignments with their costs, each one move from the last and cheaper."""
+    rng, found = np.random.default_rng(seed), [(instance.original, rr.evaluate(instance).cost)]
+    while len(found) <= count:
+        moved = np.array(found[-1][0])
+        moved[rng.integers(instance.process_count)] = rng.integers(instance.machine_count)
+        if (verdict := rr.evaluate(instance, moved)).feasible and verdict.cost < found[-1][1]:
+            found.append((moved, verdict.cost))
+    return found[1:]

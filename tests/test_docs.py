@@ -3,6 +3,7 @@ import re
 import pytest
 
 import roadef_ray as rr
+from roadef_ray.kernels.jit.cache import cache_folder
 from tests.support import ROOT, SMALL, file_cost, solved
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -14,6 +15,7 @@ def test_the_worked_example_runs_from_a_portfolio_file(compiled, tmp_path):
     member = "{name: threshold:ThresholdAccepting, threshold: 1e5}"
     (tmp_path / "mine.yaml").write_text(f"iterations: 5e6\nheuristics: [{member}]")
     result = solved(*SMALL, "-c", "mine.yaml", cwd=tmp_path)
+    assert list(cache_folder().rglob("threshold.search*.nbc"))
     assert file_cost(SMALL, tmp_path / "solution.txt") == result["cost"] < result["initial_cost"]
     assert result["history"][-1]["finder"] == "ThresholdAccepting-0"
 

@@ -16,7 +16,6 @@ from roadef_ray.api.solve import solve
 from roadef_ray.basics.errors import InputError, RunError
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.replay import replay
-from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.planning.plan import Plan
 from roadef_ray.planning.planner import Planner, is_ordinary
 from roadef_ray.planning.search.kernels import Kernels
@@ -26,6 +25,7 @@ from roadef_ray.problem.instance import Assignment, Instance
 from roadef_ray.reporting.plan.folder import PlanFolder
 from roadef_ray.reporting.plan.progress import PlanProgress
 from roadef_ray.runtime.hosting.cpus import cpus_here
+from roadef_ray.search.heuristic import Heuristic
 
 # For replaying the plan and writing it out, on top of what the cluster's size asks for.
 _EXIT_SECONDS = 0.8

@@ -11,9 +11,9 @@ from roadef_ray.basics.files import FilePath
 from roadef_ray.portfolio.files import read_portfolio
 from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.runtime.hosting.address import require_head
-from roadef_ray.runtime.hosting.child_process import ray_address
+from roadef_ray.runtime.hosting.child_process import caller_has_ray, ray_address
 from roadef_ray.runtime.hosting.cpus import local_cpus
-from roadef_ray.runtime.hosting.launch import InChildProcess, Launch, OnCallersRay, caller_has_ray
+from roadef_ray.runtime.hosting.launch import InChildProcess, Launch, OnCallersRay
 from roadef_ray.runtime.messages import Job
 
 AnyPortfolio = Portfolio | FilePath | Sequence[Any] | None
@@ -33,8 +33,8 @@ class RunSettings(TypedDict, total=False):
     started_at: float | None
 
 
-def refuse_unknown(function: str, settings: RunSettings) -> None:
-    for key in settings.keys() - RunSettings.__annotations__.keys():
+def refuse_unknown(function: str, settings: RunSettings, known: type = RunSettings) -> None:
+    for key in settings.keys() - known.__annotations__.keys():
         raise TypeError(f"{function}() got an unexpected keyword argument {key!r}")
 
 
@@ -55,7 +55,7 @@ def _portfolio(portfolio: AnyPortfolio) -> Portfolio:
 def choose_ray(
     portfolio: Portfolio, address: str | None, cpus: int | None, dashboard: bool
 ) -> tuple[Callable[[Job], Launch], bool]:
-    """How to start the coordinator, and whether it gets a Ray of its own.
+    """How to start the controller, and whether it gets a Ray of its own.
 
     It loads no Ray. It refuses an `address` at which no head answers, but not yet one in
     `RAY_ADDRESS`, as a run that needs no Ray must not depend on it.
@@ -76,11 +76,16 @@ def choose_ray(
         portfolio.require_cpus(cpus, "use fewer replicas, or share the CPUs with --cpus N")
     if is_named and not is_private:
         require_head(address)
+    lent_cpus = 0
+    if uses_callers_ray:
+        from roadef_ray.runtime.hosting.ray_cluster import callers_cpus
+
+        lent_cpus = callers_cpus()  # Ray tells only the caller's thread
 
     def launch(job: Job) -> Launch:
         job = replace(job, cpus=cpus)
         if uses_callers_ray:
-            return OnCallersRay(job)
+            return OnCallersRay(job, lent_cpus)
         return InChildProcess(job, None if is_private else address, dashboard)
 
     return launch, is_private

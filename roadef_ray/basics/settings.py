@@ -72,6 +72,16 @@ class Settings(BaseModel):
         return type(self)(**(dict(self) | changes))
 
 
+def as_seconds(key: str, duration: Any) -> float:
+    class Only(Settings):
+        seconds: Duration
+
+    try:
+        return Only(seconds=duration).seconds
+    except SettingError as error:
+        raise SettingError((key,), error.cause) from None
+
+
 def _first_problem(error: ValidationError) -> SettingError:
     problem = error.errors()[0]
     place, found, detail = problem["loc"], problem["input"], problem.get("ctx", {})

@@ -1,8 +1,8 @@
-"""Many actors on few cores: the real heuristics, pool and ledger, on a virtual clock.
+"""Many actors on few cores: the real heuristics, pool and master, on a virtual clock.
 
 Each actor is a thread whose clock advances by its own CPU time, and those that are furthest behind
-run, one on each core. A call to a desk also takes the time of its message, and waits while the
-desk serves others. Ray's own processes have no CPU beside the actors', so the actors pay for them.
+run, one on each core. A call to shared state also takes the time of its message, and waits while
+others are served. Ray's own processes have no CPU beside the actors', so the actors pay for them.
 """
 
 import pickle
@@ -14,18 +14,20 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
-from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.heuristics.context import Context, LocalLink
-from roadef_ray.heuristics.pool import Pool, Solution
-from roadef_ray.heuristics.priced.divided.borrowing import warm_up_parts
-from roadef_ray.heuristics.warmup import warm_up
+from roadef_ray.problem.bounds import lower_bound
 from roadef_ray.problem.evaluation import require_feasible
 from roadef_ray.problem.instance import Assignment, Instance
 from roadef_ray.runtime.hosting.cpus import local_cpus
+from roadef_ray.search.context import Context
+from roadef_ray.search.heuristic import Heuristic
+from roadef_ray.search.kernel_sets import sets_for, warm_up
+from roadef_ray.search.link import IsolatedLink, LocalLink, PoolLink
+from roadef_ray.search.pool import Pool, PoolSettings
+from roadef_ray.search.solution import ORIGINAL, Solution
 
-# A round trip to a desk's actor, the further time for each byte, and the share of both in which
-# that actor is busy. `profiling/delay.py` measures them.
-MESSAGE_SECONDS, _BYTE_SECONDS, _DESKS_SHARE = 0.00086, 4.3e-9, 0.55
+# A round trip to the shared state's actor, the further time for each byte, and the share of both
+# in which that actor is busy. `profiling/delay.py` measures them.
+MESSAGE_SECONDS, _BYTE_SECONDS, _SERVING_SHARE = 0.00086, 4.3e-9, 0.55
 # Of a CPU: what an actor's reports take, and what Ray's own processes, the pool and the driver do.
 _REPORTING, _HOUSEKEEPING = 0.02, 0.1
 # No actor gets further ahead of the others than this.
@@ -37,16 +39,17 @@ class Emulated:
     cost: int
     assignment: Assignment
     trials_per_second: int
-    seconds: float  # more than was allowed, if a desk was late with its best solution
+    pool: Pool
+    seconds: float  # more than was allowed, if shared state was late with its best solution
 
 
-class _Stage:
+class _Scheduler:
     """An actor goes on only when the clocks of those that are running have caught up with it."""
 
     def __init__(self, actors: int, delay: float) -> None:
         self.delay = delay
         self.slowness = 1 + _REPORTING + _HOUSEKEEPING / actors
-        self.desks = threading.Lock()
+        self.lock = threading.Lock()
         self.free_at: defaultdict[object, float] = defaultdict(float)
         self.improved_at = 0.0
         self._waiting = dict.fromkeys(range(actors), 0.0)
@@ -83,14 +86,14 @@ class _Stage:
 
 
 class _Link(LocalLink):
-    def __init__(self, pool: Pool, stage: _Stage, actor: int) -> None:
+    def __init__(self, pool: Pool, scheduler: _Scheduler, actor: int) -> None:
         super().__init__(pool)
-        self._stage, self._actor, self._lock = stage, actor, stage.desks
-        stage.await_turn(actor)
+        self._scheduler, self._actor, self._lock = scheduler, actor, scheduler.lock
+        scheduler.await_turn(actor)
         self._moment, self._resumed_at = 0.0, time.thread_time()
 
     def now(self) -> float:
-        return self._moment + (time.thread_time() - self._resumed_at) * self._stage.slowness
+        return self._moment + (time.thread_time() - self._resumed_at) * self._scheduler.slowness
 
     def sleep(self, seconds: float) -> None:
         self._resume_at(self.now() + seconds)
@@ -100,24 +103,24 @@ class _Link(LocalLink):
             self.sleep(0)
         return self.closed
 
-    def consult(self, instance: Instance, kind: Any, method: Callable[..., Any], *args: Any) -> Any:
-        stage, question = self._stage, pickle.dumps(args, protocol=5)
+    def call(self, instance: Instance, kind: Any, method: Callable[..., Any], *args: Any) -> Any:
+        scheduler, question = self._scheduler, pickle.dumps(args, protocol=5)
         self.sleep(0)
-        with stage.desks:
+        with scheduler.lock:
             arrival, began, best = self.now(), time.thread_time(), self.best()
-            desk = self.pool.desk(kind, instance)
-            answer = pickle.dumps(method(desk, *pickle.loads(question)), protocol=5)
-            message = stage.delay + _BYTE_SECONDS * (len(question) + len(answer))
-            service = time.thread_time() - began + message * _DESKS_SHARE
-            done_at = stage.free_at[kind] = max(stage.free_at[kind], arrival) + service
+            state = self.pool.shared.get(kind, instance)
+            answer = pickle.dumps(method(state, *pickle.loads(question)), protocol=5)
+            message = scheduler.delay + _BYTE_SECONDS * (len(question) + len(answer))
+            service = time.thread_time() - began + message * _SERVING_SHARE
+            done_at = scheduler.free_at[kind] = max(scheduler.free_at[kind], arrival) + service
             if self.best() is not best:
-                stage.improved_at = done_at
-        self._resume_at(done_at + message * (1 - _DESKS_SHARE))
+                scheduler.improved_at = done_at
+        self._resume_at(done_at + message * (1 - _SERVING_SHARE))
         return pickle.loads(answer)
 
     def _resume_at(self, moment: float) -> None:
-        self._stage.step_off(self._actor, back_at=moment)
-        self._stage.await_turn(self._actor)
+        self._scheduler.step_off(self._actor, back_at=moment)
+        self._scheduler.await_turn(self._actor)
         self._moment, self._resumed_at = moment, time.thread_time()
 
 
@@ -126,32 +129,37 @@ def emulate(
     heuristics: Sequence[Heuristic],
     seconds: float,
     seed: int,
+    settings: PoolSettings | None = None,
     *,
     delay: float = MESSAGE_SECONDS,
 ) -> Emulated:
     """One actor for each heuristic. `seconds` is search time: no Ray starts, and no head start."""
     initial = require_feasible(instance, instance.original, "the original")
-    pool = Pool(Solution(instance.original, initial.cost).compact())
-    stage = _Stage(len(heuristics), delay)
+    start = Solution(instance.original, initial.cost, id=ORIGINAL).compact()
+    pool = Pool(start, settings, lower_bound(instance))
+    scheduler = _Scheduler(len(heuristics), delay)
     for heuristic in {type(heuristic): heuristic for heuristic in heuristics}.values():
         warm_up(heuristic)
-    warm_up_parts(False)
+    for kernels in sets_for(heuristics, instance):
+        kernels.load()
 
     def act(actor: int) -> int:
-        link = _Link(pool, stage, actor)
+        link: PoolLink = _Link(pool, scheduler, actor)
+        if not pool.settings.share:
+            link = IsolatedLink(Pool(start, settings, pool.bound), link)
         try:
             name, stream = f"actor-{actor}", (seed, actor)
             context = Context(instance, link, seconds=seconds, seed=stream, name=name)
             heuristics[actor].run(context)
             return context.trials
         finally:
-            stage.step_off(actor)
+            scheduler.step_off(actor)
 
     with ThreadPoolExecutor(len(heuristics)) as threads:
         made = threads.map(act, range(len(heuristics)))
-        stage.direct()
+        scheduler.direct()
         trials = sum(made)
     best = pool.best.assignment
     cost = require_feasible(instance, best, "the pool's best").cost
     rate = int(trials / len(heuristics) / seconds)
-    return Emulated(cost, best, rate, max(seconds, stage.improved_at))
+    return Emulated(cost, best, rate, pool, max(seconds, scheduler.improved_at))

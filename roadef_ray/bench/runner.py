@@ -72,7 +72,7 @@ def run_all(
 def _emulate(case: Case, solver: Solver, seed: int, time_limit: int) -> Row:
     instance = read_instance(case.model, case.original)
     initial = require_feasible(instance, instance.original, f"{case.original}: the original")
-    outcome = emulate(instance, solver.emulated, time_limit, seed)
+    outcome = emulate(instance, solver.emulated, time_limit, seed, solver.pool)
     return Row(
         instance=case.name,
         solver=solver.name,

@@ -7,8 +7,9 @@ import sys
 from dataclasses import dataclass
 
 from roadef_ray.basics.errors import InputError
-from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.portfolio.files import portfolio_path, read_portfolio
+from roadef_ray.search.heuristic import Heuristic
+from roadef_ray.search.pool import PoolSettings
 
 MODEL, ORIGINAL, OUTPUT = "model.txt", "original.txt", "solution.txt"
 
@@ -20,6 +21,7 @@ class Solver:
     is_peer: bool
     # With these, one for each actor, the run is emulated in this process.
     emulated: tuple[Heuristic, ...] = ()
+    pool: PoolSettings | None = None
 
     def command(self, time_limit: int, seed: int) -> list[str]:
         files = ["-p", MODEL, "-i", ORIGINAL] if self.is_peer else [MODEL, ORIGINAL]
@@ -42,7 +44,9 @@ def emulated(config: str, actors: int) -> Solver:
     crew = tuple(member.heuristic for member, count in counts for _ in range(count))
     if any(heuristic.waits_for_entries for heuristic in crew):
         raise InputError(f"{config}: a heuristic that waits for entries cannot be emulated")
-    return Solver(f"{config}, {len(crew)} emulated", (), is_peer=False, emulated=crew)
+    return Solver(
+        f"{config}, {len(crew)} emulated", (), is_peer=False, emulated=crew, pool=portfolio.pool
+    )
 
 
 def peer(command: str) -> Solver:

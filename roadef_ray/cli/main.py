@@ -19,9 +19,12 @@ from roadef_ray.cli import (
     import_,
     info,
     plan,
+    pool,
     report,
     solve,
+    steer,
     warmup,
+    watch,
 )
 
 
@@ -38,6 +41,9 @@ def commands() -> None:
 
 for module in (
     solve,
+    watch,
+    steer,
+    pool,
     plan,
     import_,
     bound,

@@ -15,7 +15,7 @@ _RUN_OPTIONS = (
         "--cpus", type=int, help="CPUs to use, or to ask of an autoscaler.  [default: all]"
     ),
     click.option("--address", metavar="auto|HOST:PORT", help="Join a running Ray cluster."),
-    click.option("--dashboard", is_flag=True, help="Start Ray's dashboard with a local run."),
+    click.option("--dashboard", is_flag=True, help="Start Ray's dashboard and the live report."),
     click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
     click.option("--json", "as_json", is_flag=True, help="Print the outcome as JSON."),
 )
@@ -25,6 +25,11 @@ def run_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in reversed(_RUN_OPTIONS):
         command = option(command)
     return command
+
+
+def live_run_options(command: Callable[..., None]) -> Callable[..., None]:
+    address = click.option("--address", metavar="auto|HOST:PORT", help="Look on this Ray cluster.")
+    return click.argument("name", metavar="[RUN]", required=False)(address(command))
 
 
 def run_settings(options: dict[str, Any]) -> dict[str, Any]:

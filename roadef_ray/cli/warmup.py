@@ -10,10 +10,10 @@ _POLL_SECONDS = 0.1
 @click.command("warmup")
 def command() -> None:
     """Compile every kernel into the cache, so that no run has to."""
-    from roadef_ray.heuristics.compiling import Compilation
     from roadef_ray.heuristics.warmup import EVERY_SET
     from roadef_ray.kernels.jit.cache import cache_folder, unsaved
     from roadef_ray.runtime.hosting.cpus import local_cpus
+    from roadef_ray.search.compiling import Compilation
 
     began = time.monotonic()
     with Compilation(EVERY_SET, local_cpus()) as compilation:

@@ -1,14 +1,15 @@
 """A member of a portfolio that raises the bound, while the others lower the cost."""
 
 import functools
+from typing import ClassVar
 
 from pydantic import Field
 
-from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.heuristics.context import Context
 from roadef_ray.problem.evaluation import evaluate
-from roadef_ray.problem.instance import Assignment
+from roadef_ray.problem.instance import Assignment, Instance
 from roadef_ray.proving.reach import MOST_FILLING_CELLS, why_out_of_reach
+from roadef_ray.search.context import Context
+from roadef_ray.search.heuristic import Heuristic
 
 _FIRST_FILLINGS, _MORE_FILLINGS = 20_000, 8
 # Up to so many pairs of a process and a machine, the integer program is quicker than the ascent.
@@ -18,9 +19,14 @@ _FEW_PAIRS = 2_000
 class Prover(Heuristic):
     """Proves a lower bound with HiGHS, and offers any better solution that it meets."""
 
+    proves: ClassVar[bool] = True
+
     branch: bool = Field(
         default=True, description="On small instances, also trust HiGHS's branch and cut."
     )
+
+    def why_unsuited(self, instance: Instance) -> str | None:
+        return why_out_of_reach(instance)
 
     def run(self, context: Context) -> None:
         # HiGHS is loaded only in the actors that use it.
@@ -32,8 +38,10 @@ class Prover(Heuristic):
         plain = Relaxation(context.instance, most_fillings=1)
         branches = self.branch and whole.is_within_reach(plain)
         if not (branches and plain.fits.size <= _FEW_PAIRS):
+            context.phase = "ascending"
             _ascend(context, is_last=not branches)
         if branches and context.running():
+            context.phase = "branching"
             report = functools.partial(_take_outcome, context)
             whole.branch_and_cut(plain, context.best().assignment, context.time_left, report)
 

@@ -7,7 +7,6 @@ import sys
 
 from roadef_ray.basics.names import suggestion
 from roadef_ray.basics.settings import SettingError
-from roadef_ray.heuristics.base import Heuristic
 from roadef_ray.heuristics.j33.annealing import Annealing
 from roadef_ray.heuristics.j33.path_relinking import PathRelinking
 from roadef_ray.heuristics.j33.tabu import Tabu
@@ -17,6 +16,7 @@ from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing
 from roadef_ray.heuristics.priced.priced_annealing import MoveTrimming, PricedAnnealing
 from roadef_ray.heuristics.priced.relief import Relief
 from roadef_ray.heuristics.prover import Prover
+from roadef_ray.search.heuristic import Heuristic
 
 BUILT_IN: dict[str, type[Heuristic]] = {
     "adaptive": Adaptive,

@@ -1,6 +1,7 @@
 """Portfolios as text: YAML files, and `NAME:key=value` on the command line."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -73,7 +74,7 @@ def portfolio_text(portfolio: Portfolio) -> str:
     return yaml.safe_dump(portfolio.as_mapping(), sort_keys=False)
 
 
-def parse_heuristic(text: str) -> Member:
+def parse_heuristic(text: str, flag: str = "--heuristic") -> Member:
     """Read `NAME[:key=value,...]`, where the name may itself be `module:Class`."""
     name, pairs = text, ""
     if "=" in text:
@@ -81,7 +82,7 @@ def parse_heuristic(text: str) -> Member:
         pairs = text[len(name) + 1 :]
     entry: dict[str, Any] = {"name": name.strip()}
     try:
-        for pair in filter(str.strip, pairs.split(",")):
+        for pair in _pairs(pairs):
             key, equals, value = (part.strip() for part in pair.partition("="))
             if not (name and equals):
                 raise InputError("expected NAME:key=value,key=value")
@@ -90,4 +91,21 @@ def parse_heuristic(text: str) -> Member:
             entry[key] = yaml.load(value, _Loader)
         return as_member(entry)
     except (ValueError, yaml.YAMLError) as error:
-        raise InputError(f"--heuristic {text}: {error}") from None
+        raise InputError(f"{flag} {text}: {error}") from None
+
+
+def _pairs(text: str) -> Iterator[str]:
+    """A comma inside brackets or quotes belongs to the value."""
+    pieces = iter(text.split(","))
+    for pair in filter(str.strip, pieces):
+        while not _is_whole(pair.partition("=")[2]) and (piece := next(pieces, None)) is not None:
+            pair += f",{piece}"
+        yield pair
+
+
+def _is_whole(value: str) -> bool:
+    try:
+        yaml.compose(value, _Loader)
+    except yaml.YAMLError:
+        return False
+    return True

@@ -8,9 +8,12 @@ from pydantic import Field, InstanceOf, field_validator, model_validator
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.names import suggestion
 from roadef_ray.basics.settings import Duration, SettingError, Settings
-from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.heuristics.pool import PoolSettings
+from roadef_ray.heuristics.head_start import head_start_for
 from roadef_ray.heuristics.registry import find_heuristic, heuristic_name
+from roadef_ray.problem.instance import Instance
+from roadef_ray.search.heuristic import HeadStart, Heuristic
+from roadef_ray.search.pool import PoolSettings
+from roadef_ray.search.shared_state import SharedState
 
 FORMAT_VERSION = 1
 
@@ -31,6 +34,10 @@ class Member(Settings):
     @property
     def name(self) -> str:
         return heuristic_name(type(self.heuristic))
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.heuristic.model_dump(mode="json", fallback=repr)
 
 
 class Portfolio(Settings):
@@ -80,6 +87,16 @@ class Portfolio(Settings):
             1 if member.replicas == "auto" else member.replicas for member in self.heuristics
         )
 
+    def shared_state(self, instance: Instance) -> list[type[SharedState]]:
+        kinds = (k for member in self.heuristics for k in member.heuristic.shared_state(instance))
+        return list(dict.fromkeys(kinds))
+
+    def head_start_on(self, instance: Instance) -> HeadStart | None:
+        """What a timed search finds differs from run to run, and an iteration budget must not."""
+        if not self.head_start or self.iterations:
+            return None
+        return head_start_for(instance, self.shared_state(instance) if self.pool.share else [])
+
     def require_cpus(self, cpus: int, remedy: str) -> None:
         if self.cpus_needed > cpus:
             raise InputError(
@@ -98,8 +115,7 @@ class Portfolio(Settings):
     def as_mapping(self) -> dict[str, Any]:
         """Every setting spelled out, in the form of a portfolio file."""
         members = [
-            {"name": member.name, "replicas": member.replicas}
-            | member.heuristic.model_dump(mode="json", fallback=repr)
+            {"name": member.name, "replicas": member.replicas} | member.parameters
             for member in self.heuristics
         ]
         return dict(self) | {"heuristics": members, "pool": self.pool.model_dump()}

@@ -5,23 +5,23 @@ import secrets
 import threading
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from roadef_ray.basics.errors import InputError, RunError
-from roadef_ray.heuristics.checkpoint import Checkpoint
-from roadef_ray.heuristics.pool import Solution
-from roadef_ray.heuristics.prover import Prover
 from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.problem import enumeration
-from roadef_ray.problem.bounds import gap, lower_bound
-from roadef_ray.problem.evaluation import evaluate
-from roadef_ray.problem.instance import Instance, Integers
+from roadef_ray.problem.bounds import gap
+from roadef_ray.problem.instance import Instance
 from roadef_ray.problem.trivial import nothing_can_move
-from roadef_ray.proving.reach import why_out_of_reach
 from roadef_ray.runtime.first_run import FirstRun
-from roadef_ray.runtime.hosting.launch import Launch
-from roadef_ray.runtime.messages import STARTING_ACTORS, Job, Sample, SearchFailed, Update
-from roadef_ray.runtime.result import ActorFigures, Improvement, Result
+from roadef_ray.runtime.hosting.launch import Launch, seconds_until_killed
+from roadef_ray.runtime.incumbent import Beginning, Incumbent
+from roadef_ray.runtime.messages import STARTING_ACTORS, Job, SearchFailed, Stop, Update
+from roadef_ray.runtime.observer import Observer
+from roadef_ray.runtime.result import ActorFigures, Result
+from roadef_ray.runtime.steering import Steering
 from roadef_ray.runtime.timeline import Timeline
+from roadef_ray.search.solution import Solution
 
 _TICK_SECONDS = 0.1
 # The search ends this long before the limit, and the driver waits for it until the second one.
@@ -37,50 +37,35 @@ _SIGNAL_SECONDS = 0.3
 _NEWS_SECONDS = 1.5
 
 
-class Observer:
-    """Is told how a run goes. `begin` comes once nothing can refuse the run any more.
-
-    `begin` and `last_word` may return a note.
-    """
-
-    def begin(self, result: Result) -> str | None: ...
-    def improve(self, result: Result) -> None: ...
-    def tick(self, result: Result, phase: str) -> None: ...
-    def note(self, text: str) -> None: ...
-    def trace(self, samples: list[Sample]) -> None: ...
-    def keep(self, checkpoint: Checkpoint) -> None: ...
-    def last_word(self, result: Result) -> str | None: ...
-    def end(self, result: Result) -> None: ...
-
-
 class Driver:
+    """After `run`, the caller closes `launched`, which removes the run's Ray or its actors."""
+
     def __init__(
         self,
         instance: Instance,
         portfolio: Portfolio,
         initial_cost: int,
-        start: Integers,
+        beginning: Beginning,
         observers: Sequence[Observer],
         started_at: float,
         stop: threading.Event,
-        checkpoint: Checkpoint | None = None,
     ) -> None:
-        self._instance, self._portfolio, self._observers = instance, portfolio, observers
-        self._started_at, self._stop, self._checkpoint = started_at, stop, checkpoint
-        self._wall_start = time.time() - self._seconds
-        self._bound, self._initial_cost = lower_bound(instance), initial_cost
-
-        self._claims = {self._bound}
+        self.name = f"roadef-{secrets.token_hex(3)}"
+        self.launched = contextlib.ExitStack()
+        self._instance, self._portfolio, self.observers = instance, portfolio, list(observers)
+        self._started_at, self._stop = started_at, stop
+        self._checkpoints = beginning.checkpoints
 
         before = time.monotonic()
-        self._best, self._evaluation = start, evaluate(instance, start)
+        self._incumbent = Incumbent(instance, portfolio.pool, initial_cost, beginning)
         # The last solution is evaluated twice and written, which takes long on a huge instance.
         self._closing_seconds = 3 * (time.monotonic() - before)
 
-        self._history = [Improvement(0.0, self._evaluation.cost, "start")]
+        self.steering = Steering(instance, self._incumbent, self._consider, self.note)
         self._actors: tuple[ActorFigures, ...] = ()
         self._notes: list[str] = []
         self._timeline = Timeline()
+        self.phase = self._timeline.phase
         self._stop_reason: str | None = None
         self._paid_at = 0.0
         self._first_run: FirstRun | None = None
@@ -102,21 +87,26 @@ class Driver:
         return self.result()
 
     def result(self) -> Result:
+        incumbent = self._incumbent
+        shares = incumbent.ancestry_shares(self._timeline.all_searching_at)
         return Result(
-            assignment=self._best,
-            cost=self._evaluation.cost,
-            terms=self._evaluation.terms,
-            initial_cost=self._initial_cost,
-            lower_bound=self._bound,
+            assignment=incumbent.assignment,
+            cost=incumbent.cost,
+            terms=incumbent.evaluation.terms,
+            initial_cost=incumbent.initial_cost,
+            lower_bound=incumbent.lower_bound,
             seconds=self._seconds,
             stop_reason=self._stop_reason,
-            history=tuple(self._history),
-            actors=self._actors,
+            history=tuple(incumbent.history),
+            actors=tuple(replace(a, ancestry=shares.get(a.name, 0.0)) for a in self._actors),
             notes=tuple(filter(None, [*self._notes, self._compiler_note])),
             _original=self._instance.original,
             _service=self._instance.service,
-            proven_bound=self._proven_bound,
+            proven_bound=incumbent.proven_bound,
             _compiler_note=self._compiler_note,
+            name=self.name,
+            time_limit=self._time_limit,
+            pool=incumbent.contents(),
         )
 
     @property
@@ -124,13 +114,12 @@ class Driver:
         return time.monotonic() - self._started_at
 
     @property
-    def _proven_bound(self) -> int:
-        """A claim that a solution has refuted does not count."""
-        return max(claim for claim in self._claims if claim <= self._evaluation.cost)
+    def _time_limit(self) -> float:
+        return self._portfolio.time_limit + self.steering.extension.seconds
 
     @property
     def _search_seconds(self) -> float:
-        return self._portfolio.time_limit - _SEARCH_MARGIN - 2 * self._closing_seconds
+        return self._time_limit - _SEARCH_MARGIN - 2 * self._closing_seconds
 
     def _solve(self, launch: Callable[[Job], Launch], compilers: int, may_be_refused: bool) -> None:
         try:
@@ -149,28 +138,23 @@ class Driver:
             self._stop_reason = "failed"
             raise
         finally:
+            self.steering.close()
             self._end()
 
     def _begin(self) -> None:
         if not self._has_begun:
             self._has_begun = True
-            for observer in self._observers:
+            for observer in self.observers:
                 note = observer.begin(self.result())
                 self._begun_observers.append(observer)
                 if note:
-                    self._note(note)
-
-    def _keep(self, checkpoint: Checkpoint | None) -> None:
-        if checkpoint:
-            self._checkpoint = checkpoint
-            for observer in self._begun_observers:
-                observer.keep(checkpoint)
+                    self.note(note)
 
     def _end(self) -> None:
         """Every observer gets to end, even if one cannot write."""
         for observer in self._begun_observers:
             if note := observer.last_word(self.result()):
-                self._note(note)
+                self.note(note)
         with contextlib.ExitStack() as endings:
             for observer in self._begun_observers:
                 endings.callback(observer.end, self.result())
@@ -179,26 +163,28 @@ class Driver:
         instance, portfolio = self._instance, self._portfolio
         if instance.limits:
             return None
-        provers = [isinstance(member.heuristic, Prover) for member in portfolio.heuristics]
+        heuristics = [member.heuristic for member in portfolio.heuristics]
         affordable = min(_ENUMERATION_SECONDS, portfolio.time_limit - self._seconds - _EXIT_MARGIN)
-        if any(provers):
+        if any(heuristic.proves for heuristic in heuristics):
             affordable = max(affordable, min(PROVING_ENUMERATION_SECONDS, portfolio.time_limit / 3))
         if portfolio.head_start and enumeration.effort(instance) < affordable:
             if reason := self._enumerate():
                 return reason
         elif not nothing_can_move(instance):
-            if any(provers) and (reason := why_out_of_reach(instance)):
-                self._note(reason)
-                if all(provers) and not portfolio.head_start:
-                    return self._reason_to_stop() or "finished"
+            reasons = [heuristic.why_unsuited(instance) for heuristic in heuristics]
+            for reason in filter(None, dict.fromkeys(reasons)):
+                self.note(reason)
+            if all(reasons) and not portfolio.head_start:
+                return self._reason_to_stop() or "finished"
             return None
-        self._claims.add(self._evaluation.cost)
+        self._incumbent.claimed_bounds.add(self._incumbent.cost)
         return "optimal"
 
     def _enumerate(self) -> str | None:
         """Return why it was left unfinished, if it was."""
         self._timeline.enter("trying every assignment", began := self._seconds)
-        best, reason, latest = self._best, None, self._portfolio.time_limit - _EXIT_MARGIN
+        start, latest = self._incumbent.pool.best, self._time_limit - _EXIT_MARGIN
+        best, reason = start.assignment, None
         try:
             for found in enumeration.best_so_far(self._instance):
                 best = found
@@ -209,54 +195,74 @@ class Driver:
                     self._tick()
         except KeyboardInterrupt:
             reason = "interrupted"
-        self._consider(Solution(best, 0, "enumeration"))
+        seconds = round(self._seconds, 3)
+        self._consider(Solution(best, 0, "enumeration", seconds=seconds, parents=(start.id,)))
         return reason
 
     def _search(self, launch: Callable[[Job], Launch], compilers: int) -> None:
-        start = Solution(self._best, self._evaluation.cost).compact()
-        deadline = self._wall_start + self._search_seconds
-        name = f"roadef-{secrets.token_hex(3)}"
+        began = time.time() - self._seconds
         job = Job(
-            name, self._instance, self._portfolio, start, deadline, checkpoint=self._checkpoint
+            self.name,
+            self._instance,
+            self._portfolio,
+            self._incumbent.pool.best,
+            deadline=began + self._search_seconds,
+            began=began,
+            bound=self._incumbent.lower_bound,
+            head_start=self._portfolio.head_start_on(self._instance),
+            checkpoints=self._checkpoints,
         )
-        with contextlib.ExitStack() as started:
+        with contextlib.ExitStack() as compiling:
             try:
                 self._first_run = FirstRun(job, compilers, self._seconds)
-                started.callback(self._first_run.end)
-                coordinator = started.enter_context(contextlib.closing(launch(job)))
+                compiling.callback(self._first_run.end)
+                controller = self.launched.enter_context(contextlib.closing(launch(job)))
             except OSError as error:
                 raise SearchFailed(f"the search could not start: {error}") from None
+            controller.send(self._incumbent.pool.sets)
             self._timeline.enter("starting Ray", self._seconds)
             try:
                 while not self._is_over and not self._stop_reason:
-                    self._follow(coordinator)
+                    self._follow(controller)
+                    self.steering.serve(controller, self._seconds, self._search_seconds)
                     self._stop_reason = self._reason_to_stop()
             except KeyboardInterrupt:
                 self._stop_reason = "interrupted"
+            self.steering.close()
             if self._stop_reason != "optimal":
-                self._await_last_solutions(coordinator, job.stop_seconds)
+                self._await_last_solutions(controller, job.stop_seconds + _STOP_MARGIN)
 
-    def _await_last_solutions(self, coordinator: Launch, seconds: float) -> None:
-        coordinator.ask_to_stop()
-        latest = self._portfolio.time_limit - _EXIT_MARGIN - self._closing_seconds
-        until = min(latest, self._seconds + seconds + _STOP_MARGIN)
+    def _await_last_solutions(self, controller: Launch, seconds: float) -> None:
+        controller.send(Stop())
+        latest = self._time_limit
+        if self._stop.is_set():
+            latest = min(latest, self._seconds + seconds_until_killed())
+        until = min(latest - _EXIT_MARGIN - self._closing_seconds, self._seconds + seconds)
         may_have_more = self._timeline.may_have_solutions_under_way
         while may_have_more and not self._is_over and self._seconds < until:
-            self._follow(coordinator)
+            self._follow(controller)
 
-    def _follow(self, coordinator: Launch) -> None:
-        updates = coordinator.updates(_TICK_SECONDS)
-        if news := [update.best for update in updates if update.best]:
-            self._consider(min(news, key=lambda solution: solution.cost))
+    def _follow(self, controller: Launch) -> None:
+        updates, lineage = controller.updates(_TICK_SECONDS), self._incumbent.lineage
+        found = [update.best for update in updates if update.best]
+        lineage.learn(ancestor for update in updates for ancestor in update.ancestors)
+        if found:
+            lineage.learn(solution.as_ancestor() for solution in found)
+            self._consider(min(found, key=lambda solution: solution.cost))
         for update in updates:
             self._take(update)
+            if update.has_lost_sets:
+                controller.send(self._incumbent.pool.sets)
         self._tick()
 
     def _tick(self) -> None:
         compiling = self._first_run.progress(self._seconds) if self._first_run else None
-        doing = "; ".join(filter(None, [self._timeline.phase, compiling]))
+        self.phase, result = (
+            "; ".join(filter(None, [self._timeline.phase, compiling])),
+            self.result(),
+        )
         for observer in self._begun_observers:
-            observer.tick(self.result(), doing)
+            observer.tick(result, self.phase)
 
     def _take(self, update: Update) -> None:
         if update.phase:
@@ -264,14 +270,20 @@ class Driver:
         if update.phase == STARTING_ACTORS:
             self._begin()
         self._actors = update.actors or self._actors
-        self._claims |= {update.proven_bound, *(actor.proven_bound for actor in update.actors)}
+        bounds = (update.proven_bound, *(actor.proven_bound for actor in update.actors))
+        self._incumbent.claimed_bounds.update(bounds)
         self._timeline.follow(self._actors, self._seconds)
-        self._keep(update.checkpoint)
+        if update.sets:
+            self._incumbent.follow(update.sets)
+        if update.verdict:
+            self.steering.verdict = update.verdict
         if update.note:
-            self._note(update.note)
-        if samples := [s._replace(time=s.time - self._wall_start) for s in update.samples]:
-            for observer in self._observers:
-                observer.trace(samples)
+            self.note(update.note)
+        for observer in self._begun_observers:
+            if update.checkpoints:
+                observer.keep(update.checkpoints)
+            if update.samples:
+                observer.trace(update.samples)
         self._is_over = self._is_over or update.is_last
         if update.error and self._stop.wait(_SIGNAL_SECONDS):
             return
@@ -281,32 +293,25 @@ class Driver:
             raise update.error
 
     def _consider(self, solution: Solution) -> None:
-        """Nothing that an actor claims is taken on trust."""
-        assignment = self._instance.checked_assignment(solution.assignment)
-        evaluation = evaluate(self._instance, assignment)
+        evaluation = self._incumbent.judge(solution)
         if not evaluation.feasible:
-            self._note(f"ignored a solution by {solution.finder}: {evaluation.violations[0]}")
-        elif evaluation.cost < self._evaluation.cost:
-            self._best, self._evaluation = assignment, evaluation
-            self._history.append(
-                Improvement(round(self._seconds, 3), evaluation.cost, solution.finder)
-            )
+            self.note(f"ignored a solution by {solution.finder}: {evaluation.violations[0]}")
+        elif self._incumbent.take(solution, evaluation, self._seconds):
             for observer in self._begun_observers:
                 observer.improve(self.result())
 
-    def _note(self, text: str) -> None:
+    def note(self, text: str) -> None:
         self._notes.append(text)
-        for observer in self._observers:
+        for observer in self.observers:
             observer.note(text)
 
     def _reason_to_stop(self) -> str | None:
-        limits, cost = self._portfolio, self._evaluation.cost
+        limits, cost, bound = self._portfolio, self._incumbent.cost, self._incumbent.proven_bound
         reasons = {
-            "optimal": cost <= self._proven_bound,
+            "optimal": cost <= bound,
             "target_cost": limits.target_cost is not None and cost <= limits.target_cost,
-            "target_gap": limits.target_gap is not None
-            and gap(cost, self._proven_bound) <= limits.target_gap,
-            "interrupted": self._stop.is_set(),
+            "target_gap": limits.target_gap is not None and gap(cost, bound) <= limits.target_gap,
+            "interrupted": self._stop.is_set() or self.steering.is_finishing,
             "stall_time": limits.stall_time and self._has_stalled(limits.stall_time),
             "time_limit": self._seconds >= self._search_seconds - self._is_over * _TICK_SECONDS,
             "iterations": self._is_over and limits.iterations,
@@ -316,7 +321,8 @@ class Driver:
 
     def _has_stalled(self, stall_time: float) -> bool:
         """Waiting for Ray or the compiler is no stall, and an anneal under way may end first."""
-        quiet_since = max(self._history[-1].seconds, self._timeline.search_began or self._seconds)
+        improved_at = self._incumbent.history[-1].seconds
+        quiet_since = max(improved_at, self._timeline.search_began or self._seconds)
         overdue = self._seconds - quiet_since - stall_time
         if any(
             a.state == "running" and a.unpaid_seconds > max(0, overdue - _NEWS_SECONDS)
@@ -326,15 +332,14 @@ class Driver:
         return overdue >= 0 and self._seconds >= self._paid_at
 
     def _explain_where_the_time_went(self) -> None:
-        if self._stop_reason != "time_limit" or not self._first_run:
-            return
-        self._compiler_note = self._first_run.last_word(self._seconds)
-        if self._timeline.search_began is not None:
-            return
-        spent = self._timeline.account(self._seconds)
-        advice = "allow more time"
-        if self._timeline.phase == STARTING_ACTORS and not self._compiler_note:
-            advice = "no actor was placed yet, so allow more time or free some CPUs"
-        elif len(self._history) > 1:
-            advice = "the result is the head start's"
-        self._note(f"the time ran out before an actor could search ({spent}); {advice}")
+        has_searched, is_late = self._timeline.search_began, self._stop_reason == "time_limit"
+        if is_late and self._first_run:
+            self._compiler_note = self._first_run.last_word(self._seconds)
+        if is_late and has_searched is None:
+            has_result, has_compiled = len(self._incumbent.history) > 1, bool(self._compiler_note)
+            self.note(self._timeline.excuse(self._seconds, has_result, has_compiled))
+        if has_searched or is_late:
+            for state, cause in (("pending", "got no CPU in time"), ("compiling", "was not ready")):
+                if names := [a.name for a in self._actors if a.state == state and not a.restarts]:
+                    each = "it" if len(names) == 1 else "each"
+                    self.note(f"{', '.join(names)} never searched: {each} {cause}")

@@ -1,8 +1,8 @@
 """Compiling what a run lacks while Ray starts, and telling the user about it."""
 
-from roadef_ray.heuristics.compiling import Compilation
-from roadef_ray.heuristics.warmup import SKETCH, first_search, sets_for
 from roadef_ray.runtime.messages import Job
+from roadef_ray.search.compiling import Compilation
+from roadef_ray.search.kernel_sets import sets_for
 
 # Of the run. A shorter wait is not worth a word.
 _NOTABLE_SHARE = 1 / 3
@@ -13,16 +13,16 @@ class FirstRun:
 
     def __init__(self, job: Job, processes: int, now: float) -> None:
         sets = sets_for(job.heuristics, job.instance)
-        if job.has_head_start:
-            sets = list(dict.fromkeys([first_search(job.instance), *sets]))
+        if job.head_start:
+            sets = list(dict.fromkeys([job.head_start.kernels, *sets]))
         self._compilation = Compilation(sets, processes)
-        self._dispensable = set() if job.portfolio.iterations else {SKETCH}
+        self._needs_all = bool(job.portfolio.iterations)
         self._began = self._waited_until = now
 
     @property
     def _is_waiting(self) -> bool:
         """Whether an actor cannot search yet."""
-        return bool(set(self._compilation.missing) - self._dispensable)
+        return any(self._needs_all or not each.is_optional for each in self._compilation.missing)
 
     def progress(self, now: float) -> str | None:
         if self._is_waiting:

@@ -5,8 +5,9 @@ import pytest
 import roadef_ray as rr
 from roadef_ray.bench.emulation import emulate
 from roadef_ray.heuristics.priced.adaptive import Adaptive
-from roadef_ray.heuristics.priced.divided.ledger import Ledger
-from tests.support import true_cost
+from roadef_ray.heuristics.priced.divided.master import Master
+from roadef_ray.search.pool import PoolSettings
+from tests.support import improvements, true_cost
 
 
 @pytest.fixture(scope="module")
@@ -27,21 +28,21 @@ def test_emulated_actors_each_get_the_whole_time_and_pay_for_messages(large):
     assert emulate(large, [Adaptive()], 0.5, seed=1, delay=0.3).cost > one.cost
 
 
-def test_an_emulated_run_says_when_the_ledger_was_late(large, monkeypatch):
-    publish = Ledger.publish
+def test_an_emulated_run_says_when_the_master_was_late(large, monkeypatch):
+    publish = Master.publish
 
-    def publish_slowly(ledger, solution):
-        burn(0.5 * (solution.cost < ledger._pool.best.cost))
-        publish(ledger, solution)
+    def publish_slowly(master, solution):
+        burn(0.5 * (solution.cost < master._pool.best.cost))
+        publish(master, solution)
 
-    monkeypatch.setattr(Ledger, "publish", publish_slowly)
+    monkeypatch.setattr(Master, "publish", publish_slowly)
     assert emulate(large, [Adaptive()], 0.2, seed=1).seconds > 0.5
 
 
-def test_emulated_actors_queue_for_a_desk(small):
+def test_emulated_actors_queue_for_shared_state(small):
     waits = []
 
-    class Desk:
+    class Shared:
         def __init__(self, instance, pool):
             pass
 
@@ -50,8 +51,28 @@ def test_emulated_actors_queue_for_a_desk(small):
 
     class Asks(rr.Heuristic):
         def run(self, context):
-            context.consult(Desk, Desk.serve)
+            context.call(Shared, Shared.serve)
             waits.append(100 - context.time_left)
 
     emulate(small, [Asks()] * 5, 100, seed=1)
     assert all(wait >= 0.02 * place for place, wait in enumerate(sorted(waits), start=1))
+
+
+@pytest.mark.parametrize("share", [True, False])
+def test_an_emulation_heeds_the_pools_settings(small, share):
+    found, seen = improvements(small, 3), []
+
+    class Gives(rr.Heuristic):
+        def run(self, context):
+            for solution in found:
+                context.offer(*solution)
+
+    class Looks(rr.Heuristic):
+        def run(self, context):
+            context.idle(50)
+            seen.append(context.best().cost)
+
+    settings = PoolSettings(share=share, quality_size=1, min_distance=1)
+    outcome = emulate(small, [Gives(), Looks()], 100, 1, settings)
+    assert outcome.cost == found[-1][1] and len(outcome.pool.quality) == 1
+    assert seen == [outcome.cost if share else rr.evaluate(small).cost]

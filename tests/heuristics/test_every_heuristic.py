@@ -1,9 +1,10 @@
 import pytest
 
 import roadef_ray as rr
-from roadef_ray.heuristics.context import LocalLink
-from roadef_ray.heuristics.pool import Pool, Solution
 from roadef_ray.portfolio.files import parse_heuristic
+from roadef_ray.search.link import LocalLink
+from roadef_ray.search.pool import Pool
+from roadef_ray.search.solution import Solution
 from tests.support import alone, tangled_instance, true_cost
 
 EVERY = [

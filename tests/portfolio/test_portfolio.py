@@ -107,6 +107,8 @@ def test_auto_replicas_share_the_cpus_that_are_left():
 def test_a_heuristic_on_the_command_line():
     member = parse_heuristic("vns:k_max=1e1, shake=deep,replicas=auto")
     assert (member.heuristic.k_max, member.heuristic.shake, member.replicas) == (10, "deep", "auto")
+    listed = parse_heuristic("group_annealing:machines=[6,12],linked=0.5,efforts=[1, 2]").heuristic
+    assert (listed.machines, listed.linked, listed.efforts) == ((6, 12), 0.5, (1, 2))
     assert parse_heuristic("roadef_ray.heuristics.j33.tabu:Tabu:tenure=3").heuristic.tenure == 3
     for text, message in [
         ("vns:kmax=3", "did you mean 'k_max'"),

@@ -39,7 +39,9 @@ def test_the_folder_holds_the_whole_run(kept, small):
 
     resolved = rr.read_portfolio("j33").replace(seed=4, iterations=20_000_000)
     assert rr.read_portfolio(kept / "portfolio.yaml") == resolved
-    assert any(row["temperature"] for row in rows(kept / "trace.csv"))
+    last = {row["actor"]: row for row in rows(kept / "trace.csv")}["annealing-0"]
+    assert last["temperature"] and last["phase"] == "annealing"
+    assert json.loads(last["figures"]).keys() == {"temperature", "resets"}
 
 
 def test_another_run_is_replaced_only_when_asked(kept, small, tmp_path):
@@ -59,7 +61,7 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(kept, tmp_path):
     with (folder / "trace.csv").open("a") as trace:
         trace.write("9.1,cut o")
     page = write_report(folder).read_text()
-    assert page.count("<svg") == 6 and "&lt;script&gt;$x^$" in page
+    assert page.count("<svg") == 9 and "&lt;script&gt;$x^$" in page
     assert not re.search(r'<script|<img|<link|href="[^#]|url\([^#]', page)
 
 
@@ -73,7 +75,7 @@ def test_the_report_stays_small_with_5000_machines(tmp_path):
     assert write_report(tmp_path).stat().st_size < 2_000_000
 
 
-@pytest.mark.parametrize("name", ["result.json", "arrays.npz", "solution.txt"])
+@pytest.mark.parametrize("name", ["result.json", "arrays.npz", "solution.txt", "pool.npz"])
 def test_a_damaged_folder_is_explained(kept, tmp_path, name):
     folder = shutil.copytree(kept, tmp_path / "run")
     (folder / name).write_bytes((folder / name).read_bytes()[:99])

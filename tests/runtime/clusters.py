@@ -99,7 +99,7 @@ class Cluster:
     def python(self, script, *arguments):
         command = [sys.executable, "-c", script, self.address, *map(str, arguments)]
         done = subprocess.run(command, env=self.env, capture_output=True, text=True, timeout=200)
-        assert done.returncode == 0, done.stderr
+        assert done.returncode == 0 and "failed" not in done.stdout + done.stderr, done.stderr
         return done.stdout.splitlines()[-1]
 
     def living_actors(self):

@@ -6,10 +6,11 @@ import time
 import numpy as np
 import ray
 
-from roadef_ray.heuristics.pool import PoolSettings, Solution
 from roadef_ray.runtime.actors.link import RemoteLink
-from roadef_ray.runtime.actors.pool_actor import Cursor, SolutionPool
+from roadef_ray.runtime.actors.pool_actor import Cursor, Orders, Report, Seed, SolutionPool
 from roadef_ray.runtime.result import ActorFigures
+from roadef_ray.search.pool import PoolSettings
+from roadef_ray.search.solution import Solution
 
 
 def solution(cost, finder="other"):
@@ -21,14 +22,14 @@ def is_asleep(call):
 
 
 def wants(cost):
-    return pool.report.remote(ActorFigures("any"), [], cost)
+    return pool.report.remote(Report(ActorFigures("any"), cost))
 
 
 ray.init(sys.argv[1])
-pool = ray.remote(SolutionPool).remote("test/pool", PoolSettings(), time.time() + 200)
+pool = ray.remote(SolutionPool).remote("test/pool", PoolSettings())
 
 assert is_asleep(first := pool.best.remote()), "a pool serves nothing until it has the run's best"
-pool.seed.remote(solution(1000), solution(1000), [])
+pool.seed.remote(Seed(solution(1000), solution(1000), time.time() + 200), Orders())
 assert ray.get(first).cost == 1000
 
 waiting = pool.next_entry.remote("me", Cursor())
@@ -54,7 +55,7 @@ assert not ray.get(wants(5000)).wants_offer
 ray.get([pool.enlist.remote(str(n)) for n in range(320)])
 assert ray.get(wants(None)).pause > 2 > replies[0].pause, "a crowd reports more rarely"
 
-link = RemoteLink("me", None, pool, {})
+link = RemoteLink("test/me", None, pool)
 link.offer(solution(7))
 assert link.best().cost == 7, "an actor's own offer counts before it is sent"
 

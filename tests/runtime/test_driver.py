@@ -1,4 +1,4 @@
-"""The driver against a scripted coordinator, on a clock that the script moves."""
+"""The driver against a scripted controller, on a clock that the script moves."""
 
 import itertools
 import math
@@ -6,21 +6,25 @@ import threading
 from types import SimpleNamespace
 from unittest.mock import MagicMock, Mock
 
+import numpy as np
 import pytest
 
 import roadef_ray as rr
-from roadef_ray.heuristics import compiling
-from roadef_ray.heuristics.warmup import SKETCH, KernelSet
+from roadef_ray.heuristics.priced.kernel_sets import ESTIMATE
 from roadef_ray.problem import enumeration
 from roadef_ray.reporting.run.progress import show_progress
 from roadef_ray.runtime import driver
+from roadef_ray.runtime.incumbent import Beginning
 from roadef_ray.runtime.messages import STARTING_ACTORS, WITHOUT_RAY, Job, Update
 from roadef_ray.runtime.result import ActorFigures
+from roadef_ray.search import compiling
+from roadef_ray.search.kernel_sets import KernelSet
+from tests.support import improvements
 
 
 @pytest.fixture
 def drive(monkeypatch):
-    def drive(instance, script, cached_at=lambda kernels: 0, observers=(), **settings):
+    def drive(instance, script, cached_at=lambda kernels: 0, observers=(), stop=None, **settings):
         clock = SimpleNamespace(now=0.0)
         clock.monotonic = clock.time = lambda: clock.now
         monkeypatch.setattr(driver, "time", clock)
@@ -33,11 +37,12 @@ def drive(monkeypatch):
             clock.now += timeout
             return script(clock.now)
 
-        line = SimpleNamespace(updates=updates, ask_to_stop=lambda: None, close=lambda: None)
+        line = SimpleNamespace(updates=updates, send=lambda _: None, close=lambda: None)
         portfolio = rr.Portfolio(**{"heuristics": ["vns"]} | settings)
         cost = rr.evaluate(instance).cost
+        start = Beginning(rr.Solution(instance.original, cost))
         run = driver.Driver(
-            instance, portfolio, cost, instance.original, observers, 0, threading.Event()
+            instance, portfolio, cost, start, observers, 0, stop or threading.Event()
         )
         return run.run(lambda job: line, 2, may_be_refused=False)
 
@@ -64,7 +69,7 @@ def test_a_proven_optimum_does_not_wait_for_ray(drive):
     instance = rr.Instance(
         capacity=[[9]] * 2, safety_capacity=1, requirement=[[1]] * 2, original=[0, 0]
     )
-    best = Update(rr.Solution([0, 1], 0), phase=STARTING_ACTORS)
+    best = Update(rr.Solution(np.array([0, 1]), 0), phase=STARTING_ACTORS)
     result = drive(instance, lambda now: [best])
     assert result.stop_reason == "optimal" and result.seconds < 0.5
 
@@ -77,7 +82,7 @@ def test_warmup_is_advised_only_if_it_has_not_run(drive, small, is_warm):
 
 
 @pytest.mark.parametrize(
-    ("most_at", "sketch_at", "words"),
+    ("most_at", "estimate_at", "words"),
     [
         (20, 25, ["20 of the 30 s went into compiling", "the next run will not wait"]),
         (20, 99, ["20 of the 30 s went into compiling", "the next run will not wait", "warmup"]),
@@ -86,13 +91,13 @@ def test_warmup_is_advised_only_if_it_has_not_run(drive, small, is_warm):
     ],
 )
 def test_a_first_run_shows_the_compiler_and_says_what_it_cost(
-    drive, small, most_at, sketch_at, words
+    drive, small, most_at, estimate_at, words
 ):
     def script(now):
         return [Update(phase=STARTING_ACTORS, actors=(ActorFigures("a", "running"),))]
 
     def cached_at(kernels):
-        return sketch_at if kernels is SKETCH else most_at
+        return estimate_at if kernels is ESTIMATE else most_at
 
     watcher = Mock(wraps=driver.Observer())
     result = drive(small, script, cached_at, [watcher], heuristics=["adaptive"], time_limit=30)
@@ -109,7 +114,7 @@ def test_a_stop_waits_for_the_last_repair_of_a_huge_instance(drive, monkeypatch)
     monkeypatch.setattr(Job, "stop_seconds", huge.stop_seconds)
 
     def script(now):
-        best = rr.Solution([0, 1, 2], 0) if now > 6 else rr.Solution([0, 0, 1], 1)
+        best = rr.Solution(np.array([0, 1, 2] if now > 6 else [0, 0, 1]), int(now <= 6))
         return [Update(best, phase=STARTING_ACTORS, is_last=now > 6)]
 
     assert drive(instance, script, target_cost=1).cost == 0
@@ -137,6 +142,42 @@ def test_an_enumeration_that_takes_long_heeds_the_limit_and_a_stop(monkeypatch, 
 
 def test_progress_prints_counts_in_full(drive, small, capsys):
     actor = ActorFigures("a", "running", figures={"parts": 1020.0, "k": 999.0, "heat": 0.012341})
-    shown = show_progress(3, notes_only=False)
+    shown = show_progress()
     drive(small, lambda now: [Update(actors=(actor,))], observers=[shown], time_limit=3)
     assert "parts=1,020 k=999 heat=0.01234" in capsys.readouterr().err
+
+
+def test_an_actor_that_never_searched_is_named(drive, small):
+    actors = (ActorFigures("a", "running"), ActorFigures("b"), ActorFigures("c", "compiling"))
+    notes = drive(small, lambda now: [Update(actors=actors)], time_limit=3).notes
+    assert notes == (
+        "b never searched: it got no CPU in time",
+        "c never searched: it was not ready",
+    )
+
+
+@pytest.mark.parametrize(("grace", "earliest", "latest"), [(None, 2, 2.9), ("20", 13, 14)])
+def test_a_stopped_ray_job_ends_before_it_is_killed(
+    drive, small, monkeypatch, grace, earliest, latest
+):
+    monkeypatch.setattr(Job, "stop_seconds", 13)
+    monkeypatch.setenv("RAY_JOB_CONFIG_JSON_ENV_VAR", "{}")
+    if grace:
+        monkeypatch.setenv("RAY_JOB_STOP_WAIT_TIME_S", grace)
+    stop = threading.Event()
+    result = drive(small, lambda now: [stop.set() or Update(phase=STARTING_ACTORS)], stop=stop)
+    assert earliest < result.seconds < latest
+
+
+def test_the_ancestry_leaves_out_what_an_actor_gained_by_starting_first(drive, small):
+    (first, second), since = improvements(small, 2), {"early": 0, "late": 3}
+    early = rr.Solution(*first, "early", seconds=1)
+    late = rr.Solution(*second, "late", seconds=5, parents=(early.id,))
+
+    def script(now):
+        actors = [ActorFigures(n, "running", search_seconds=now > t) for n, t in since.items()]
+        return [Update(late if now > 5 else early if now > 1 else None, tuple(actors))]
+
+    result = drive(small, script, time_limit=8)
+    assert [actor.ancestry for actor in result.actors] == [0, 1]
+    assert [each.finder for each in result.pool.lineage] == ["late", "early"]

@@ -15,6 +15,7 @@ import psutil
 import pytest
 
 import roadef_ray as rr
+from roadef_ray.reporting.run.saved import read_run
 from roadef_ray.runtime import driver
 from roadef_ray.runtime.hosting import private_ray
 from tests.runtime.unruly import DOZES, UNRULY, Dozes, Hangs
@@ -70,6 +71,7 @@ def test_a_killed_pool_comes_back_and_wakes_its_subscribers_again(start):
     running = start("--cpus", 2, "--heuristic", "vns", "--heuristic", "path_relinking")
     running.wait_for(paths)
     before = running.wait_for(lambda result: result["cost"] < result["initial_cost"])
+    stored = wait_until(lambda: len((pool := read_run(running.folder).pool).quality) > 5 and pool)
     pool = actor_process(running, "ray::SolutionPool")
     temporary = Path(pool.environ()["RAY_AUTH_TOKEN_PATH"]).parent
     pool.kill()
@@ -82,10 +84,15 @@ def test_a_killed_pool_comes_back_and_wakes_its_subscribers_again(start):
         return [int(w[10:].replace(",", "")) for w in words if w.startswith("best_cost=")][1:]
 
     assert wait_until(restarted_pool_costs)[0] <= before["cost"]
-    assert not any(actor["restarts"] for actor in running.end(signal.SIGTERM)["actors"])
+    result = running.end(signal.SIGTERM)
+    assert not any(actor["restarts"] for actor in result["actors"])
+    assert "the pool died" in str(result["notes"])
+    after = read_run(running.folder).pool
+    assert {member.id for member in stored.quality} & {member.id for member in after.quality}
+    assert after.lineage[-1].id == "original"
 
 
-def test_a_divided_search_outlives_the_ledger_the_pool_and_an_actor(start, tmp_path):
+def test_a_divided_search_outlives_the_master_the_pool_and_an_actor(start, tmp_path):
     """Its solutions are too large for a message, which a restart must cope with too."""
     files = [tmp_path / "model", tmp_path / "original"]
     invoke("generate", *files, "--processes", 60_000, "--machines", 1_000, "--resources", 12)
@@ -101,14 +108,14 @@ def test_a_divided_search_outlives_the_ledger_the_pool_and_an_actor(start, tmp_p
         return None
 
     wait_until(long_anneals_effort)
-    ledger = actor_process(running, "ray::DeskActor")
-    logs = Path(ledger.environ()["RAY_AUTH_TOKEN_PATH"]).parent / "ray/session_latest/logs"
-    (log,) = logs.glob(f"worker-*-{ledger.pid}.err")
-    wait_until(lambda: re.search(r"/ledger\n.*borrowers=\d.* busy=", log.read_text(), re.S))
+    master = actor_process(running, "ray::SharedStateActor")
+    logs = Path(master.environ()["RAY_AUTH_TOKEN_PATH"]).parent / "ray/session_latest/logs"
+    (log,) = logs.glob(f"worker-*-{master.pid}.err")
+    wait_until(lambda: re.search(r"/master\n.*workers=\d.* busy=", log.read_text(), re.S))
     effort = long_anneals_effort()
-    ledger.kill()
+    master.kill()
     actor_process(running, "ray::SolutionPool").kill()
-    before = running.wait_for(lambda result: "the ledger died" in str(result["notes"]))
+    before = running.wait_for(lambda result: "the shared state died" in str(result["notes"]))
     running.wait_for(lambda result: min(parts(result)) > max(parts(before)))
     assert wait_until(lambda: (now := long_anneals_effort()) != effort and now) > effort
 
@@ -223,7 +230,7 @@ def test_without_ray_a_bound_is_still_given(compiled, broken_ray, medium):
     assert "Ray could not start" in proof.notes[-1]
 
 
-def test_a_coordinator_that_cannot_start_leaves_the_solution_in_hand(
+def test_a_controller_that_cannot_start_leaves_the_solution_in_hand(
     compiled, small, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(private_ray, "make_folder", Mock(side_effect=OSError("no space left")))

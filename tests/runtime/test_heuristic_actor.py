@@ -6,6 +6,8 @@ from unittest.mock import MagicMock, Mock
 
 import roadef_ray as rr
 from roadef_ray.runtime.actors import heuristic_actor, link
+from roadef_ray.runtime.actors.pool_actor import Clock
+from roadef_ray.search.link import Extension
 
 
 def test_a_busy_pool_does_not_put_an_actors_deadline_behind_the_runs(monkeypatch):
@@ -15,23 +17,25 @@ def test_a_busy_pool_does_not_put_an_actors_deadline_behind_the_runs(monkeypatch
 
     for module in (heuristic_actor, link):
         monkeypatch.setattr(module, "ray", Mock(get=get_slowly))
-    for name in ("require_release", "warm_up", "Board", "_Reporter"):
-        monkeypatch.setattr(heuristic_actor, name, Mock())
+    for name in ("require_release", "warm_up", "Metrics", "Reporter"):
+        monkeypatch.setattr(heuristic_actor, name, MagicMock())
     deadline, pool, heuristic = time.monotonic() + 100, Mock(), MagicMock()
     pool.enlist.remote.return_value = lambda: 0
-    pool.time_left.remote.return_value = lambda: deadline - time.monotonic()
+    pool.clock.remote.return_value = lambda: Clock(0, deadline - time.monotonic(), Extension())
 
-    actor = heuristic_actor.HeuristicActor("run/actor", log=False, release="")
-    actor.run(Mock(open=lambda: heuristic), rr.generate(20, 4), pool, (1,), None, {})
+    actor = heuristic_actor.HeuristicActor("run/actor", "actor", release="")
+    order = Mock(heuristic=Mock(open=lambda: heuristic), seed=(1,), iterations=None)
+    actor.run(order, rr.generate(20, 4), pool)
     (context,) = heuristic.run.call_args.args
     assert time.monotonic() + context.time_left < deadline + 0.25
 
 
-def test_a_call_waits_for_its_desk_to_open_unless_the_run_is_over(monkeypatch):
-    monkeypatch.setattr(link, "ray", Mock(get=lambda answer, **_: answer))
-    desk = Mock()
-    desk.consult.remote.side_effect = [None, None, pickle.dumps("part"), None]
-    line = link.RemoteLink("actor", None, Mock(), {"ledger": desk})
-    assert line.consult(None, "ledger", len) == "part"
+def test_a_call_waits_for_its_state_to_start_and_open_unless_the_run_is_over(monkeypatch):
+    shared = Mock()
+    shared.call.remote.side_effect = [None, None, pickle.dumps("part"), None]
+    ray = Mock(get=lambda answer, **_: answer, get_actor=Mock(side_effect=[ValueError, shared]))
+    monkeypatch.setattr(link, "ray", ray)
+    line = link.RemoteLink("run/actor", None, Mock())
+    assert line.call(None, "master", len) == "part"
     line.close()
-    assert line.consult(None, "ledger", len) is None
+    assert line.call(None, "master", len) is None

@@ -122,3 +122,19 @@ def test_auto_needs_a_ray_on_this_machine(tmp_path, monkeypatch):
 def test_a_stale_address_in_the_environment_spares_a_run_that_needs_no_ray(monkeypatch):
     monkeypatch.setenv("RAY_ADDRESS", "gone")
     assert rr.solve(rr.generate(4, 2)).stop_reason == "optimal"
+
+
+@pytest.mark.slow
+def test_a_ray_that_lacks_one_of_the_names_is_left_as_it_is(monkeypatch):
+    from ray._private import node, utils
+
+    from roadef_ray.runtime.hosting import lean_ray, ray_cluster
+
+    usual = node.Node.start_monitor
+    with lean_ray.lean_start():
+        assert node.Node.start_monitor is not usual
+    monkeypatch.delattr(utils, "get_dashboard_dependency_error")
+    with lean_ray.lean_start():
+        assert node.Node.start_monitor is usual
+    monkeypatch.delattr(lean_ray.ray._raylet, "GcsClient")
+    assert ray_cluster._require_node("127.0.0.1:1") is None

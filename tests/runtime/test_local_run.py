@@ -93,8 +93,12 @@ def test_the_dashboard_wants_its_token_shows_the_actors_and_keeps_to_loopback(st
     with pytest.raises(urllib.error.HTTPError, match="401"):
         ask_dashboard(f"{url}/api/v0/actors")
 
-    pids = {each["name"].partition("/")[2]: each["pid"] for each in listed(url, token, "actors")}
+    actors = listed(url, token, "actors")
+    pids = {each["name"].partition("/")[2]: each["pid"] for each in actors}
     assert set(pids) == {"pool", "vns-0", "annealing-0"}
+    assert "annealing-0 " in (table := str(actors)) and "cooling=0.97" in table
+    wait_until(lambda: "HeuristicActor: annealing" in str(listed(url, token, "tasks")))
+    assert "vns-0" in ask_dashboard(re.search(r"live report: (\S+)", running.stderr)[1])
 
     session = Path(token).parent / "ray/session_latest"
     for name, words in {
@@ -104,6 +108,7 @@ def test_the_dashboard_wants_its_token_shows_the_actors_and_keeps_to_loopback(st
     }.items():
         (log,) = session.glob(f"logs/worker-*-{pids[name]}.err")
         wait_until(lambda log=log, words=words: all(word in log.read_text() for word in words))
+        assert re.search(r"^\d\d:\d\d:\d\d .*best_cost=", log.read_text(), re.M)
 
     discovery = Path(token).parent / "ray/prom_metrics_service_discovery.json"
     targets = wait_until(
@@ -136,15 +141,15 @@ def test_actors_search_while_the_last_kernel_compiles_and_the_compiler_ends_with
     start, tmp_path
 ):
     cache = shutil.copytree(cache_folder(), tmp_path / "cache" / cache_folder().name)
-    for path in [*cache.glob("sketch-*.done"), *cache.glob("*.anneal_with_sketch-*")]:
+    for path in [*cache.glob("estimate-*.done"), *cache.glob("*.anneal_with_estimate-*")]:
         path.unlink()
     # Held here, so that the kernel is not ready however slow the machine is.
-    with FileLock(cache / "sketch.lock"):
+    with FileLock(cache / "estimate.lock"):
         env = os.environ | {"ROADEF_RAY_CACHE": str(cache.parent)}
         running = start("--heuristic", "adaptive", env=env)
         running.wait_for_search()
-        compilers = [p for p in running.family() if not is_gone(p) and "sketch" in p.cmdline()]
+        compilers = [p for p in running.family() if not is_gone(p) and "estimate" in p.cmdline()]
         assert running.end(signal.SIGTERM)["actors"][0]["trials"]
     assert "compiling kernels, 0 of 1 sets done" in running.stderr
     assert compilers and all(map(is_gone, compilers))
-    assert not list(cache.glob("*.anneal_with_sketch-*.nbc"))
+    assert not list(cache.glob("*.anneal_with_estimate-*.nbc"))

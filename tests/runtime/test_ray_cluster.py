@@ -42,12 +42,31 @@ def test_a_job_with_a_working_directory_runs_and_can_be_stopped(cluster, tmp_pat
     wait_until(
         lambda: result.exists() and "vns-0" in str(json.loads(result.read_text())["history"])
     )
+    asked = ["steer", tmp_path, "--extend", 60, "--address", cluster.address]
+    assert "extended" in run(*asked, env=cluster.env).stdout
     job(cluster, f"{name}/stop", "POST")
     wait_until(lambda: job(cluster, name)["status"] == "STOPPED")
     ended = json.loads(result.read_text())
     assert ended["stop_reason"] == "interrupted"
     assert file_cost(SMALL, tmp_path / "solution.txt") == ended["cost"] < ended["initial_cost"]
     assert "solution in" in job(cluster, f"{name}/logs")["logs"]
+
+
+def test_a_run_is_reached_through_its_cluster_where_its_socket_is_out_of_sight(cluster, on_cluster):
+    running = on_cluster("--heuristic", DOZES)
+    name = running.wait_for_search()["name"]
+    script = """
+import sys, tempfile, threading, roadef_ray as rr
+tempfile.tempdir = tempfile.mkdtemp(dir=sys.argv[2])
+run = rr.attach(address=sys.argv[1])
+run.stop("Dozes-0"), run.add("tests.runtime.unruly:Counts")
+while not run.status()["actors"][1]["trials"]:
+    pass
+threading.Timer(1, run.finish).start()
+print(run.name, run.result().stop_reason)
+"""
+    assert cluster.python(script, cluster.folder) == f"{name} interrupted"
+    assert [actor["state"] for actor in running.end()["actors"]] == ["stopped", "finished"]
 
 
 def test_a_machine_that_is_no_node_is_told_the_way_out(cluster, tmp_path):
@@ -100,6 +119,22 @@ assert result.cost < result.initial_cost
 print(ray.get(bystander.ping.remote()))
 """
     assert cluster.python(script, *SMALL) == "alive"
+
+
+def test_a_run_that_ends_before_its_actor_does_reports_no_failed_task(cluster, tmp_path):
+    script = """
+import os, sys, time, ray, roadef_ray as rr
+from tests.runtime.unruly import Hangs
+ray.init(sys.argv[1])
+run = rr.start(rr.read_instance(*sys.argv[3:]), portfolio=[Hangs(sign=sys.argv[2])])
+while not os.path.exists(sys.argv[2]):
+    time.sleep(0.1)
+run.finish()
+reason = run.result().stop_reason
+time.sleep(3)  # for Ray's messages to arrive
+print(reason)
+"""
+    assert cluster.python(script, tmp_path / "sign", *SMALL) == "interrupted"
 
 
 def test_the_pool_wakes_subscribers_bounds_their_backlog_and_merges_bursts(cluster):
@@ -219,6 +254,18 @@ caller = ray.remote(num_cpus=1)(Caller).remote()
 print(*in_task, *ray.get(caller.call.remote(sys.argv[2:])))
 """
 
+RIVALS = """
+import sys, time, ray, roadef_ray as rr
+ray.init(sys.argv[1])
+def searchers(files):
+    while ray.available_resources().get("CPU"):
+        time.sleep(0.1)
+    result = rr.solve(rr.read_instance(*files), 150, portfolio="j33", iterations=10**6)
+    return sum(bool(actor.trials) for actor in result.actors), "share the 1 CPU" in str(result.notes)
+outcomes = ray.get([ray.remote(searchers).remote(sys.argv[2:]) for _ in range(2)])
+print(*(count for count, _ in outcomes), any(shares for _, shares in outcomes))
+"""
+
 
 class TestWithTwoNodes:
     @pytest.fixture(scope="class", autouse=True)
@@ -230,6 +277,21 @@ class TestWithTwoNodes:
 
     def test_a_caller_in_a_task_or_an_actor_lends_its_cpu(self, cluster):
         assert cluster.python(CALLERS, *SMALL).split() == 2 * ["iterations", "vns-0", "annealing-0"]
+
+    def test_two_callers_that_hold_every_cpu_do_not_starve_each_other(self, cluster):
+        assert cluster.python(RIVALS, *SMALL) == "2 2 True"
+
+    def test_replicas_are_reserved_together_and_a_spare_actor_gives_way(self, on_cluster):
+        greedy = on_cluster("--heuristic", f"{DOZES}:replicas=auto")
+        greedy.wait_for_search(actors=2)
+        pair = on_cluster("--heuristic", f"{DOZES}:replicas=2")
+        pair.wait_for(lambda result: "waiting until the cluster has 2" in str(result["notes"]))
+        single = on_cluster("--heuristic", DOZES, "--iterations", 1).end()
+        assert single["actors"][0]["trials"]
+        assert {actor["state"] for actor in pair.wait_for(bool)["actors"]} == {"pending"}
+        assert "Dozes-1 stops, as another run" in str(greedy.end(signal.SIGTERM)["notes"])
+        pair.wait_for_search(actors=2)
+        pair.end(signal.SIGTERM)
 
     def test_two_runs_share_the_cluster_and_each_removes_only_its_own(self, cluster, on_cluster):
         runs = [on_cluster("--heuristic", name) for name in (DOZES, "tabu")]

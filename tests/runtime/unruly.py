@@ -71,3 +71,42 @@ class Witness(rr.Heuristic):
             context.offer(*_improved(context))
         while context.running():
             time.sleep(0.05)
+
+
+class Hoards(rr.Heuristic):
+    """Keeps a better solution, and never offers it."""
+
+    def run(self, context):
+        context.adopt(context.solution(*_improved(context)))
+        context.phase = "hoarding"
+        while context.running():
+            context.record(1)
+            time.sleep(0.05)
+
+
+class Tally(rr.SharedState):
+    count = 0
+
+    def add(self):
+        self.count += 1
+        return self.count
+
+    def checkpoint(self):
+        return {"count": np.array(self.count)}
+
+    def resume(self, checkpoint):
+        self.count = int(checkpoint["count"])
+
+
+class Counts(rr.Heuristic):
+    """Shows what it sees."""
+
+    def shared_state(self, instance):
+        return [Tally]
+
+    def run(self, context):
+        context.record(start=context.best().cost)
+        while context.running():
+            tally, best = context.call(Tally, Tally.add) or 0, context.best().cost
+            context.record(1, tally=tally, best=best, time_left=context.time_left)
+            time.sleep(0.05)

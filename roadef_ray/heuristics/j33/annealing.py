@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 from pydantic import Field
 
-from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.j33.local_search import sample_size
 from roadef_ray.kernels.jit.compiler import kernel
 from roadef_ray.kernels.jit.rng import Stream, exponential, uniform
 from roadef_ray.kernels.state.solution import SolutionInfo, keep
 from roadef_ray.kernels.state.verifiers import apply, cost_change, is_feasible, random_step
+from roadef_ray.search.context import Context
+from roadef_ray.search.heuristic import Compiled
 
 
-class Annealing(Heuristic):
+class Annealing(Compiled):
     """Simulated annealing that resets its temperature when it is stuck."""
 
     start_temperature: float | None = Field(
@@ -55,7 +55,7 @@ class Annealing(Heuristic):
     )
 
     def run(self, context: Context) -> None:
-        state = context.state
+        state, context.phase = context.state, "annealing"
         thermostat = Thermostat.starting_at(self._start_temperature(context), self)
         round_trials = self.round_trials or sample_size(context.instance)
         while context.running():

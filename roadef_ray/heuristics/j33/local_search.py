@@ -6,8 +6,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.heuristics.context import Context
 from roadef_ray.kernels.jit.arrays import Integers
 from roadef_ray.kernels.jit.compiler import kernel
 from roadef_ray.kernels.jit.rng import Stream, below, uniform
@@ -15,6 +13,8 @@ from roadef_ray.kernels.state.solution import SolutionInfo, keep
 from roadef_ray.kernels.state.step import Step
 from roadef_ray.kernels.state.verifiers import apply, cost_change, exchange, is_feasible, move
 from roadef_ray.problem.instance import Instance
+from roadef_ray.search.context import Context
+from roadef_ray.search.heuristic import Compiled
 
 
 def sample_size(instance: Instance) -> int:
@@ -32,7 +32,7 @@ class Sampling(NamedTuple):
     others: Integers
 
 
-class Descending(Heuristic):
+class Descending(Compiled):
     """The parameters and the loop of a heuristic that uses a local search."""
 
     local_search: Literal["block", "first", "best"] = Field(

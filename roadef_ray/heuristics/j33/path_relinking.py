@@ -5,17 +5,17 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.j33.local_search import Descending
-from roadef_ray.heuristics.pool import SetName
 from roadef_ray.kernels.jit.arrays import Integers, Record, record
 from roadef_ray.kernels.jit.compiler import kernel
 from roadef_ray.kernels.jit.rng import Stream, below
 from roadef_ray.kernels.state import batch
-from roadef_ray.kernels.state.solution import SolutionInfo, keep, restore, revert
+from roadef_ray.kernels.state.solution import SolutionInfo, keep, revert
 from roadef_ray.kernels.state.step import Step
 from roadef_ray.kernels.state.verifiers import apply, cost_change, exchange, is_feasible, move
 from roadef_ray.problem.instance import Assignment
+from roadef_ray.search.context import Context
+from roadef_ray.search.pool import SetName
 
 _NO_COST = 2**63 - 1
 
@@ -57,12 +57,13 @@ class PathRelinking(Descending):
     )
 
     def run(self, context: Context) -> None:
-        paths = 0
+        paths, context.phase = 0, "relinking"
         while entry := context.wait_for_entry():
             is_diverse = context.generator.random() < self.diverse_probability
             name: SetName = "diverse" if is_diverse else "quality"
             guide = context.sample(name) or context.best()
-            restore(context.state, entry.assignment)
+            context.adopt(entry)
+            context.take_from(guide)
             if self.relink(context, guide.assignment):
                 self.descend(context)
                 context.offer_kept()

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from roadef_ray.heuristics.context import Context
 from roadef_ray.kernels.jit.compiler import kernel
 from roadef_ray.kernels.jit.rng import Stream, uniform
 from roadef_ray.kernels.state.solution import SolutionInfo, revert
 from roadef_ray.kernels.state.verifiers import apply, is_feasible, random_step
+from roadef_ray.search.context import Context
 
 
 @kernel

@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.j33.local_search import sample_size
 from roadef_ray.kernels.jit.arrays import Integers, Record, record
 from roadef_ray.kernels.jit.compiler import kernel
@@ -15,6 +13,8 @@ from roadef_ray.kernels.state.solution import SolutionInfo, keep
 from roadef_ray.kernels.state.step import NOBODY, Step
 from roadef_ray.kernels.state.verifiers import apply, cost_change, is_feasible, random_step
 from roadef_ray.problem.instance import Instance
+from roadef_ray.search.context import Context
+from roadef_ray.search.heuristic import Compiled
 
 
 class TabuList(NamedTuple):
@@ -24,7 +24,7 @@ class TabuList(NamedTuple):
     aspiration: bool
 
 
-class Tabu(Heuristic):
+class Tabu(Compiled):
     """Takes the best of a sample of steps, even uphill, and lets moved processes rest."""
 
     candidates: int | None = Field(

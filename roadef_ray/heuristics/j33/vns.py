@@ -5,10 +5,10 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from roadef_ray.basics.settings import SettingError
-from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.j33.local_search import Descending
 from roadef_ray.heuristics.j33.shakes import deep_shake, random_shake
 from roadef_ray.kernels.state.solution import revert
+from roadef_ray.search.context import Context
 
 
 class Vns(Descending):

@@ -1,16 +1,14 @@
 """The default search: measure, anneal, race, then improve the winner together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from pydantic import Field
 
-from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.heuristics.context import Context
-from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.priced.annealer import Annealer
-from roadef_ray.heuristics.priced.divided.borrowing import search_in_parts
+from roadef_ray.heuristics.priced.divided.worker import InParts
 from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing, Regrouper
+from roadef_ray.heuristics.priced.kernel_sets import Priced
 from roadef_ray.heuristics.priced.relief import Relief
 from roadef_ray.heuristics.priced.table import TIGHT_ROW, row_for
 from roadef_ray.heuristics.priced.traits import is_large
@@ -18,6 +16,11 @@ from roadef_ray.heuristics.priced.whole.race import Race
 from roadef_ray.heuristics.priced.whole.refining import refine
 from roadef_ray.heuristics.priced.whole.reheating import can_reheat, reheat
 from roadef_ray.heuristics.priced.whole.starts import Starts
+from roadef_ray.problem.instance import Instance
+from roadef_ray.search.context import Context
+from roadef_ray.search.kernel_sets import KernelSet
+from roadef_ray.search.shared_state import SharedState
+from roadef_ray.search.solution import Solution
 
 _TURNS = 14
 _REHEATING_ENDS_AT = 0.96
@@ -25,7 +28,7 @@ _REHEATING_ENDS_AT = 0.96
 _LATE = 0.15
 
 
-class Adaptive(Heuristic):
+class Adaptive(Priced):
     """Fits priced annealing, move trimming and group annealing to the instance and the time."""
 
     effort: int = Field(
@@ -40,17 +43,26 @@ class Adaptive(Heuristic):
 
     def run(self, context: Context) -> None:
         if is_large(context.instance):
-            search_in_parts(context)
+            InParts().run(context)
         if context.running():
             (refine if context.instance.limits else self._search_whole)(context)
 
     def warm_up(self, context: Context) -> None:
-        GroupAnnealing().warm_up(context)
+        super().warm_up(context)
         if context.instance.limits:
             Relief().warm_up(context)
 
+    def kernels(self, instance: Instance) -> Sequence[KernelSet]:
+        relief = Relief().kernels(instance) if instance.limits else []
+        parts = InParts().kernels(instance) if is_large(instance) else []
+        return [*super().kernels(instance), *relief, *parts]
+
+    def shared_state(self, instance: Instance) -> Sequence[type[SharedState]]:
+        master = InParts().shared_state(instance) if is_large(instance) else []
+        return master if instance.limits else [*master, Race]
+
     def _search_whole(self, context: Context) -> None:
-        elapsed, has_start = context.consult(Race, Race.join, context.budget) or (0.0, False)
+        elapsed, has_start = context.call(Race, Race.join, context.budget) or (0.0, False)
         began = context.progress
 
         def own(progress: float) -> float:
@@ -59,7 +71,7 @@ class Adaptive(Heuristic):
 
         annealer = Annealer(context)
         regrouper = Regrouper(context.instance, GroupAnnealing())
-        context.consult(Race, Race.enter, context.best().compact())
+        context.call(Race, Race.enter, context.best().compact())
         if elapsed < self.annealing_until:
             starts = Starts(annealer, own, self.effort, self.annealing_until)
             starts.run(builds_on_best=has_start or elapsed > _LATE)
@@ -79,6 +91,6 @@ def _race(context: Context, improve: Callable[[Solution, float], Solution], turn
     end, result = context.progress + _TURNS * turn, None
     while context.running():
         left = (end - context.progress) / (_TURNS * turn)
-        if not (runner := context.consult(Race, Race.turn, result, left)):
+        if not (runner := context.call(Race, Race.turn, result, left)):
             break
         result = runner[0], improve(runner[1], context.progress + turn).compact()

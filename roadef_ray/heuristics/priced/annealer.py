@@ -5,25 +5,24 @@ from functools import cached_property
 
 import numpy as np
 
-from roadef_ray.heuristics.context import SLICE_TRIALS, Context
-from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.priced import mixes
 from roadef_ray.heuristics.priced.pace import Pace
 from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.heuristics.priced.table import PLAIN
 from roadef_ray.heuristics.priced.traits import Traits
 from roadef_ray.heuristics.priced.units import Units, sizes, stranded
-from roadef_ray.kernels.anneal import group, proposals, sketch
-from roadef_ray.kernels.anneal.priced import Stages, Tools, anneal, anneal_with_sketch
+from roadef_ray.kernels.anneal import estimate, group, proposals
+from roadef_ray.kernels.anneal.priced import Stages, Tools, anneal, anneal_with_estimate
 from roadef_ray.kernels.anneal.prices import HIGHEST_LINK_PRICE, Prices
 from roadef_ray.kernels.jit.arrays import Flags, Floats, record
 from roadef_ray.kernels.jit.lanes import padded
 from roadef_ray.kernels.state.batch import broken, send_home
 from roadef_ray.kernels.state.solution import SolutionInfo, keep, restore, revert
-from roadef_ray.problem.instance import Assignment
+from roadef_ray.search.context import SLICE_TRIALS, Context
+from roadef_ray.search.solution import Solution
 
 _PRICE_FLOOR = 1.5
-# Large processes settle while it is still too hot to tell a small waste, so their rent must.
+# Large processes settle while it is still too hot to tell a small waste, so their penalty must.
 _STRANDED_WEIGHT = 30
 # A stage is long enough for its survey and repricing to take only a small part of it.
 _TRIALS_PER_PROCESS = 6
@@ -67,8 +66,8 @@ class Annealer:
         self.traits = Traits.of(instance, self.units)
 
     @cached_property
-    def _sketch(self) -> sketch.Sketch:
-        return sketch.build(self.state)
+    def _estimate(self) -> estimate.Estimate:
+        return estimate.build(self.state)
 
     @property
     def capacity_prices(self) -> Floats:
@@ -84,7 +83,7 @@ class Annealer:
         return self.traits.shown_by(self.state, self.units)
 
     def kept(self) -> Solution:
-        return Solution(self.state.kept.copy(), int(self.state.totals.kept_cost))
+        return self.context.solution(self.state.kept, self.state.totals.kept_cost)
 
     def choose(self, machines: int, linked: float = 0.0, wasteful: float = 0.0) -> int:
         """Pick the machines to anneal next, and return how many processes they hold."""
@@ -98,14 +97,18 @@ class Annealer:
 
     def start_over(self, schedule: Schedule, trials: float, until: float) -> Solution:
         """Anneal everything from the original, and return the best feasible solution met."""
-        instance = self.context.instance
-        start = self.context.best().assignment if instance.limits else instance.original
-        return self.start_from(start, schedule, trials, until)
+        if self.context.instance.limits:
+            return self.start_from(self.context.best(), schedule, trials, until)
+        self.context.adopt_original()
+        return self._anneal_all(schedule, trials, until)
 
     def start_from(
-        self, start: Assignment, schedule: Schedule, trials: float, until: float
+        self, start: Solution, schedule: Schedule, trials: float, until: float
     ) -> Solution:
-        restore(self.state, start)
+        self.context.adopt(start)
+        return self._anneal_all(schedule, trials, until)
+
+    def _anneal_all(self, schedule: Schedule, trials: float, until: float) -> Solution:
         self.choose(self.context.instance.machine_count)
         with self.context.investing():
             self.anneal(schedule, trials, until)
@@ -168,7 +171,7 @@ class Annealer:
     def _repair_round(self) -> None:
         stages = PLAIN.stages(self.units, 0.9, 1, _REPAIR_STAGES)
         stages["price_rise"] = 2
-        stages["gate"] = stages["sifting"] = stages["chaining"] = 0
+        stages["gate"] = stages["filtering"] = stages["chaining"] = 0
         for stage in np.split(stages, _REPAIR_STAGES):
             if violations := min(broken(self.state), _MOST_VIOLATIONS):
                 self.run(stage, _REPAIR_TRIALS * violations, mixes.OFFENDERS)
@@ -220,10 +223,10 @@ class Annealer:
     def run(self, stages: Stages, stage_trials: int, mix: Floats) -> None:
         """Go through these stages, at the prices as they stand."""
         context, plan = self.context, (self.context.rng, stages, stage_trials, mix)
-        stages["sifting"] *= self.traits.may_sift and not context.spares_compiler
+        stages["filtering"] *= self.traits.may_filter and not context.spares_compiler
         stages["chaining"] *= self.traits.may_chain and not context.spares_compiler
-        if stages["sifting"][0] + stages["chaining"][0]:
-            trials = anneal_with_sketch(self.state, self._tools, self._sketch, *plan)
+        if stages["filtering"][0] + stages["chaining"][0]:
+            trials = anneal_with_estimate(self.state, self._tools, self._estimate, *plan)
         else:
             trials = anneal(self.state, self._tools, *plan)
         context.record(max(trials, 1), temperature=stages["temperature"][0])
@@ -234,7 +237,7 @@ class Annealer:
 
     def warm_up(self) -> None:
         for share in (0.0, 0.4):
-            self.start_over(Schedule(sifting=share, chaining=share), 100, 1.0)
+            self.start_over(Schedule(filtering=share, chaining=share), 100, 1.0)
         if not self.context.instance.limits:
             send_home(self.state, np.arange(0))
         keep(self.state)

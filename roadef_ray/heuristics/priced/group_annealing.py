@@ -8,16 +8,16 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.heuristics.context import Context
-from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.priced.annealer import Annealer
+from roadef_ray.heuristics.priced.kernel_sets import Priced
 from roadef_ray.heuristics.priced.merging import merge
 from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.heuristics.priced.table import THRIFTY
 from roadef_ray.kernels.state.batch import broken
-from roadef_ray.kernels.state.solution import keep, restore, revert
+from roadef_ray.kernels.state.solution import keep, revert
 from roadef_ray.problem.instance import Instance
+from roadef_ray.search.context import Context
+from roadef_ray.search.solution import Solution
 
 _MOST_TRIALS = 20_000_000
 # The record of each recipe fades over this many trials, and so much time ignores the record.
@@ -33,7 +33,7 @@ Counts = Annotated[
 ]
 
 
-class GroupAnnealing(Heuristic):
+class GroupAnnealing(Priced):
     """Re-anneals small groups of machines of the best solution, and merges other actors' gains."""
 
     machines: Counts = Field(
@@ -61,10 +61,6 @@ class GroupAnnealing(Heuristic):
         Regrouper(context.instance, self).improve(
             Annealer(context), context.best(), until=1.0, cooperate=True
         )
-
-    def warm_up(self, context: Context) -> None:
-        Annealer(context).warm_up()
-        merge(context.state, context.instance.original)
 
 
 class Recipe(NamedTuple):
@@ -95,11 +91,13 @@ class Regrouper:
     ) -> Solution:
         """Work on a solution until this progress. Cooperating, take in the pool's new bests."""
         context, state = annealer.context, annealer.state
-        restore(state, solution.assignment)
+        context.adopt(solution)
+        context.phase = "group annealing"
         began, best = context.progress, solution
         while context.running() and context.progress < until:
             if cooperate and (news := context.best()).cost < best.cost:
-                restore(state, news.assignment)
+                context.adopt(news)
+                context.take_from(best)
                 merge(state, best.assignment)
                 context.offer_kept()
             else:
@@ -159,5 +157,5 @@ def _schedules(machines: int) -> list[Schedule]:
         Schedule(hottest=1, price_growth=4.5 * growth),
         replace(THRIFTY, hottest=0.5, start_price=4, price_growth=2.5 * growth, departure_fee=1),
     ]
-    # Sifting does not pay in so short an anneal.
-    return [replace(schedule, sifting=0) for schedule in schedules]
+    # Filtering does not pay in so short an anneal.
+    return [replace(schedule, filtering=0) for schedule in schedules]

@@ -1,6 +1,6 @@
 """Fitting an anneal into its trials and its time."""
 
-from roadef_ray.heuristics.context import Context
+from roadef_ray.search.context import Context
 
 
 class Pace:

@@ -6,12 +6,12 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.heuristics.context import Context
-from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.priced.annealer import Annealer
+from roadef_ray.heuristics.priced.kernel_sets import Priced
 from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.heuristics.priced.table import PLAIN, THRIFTY
+from roadef_ray.search.context import Context
+from roadef_ray.search.solution import Solution
 
 _PROBE_SHARE = 0.05
 _PROBE_EFFORT = 5_000
@@ -23,11 +23,12 @@ _LAST_PROGRESS = 0.95
 def probe(annealer: Annealer, schedule: Schedule) -> Solution:
     """A long anneal is infeasible for most of its way, so a short one offers something early."""
     context = annealer.context
+    context.phase = "probing"
     trials = min(_PROBE_EFFORT * context.instance.process_count, _MOST_PROBE_TRIALS)
     return annealer.start_over(schedule, trials, context.progress + _PROBE_SHARE)
 
 
-class PricedAnnealing(Heuristic):
+class PricedAnnealing(Priced):
     """Anneals from the original, big processes first, paying to break capacity and dependencies."""
 
     schedule: ClassVar[Schedule] = PLAIN
@@ -47,14 +48,12 @@ class PricedAnnealing(Heuristic):
         annealer = Annealer(context)
         schedule = replace(self.schedule, **self.model_dump(include=set(vars(self.schedule))))
         probe(annealer, schedule)
+        context.phase = "annealing"
         for left in range(self.starts, 0, -1):
             if not context.running():
                 break
             until = context.progress + (_LAST_PROGRESS - context.progress) / left
             annealer.start_over(schedule, math.inf, until)
-
-    def warm_up(self, context: Context) -> None:
-        Annealer(context).warm_up()
 
 
 class MoveTrimming(PricedAnnealing):

@@ -2,11 +2,11 @@
 
 import math
 
-from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.priced.units import sizes
 from roadef_ray.kernels.anneal import relief
 from roadef_ray.kernels.state.solution import SolutionInfo
+from roadef_ray.search.context import Context
+from roadef_ray.search.heuristic import Compiled
 
 # Under a cap on moves, each sweep takes only gains of at least this share of the last one's least.
 _THRESHOLD_STEP, _THRESHOLDS = 0.85, 40
@@ -15,12 +15,14 @@ _TRIALS_PER_ROLL_ENTRY = 40
 _LONG_SWEEP_TRIALS = 100_000_000
 
 
-class Relief(Heuristic):
+class Relief(Compiled):
     """Moves the processes that gain most off wasteful machines, and reconsiders those moves."""
 
     def run(self, context: Context) -> None:
         reliever = Reliever(context, context.state)
+        context.phase = "sweeping"
         reliever.sweep()
+        context.phase = "reconsidering"
         while context.running():
             context.offer_kept()
             context.adopt_best()

@@ -19,8 +19,8 @@ _LAST_FALL = 0.85
 # With more trials per process than this, prices can move further without outrunning the search.
 _USUAL_EFFORT = 50_000
 # The end of an anneal sees the true cost.
-_LAST_FEE, _RENT_ENDS_AT = 0.97, 0.9
-_RENT_POWER = 1.5
+_LAST_FEE, _PENALTY_ENDS_AT = 0.97, 0.9
+_PENALTY_POWER = 1.5
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,9 @@ class Schedule:
     With `move_temperature`, in mean move costs, moves are judged at that low temperature from the
     start, while load is still hot. A process then moves only if that gains a lot. The
     `departure_fee`, in temperatures, does the same for moves that cost next to nothing.
-    `rent` is a fee for each unit of bulk that is away, so that transient capacity goes to the moves
-    that gain most from it. `sifting` and `chaining` are shares of the trials. With more
-    processes on each machine than `sifts_up_to`, single moves pack finely enough.
+    `transient_penalty` is a fee for each unit of bulk that is away, so that transient capacity goes
+    to the moves that gain most from it. `filtering` and `chaining` are shares of the trials. With
+    more processes on each machine than `filters_up_to`, single moves pack finely enough.
     """
 
     hottest: float = 2.0
@@ -44,10 +44,10 @@ class Schedule:
     link_fall_per_rise: float = 0.05
     move_temperature: float | None = None
     departure_fee: float = 0.0
-    rent: float = 0.0
+    transient_penalty: float = 0.0
     final_rise: float = 5.0
-    sifting: float = 0.4
-    sifts_up_to: float = 25
+    filtering: float = 0.4
+    filters_up_to: float = 25
     chaining: float = 0.2
 
     def stages(
@@ -60,7 +60,10 @@ class Schedule:
         temperature = self._temperature(units, fractions)
         stages["temperature"], stages["gate"] = temperature, self.gate * temperature
         stages["departure_fee"] = self.departure_fee * temperature * (fractions < _LAST_FEE)
-        stages["rent"] = self.rent * np.maximum(1 - fractions / _RENT_ENDS_AT, 0) ** _RENT_POWER
+        stages["transient_penalty"] = (
+            self.transient_penalty
+            * np.maximum(1 - fractions / _PENALTY_ENDS_AT, 0) ** _PENALTY_POWER
+        )
         if self.move_temperature:
             warmth = self.move_temperature * units.move
             of_moves = _cooling(units, warmth, warmth / 2, fractions)
@@ -71,7 +74,7 @@ class Schedule:
         falling = growth * (fractions < _LAST_FALL)
         stages["price_fall"] = np.exp(-falling * self.fall_per_rise)
         stages["link_fall"] = np.exp(-2 * falling * self.link_fall_per_rise)
-        stages["sifting"] = self.sifting * (units.density <= self.sifts_up_to)
+        stages["filtering"] = self.filtering * (units.density <= self.filters_up_to)
         stages["chaining"] = self.chaining
         return stages
 

@@ -8,8 +8,6 @@ import copy
 
 import numpy as np
 
-from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.heuristics.context import Context
 from roadef_ray.heuristics.priced import mixes
 from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.annealer import Annealer
@@ -17,6 +15,8 @@ from roadef_ray.heuristics.priced.relief import Reliever
 from roadef_ray.heuristics.priced.units import Units
 from roadef_ray.kernels.anneal.priced import STAGE, Stages
 from roadef_ray.kernels.state.solution import solution_info
+from roadef_ray.search.context import Context
+from roadef_ray.search.heuristic import Heuristic
 
 # Trials for each process that must move, in one anneal after the other.
 _EFFORTS = (60_000, 120_000, 120_000, 240_000, 240_000)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.heuristics.priced.traits import Traits
 
-PLAIN = Schedule(sifts_up_to=60)
+PLAIN = Schedule(filters_up_to=60)
 MILD = replace(PLAIN, knee_temperature=2e-4, gate=5, move_temperature=3)
 LEAN = replace(MILD, knee_temperature=1e-4, move_temperature=0.9, departure_fee=1)
-FRUGAL = replace(LEAN, rent=0.35)
+FRUGAL = replace(LEAN, transient_penalty=0.35)
 SPARING = replace(LEAN, move_temperature=0.25)
 THRIFTY = Schedule(knee_temperature=1e-4, move_temperature=0.25, departure_fee=3, chaining=0.0)
 # Where much waste cannot be avoided, the big processes decide, so the time goes to them.
@@ -23,7 +23,7 @@ TIGHT = Schedule(
     price_growth=25,
     final_rise=25,
     fall_per_rise=0.07,
-    sifting=0.1,
+    filtering=0.1,
 )
 REHEATED = replace(TIGHT, knee_temperature=4e-3, start_price=20, price_growth=18, final_rise=35)
 # A process has few trials here, too few to undo what heat would scatter. So it starts cool.
@@ -34,13 +34,13 @@ DIVIDED = Schedule(
     gate=10,
     start_price=4,
     price_growth=35,
-    rent=0.15,
-    sifting=0.35,
+    transient_penalty=0.15,
+    filtering=0.35,
     chaining=0.25,
 )
 # With many processes to choose from, few need to move, and only those that gain most should.
-CHOOSY = replace(DIVIDED, gate=20, rent=0.25)
-CONTINUED = replace(DIVIDED, hottest=0.008, rent=0.05, sifting=0.75, chaining=0.1)
+CHOOSY = replace(DIVIDED, gate=20, transient_penalty=0.25)
+CONTINUED = replace(DIVIDED, hottest=0.008, transient_penalty=0.05, filtering=0.75, chaining=0.1)
 
 
 class Row(NamedTuple):

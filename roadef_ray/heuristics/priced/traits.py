@@ -63,10 +63,10 @@ class Traits:
         )
 
     @property
-    def may_sift(self) -> bool:
+    def may_filter(self) -> bool:
         """In a plan, half a chain could not always be undone. Dear moves get scattered."""
         return not (self.is_plan or self.moves_are_dear)
 
     @property
     def may_chain(self) -> bool:
-        return self.may_sift and self.has_transients
+        return self.may_filter and self.has_transients

@@ -1,1 +1,1 @@
-"""The steps of the default search: prices, proposals, sifting, chains and relief."""
+"""The steps of the default search: prices, proposals, filtering, chains and relief."""

@@ -6,8 +6,8 @@ Its two ends are independent, so each is chosen as the best of many.
 
 import numpy as np
 
+from roadef_ray.kernels.anneal.estimate import Estimate, debt_change, peers
 from roadef_ray.kernels.anneal.group import Group
-from roadef_ray.kernels.anneal.sketch import Sketch, debt_change, peers
 from roadef_ray.kernels.jit.arrays import signed
 from roadef_ray.kernels.jit.compiler import kernel
 from roadef_ray.kernels.jit.rng import Stream, below
@@ -19,17 +19,22 @@ _TARGETS = 32
 
 @kernel
 def find(
-    sketch: Sketch, group: Group, state: SolutionInfo, rng: Stream, process: int, allowance: float
+    estimate: Estimate,
+    group: Group,
+    state: SolutionInfo,
+    rng: Stream,
+    process: int,
+    allowance: float,
 ) -> tuple[int, int]:
     """The process's target and its heir; `NOBODY` if no chain seems to be within the allowance."""
     source = signed(state.assignment[process])
-    target, arrival = _best_target(sketch, group, state, rng, process)
-    heir, least = signed(NOBODY), np.float32(allowance) - arrival - sketch.toll[process]
-    first, end = peers(sketch, group, rng, process)
+    target, arrival = _best_target(estimate, group, state, rng, process)
+    heir, least = signed(NOBODY), np.float32(allowance) - arrival - estimate.toll[process]
+    first, end = peers(estimate, group, rng, process)
     for peer in group.processes[first:end]:
         machine = signed(state.assignment[peer])
-        change = debt_change(sketch, state, machine, NOBODY, signed(peer)) + sketch.toll[peer]
-        change += debt_change(sketch, state, source, signed(peer), process)
+        change = debt_change(estimate, state, machine, NOBODY, signed(peer)) + estimate.toll[peer]
+        change += debt_change(estimate, state, source, signed(peer), process)
         if (change < least) & (machine != source) & (machine != target):
             heir, least = signed(peer), change
     return target, heir
@@ -37,18 +42,18 @@ def find(
 
 @kernel
 def _best_target(
-    sketch: Sketch, group: Group, state: SolutionInfo, rng: Stream, process: int
+    estimate: Estimate, group: Group, state: SolutionInfo, rng: Stream, process: int
 ) -> tuple[int, float]:
     """Among the process's home and a run of the group's machines."""
     source, home = signed(state.assignment[process]), signed(state.loads.original[process])
     target, least = source, np.float32(np.inf)
     if home != source and group.is_member[home]:
-        target, least = home, debt_change(sketch, state, home, process, NOBODY)  # type: ignore[assignment]
+        target, least = home, debt_change(estimate, state, home, process, NOBODY)  # type: ignore[assignment]
     listed = group.length.machines
     length = min(_TARGETS, listed)
     first = min(max(below(rng, listed + length) - length, 0), listed - length)
     for machine in group.machines[first : first + length]:
-        change = debt_change(sketch, state, signed(machine), process, NOBODY)
+        change = debt_change(estimate, state, signed(machine), process, NOBODY)
         if (change < least) & (machine != source):
             target, least = signed(machine), change  # type: ignore[assignment]
     return target, least  # type: ignore[return-value]

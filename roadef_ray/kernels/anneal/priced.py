@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadef_ray.kernels.anneal import chains
+from roadef_ray.kernels.anneal.estimate import PEERS, Estimate, peers, redraw
 from roadef_ray.kernels.anneal.group import Group, admit
+from roadef_ray.kernels.anneal.move_filter import filter_exchanges
 from roadef_ray.kernels.anneal.prices import Prices, reprice_capacity, reprice_links
 from roadef_ray.kernels.anneal.proposals import (
     ANY_PROCESS,
@@ -20,8 +22,6 @@ from roadef_ray.kernels.anneal.proposals import (
     draw_process,
     refresh,
 )
-from roadef_ray.kernels.anneal.sieve import sift
-from roadef_ray.kernels.anneal.sketch import PEERS, Sketch, peers, redraw
 from roadef_ray.kernels.anneal.trial import REFUSED, attempt
 from roadef_ray.kernels.jit.arrays import Floats, signed
 from roadef_ray.kernels.jit.compiler import kernel
@@ -43,12 +43,12 @@ STAGE = np.dtype(
         ("temperature", float),
         ("move_emphasis", float),  # move costs count this many times
         ("departure_fee", float),  # paid on top by each process that is away
-        ("rent", float),  # the same, for each unit of its bulk
+        ("transient_penalty", float),  # the same, for each unit of its bulk
         ("gate", float),
         ("price_rise", float),
         ("price_fall", float),
         ("link_fall", float),
-        ("sifting", float),  # shares of the trials; the rest are single steps
+        ("filtering", float),  # shares of the trials; the rest are single steps
         ("chaining", float),
     ],
     align=True,
@@ -59,9 +59,9 @@ Stages = NDArray[np.void]
 _BURST = 32
 _STAGES_PER_IDLE_REPRICING = 16
 # In the time of so many single trials.
-_SIFT_TRIALS, _CHAIN_TRIALS = 8, 20
-# Whose steps are sifted, and who begins a chain: each entry is as likely as the others.
-_SIFTED = np.array([ANY_PROCESS] * 7 + [TROUBLED_PROCESS] + [OVERLOADING_PROCESS] * 2)
+_FILTER_TRIALS, _CHAIN_TRIALS = 8, 20
+# Whose steps are filtered, and who begins a chain: each entry is as likely as the others.
+_FILTERED = np.array([ANY_PROCESS] * 7 + [TROUBLED_PROCESS] + [OVERLOADING_PROCESS] * 2)
 _CHAINED = np.array([ANY_PROCESS, AWAY_PROCESS])
 
 
@@ -86,28 +86,28 @@ def anneal(
 
 
 @kernel
-def anneal_with_sketch(
+def anneal_with_estimate(
     state: SolutionInfo,
     tools: Tools,
-    sketch: Sketch,
+    estimate: Estimate,
     rng: Stream,
     stages: Stages,
     stage_trials: int,
     mix: Floats,
 ) -> int:
-    """The same with sifted exchanges and chains. It takes twice as long to compile."""
+    """The same with filtered exchanges and chains. It takes twice as long to compile."""
     trials = 0
     for number, stage in enumerate(stages[: len(stages) if tools.group.length.processes else 0]):
         _begin(state, tools, stage, number)
-        redraw(sketch, tools.group, state, tools.prices, stage)
-        for _ in range(int(stage["sifting"] * stage_trials / _SIFT_TRIALS + uniform(rng))):
-            _try_sifted(state, tools, sketch, rng, stage)
-            trials += _SIFT_TRIALS
+        redraw(estimate, tools.group, state, tools.prices, stage)
+        for _ in range(int(stage["filtering"] * stage_trials / _FILTER_TRIALS + uniform(rng))):
+            _try_filtered(state, tools, estimate, rng, stage)
+            trials += _FILTER_TRIALS
         for _ in range(int(stage["chaining"] * stage_trials / _CHAIN_TRIALS + uniform(rng))):
-            _try_chain(state, tools, sketch, rng, stage)
+            _try_chain(state, tools, estimate, rng, stage)
             trials += _CHAIN_TRIALS
-        singles = (1 - stage["sifting"] - stage["chaining"]) * stage_trials
-        trials += _try_steps(state, tools, sketch, rng, stage, singles, mix)
+        singles = (1 - stage["filtering"] - stage["chaining"]) * stage_trials
+        trials += _try_steps(state, tools, estimate, rng, stage, singles, mix)
     return trials
 
 
@@ -125,7 +125,7 @@ def _begin(state: SolutionInfo, tools: Tools, stage: np.void, number: int) -> No
 def _try_steps(
     state: SolutionInfo,
     tools: Tools,
-    sketch: Sketch | None,
+    estimate: Estimate | None,
     rng: Stream,
     stage: np.void,
     wanted: float,
@@ -140,45 +140,47 @@ def _try_steps(
         kind = (KINDS[index, 0], KINDS[index, 1], KINDS[index, 2])
         for _ in range(bursts * _BURST):
             step = draw(survey, group, state, rng, kind)
-            attempt(state, prices, sketch, stage, step, temperature * exponential(rng))
+            attempt(state, prices, estimate, stage, step, temperature * exponential(rng))
         trials += bursts * _BURST
     return trials
 
 
 @kernel
-def _try_sifted(
-    state: SolutionInfo, tools: Tools, sketch: Sketch, rng: Stream, stage: np.void
+def _try_filtered(
+    state: SolutionInfo, tools: Tools, estimate: Estimate, rng: Stream, stage: np.void
 ) -> None:
     group, survey, prices = tools
-    process = draw_process(survey, group, rng, _SIFTED[below(rng, len(_SIFTED))], below(rng, 2**32))
-    first, end = peers(sketch, group, rng, process)
+    process = draw_process(
+        survey, group, rng, _FILTERED[below(rng, len(_FILTERED))], below(rng, 2**32)
+    )
+    first, end = peers(estimate, group, rng, process)
     partners = group.processes[first:end]
     luck = SHUFFLED_EXPONENTIALS[first_of_exponentials(rng, PEERS) :]
-    passed = sift(sketch, state, process, partners, luck, stage["temperature"])
+    passed = filter_exchanges(estimate, state, process, partners, luck, stage["temperature"])
     while passed:
         position, passed = lowest_bit(passed), passed & (passed - np.uint64(1))
         step = exchange(state, process, signed(partners[position]))
         allowance = stage["temperature"] * luck[position]
-        if attempt(state, prices, sketch, stage, step, allowance) != REFUSED:
+        if attempt(state, prices, estimate, stage, step, allowance) != REFUSED:
             return
 
 
 @kernel
 def _try_chain(
-    state: SolutionInfo, tools: Tools, sketch: Sketch, rng: Stream, stage: np.void
+    state: SolutionInfo, tools: Tools, estimate: Estimate, rng: Stream, stage: np.void
 ) -> None:
     """The process leaves at any price. If its heir cannot make up for that, it comes back."""
     group, survey, prices = tools
     choice = _CHAINED[below(rng, len(_CHAINED))]
     process = draw_process(survey, group, rng, choice, below(rng, 2**32))
     source, allowance = signed(state.assignment[process]), stage["temperature"] * exponential(rng)
-    target, heir = chains.find(sketch, group, state, rng, process, allowance)
+    target, heir = chains.find(estimate, group, state, rng, process, allowance)
     if heir == NOBODY:
         return
     # A loop, because each place that makes a trial adds seconds to the compilation.
     for mover, machine in ((process, target), (heir, source), (process, source)):
         step, is_heir = move(state, mover, machine), mover == heir
-        added = attempt(state, prices, sketch, stage, step, allowance if is_heir else math.inf)
+        added = attempt(state, prices, estimate, stage, step, allowance if is_heir else math.inf)
         if (added != REFUSED) == is_heir:
             return
         if not is_heir:

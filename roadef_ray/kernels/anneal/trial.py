@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from roadef_ray.kernels.anneal.estimate import Estimate, follow
 from roadef_ray.kernels.anneal.prices import Prices
-from roadef_ray.kernels.anneal.sketch import Sketch, follow
 from roadef_ray.kernels.jit.compiler import kernel
 from roadef_ray.kernels.state import access, groups, loads, move_costs, services
 from roadef_ray.kernels.state.batch import broken
@@ -20,7 +20,7 @@ REFUSED = math.inf
 def attempt(
     state: SolutionInfo,
     prices: Prices,
-    sketch: Sketch | None,
+    estimate: Estimate | None,
     stage: np.void,
     step: Step,
     allowance: float,
@@ -30,19 +30,23 @@ def attempt(
     Most trials fail, so the parts of the change come cheapest first, and the trial ends as soon
     as the remaining parts could not save it. `&` and `|` spare branches that are hard to predict.
     """
-    emphasis, fee, rent = stage["move_emphasis"], stage["departure_fee"], stage["rent"]
+    emphasis, fee, transient_penalty = (
+        stage["move_emphasis"],
+        stage["departure_fee"],
+        stage["transient_penalty"],
+    )
     costs, may_mend = state.move_costs, _may_mend(state, step)
     hopeless = allowance + emphasis * costs.service_weight
     change = float(loads.waste_change(state.loads, step))
     change -= prices.charge[step.source] + prices.charge[step.target]
-    most_saved = 2 * (emphasis * costs.dearest + fee + rent * prices.largest_bulk)
+    most_saved = 2 * (emphasis * costs.dearest + fee + transient_penalty * prices.largest_bulk)
     if not (((change - most_saved < hopeless) | may_mend) & (step.source != step.target)):
         return REFUSED
     travel = move_costs.travel_change(costs, step) + access.cost_change(state.access, step)
     change += emphasis * travel
     change += fee * move_costs.departures(costs, step)
-    if rent:
-        change += rent * move_costs.departing_bulk(costs, prices.bulk, step)
+    if transient_penalty:
+        change += transient_penalty * move_costs.departing_bulk(costs, prices.bulk, step)
     if not ((change < hopeless) | may_mend):
         return REFUSED
     at_source, at_target = loads.charges_after(state.loads, prices.capacity, step)
@@ -61,8 +65,8 @@ def attempt(
     prices.charge[step.source], prices.charge[step.target] = at_source, at_target
     if state.totals.cost < state.totals.kept_cost and not broken(state):
         keep(state)
-    if sketch is not None:
-        follow(sketch, state, prices, stage, step)
+    if estimate is not None:
+        follow(estimate, state, prices, stage, step)
     return float(change)
 
 

@@ -10,7 +10,6 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -83,18 +82,6 @@ def compile_lock(name: str) -> "FileLock":
     from filelock import FileLock
 
     return FileLock(cache_folder() / f"{name}.lock")
-
-
-@contextlib.contextmanager
-def first_alone(name: str) -> Iterator[None]:
-    """Hold the lock until one process of the node has got through the block, and never after."""
-    if not is_marked(name):
-        with compile_lock(name):
-            if not is_marked(name):
-                yield
-                mark(name)
-                return
-    yield
 
 
 def _prune(root: Path) -> None:

@@ -6,6 +6,8 @@ import threading
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
+from roadef_ray.kernels.jit.fingerprint import reachable
+
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
@@ -39,3 +41,11 @@ def load_numba() -> None:
     with _introducing:
         while _unknown_to_numba:
             make_inlinable(_unknown_to_numba.pop())
+
+
+def cache_users_kernels(owner: type) -> None:
+    """From now on, each `numba.njit` function that the class's methods reach is cached."""
+    from roadef_ray.kernels.jit.internals import cache_if_compiled
+
+    for value in reachable(owner):
+        cache_if_compiled(value)

@@ -3,25 +3,38 @@
 import contextlib
 import functools
 import hashlib
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numba
 from numba import types
 from numba.core import caching, codegen, compiler
-from numba.core.registry import cpu_target
+from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
 from roadef_ray.kernels.jit.cache import cache_folder, compile_lock, unsaved
+from roadef_ray.kernels.jit.fingerprint import fingerprint
 
 
 def cached_dispatcher(function: Any) -> Any:
     # Without Numba's runtime a kernel cannot allocate or count references: trying fails to compile.
     options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher = numba.njit(nogil=True, **options)(function)
-    dispatcher._cache = cache = _Cache(function)
-    load_or_compile = dispatcher.compile
+    _attach(_Cache(function), dispatcher)
+    return dispatcher
+
+
+def cache_if_compiled(value: Any) -> None:
+    """Numba's own cache would miss a change in what a user's function calls, ours included."""
+    is_new = isinstance(value, CPUDispatcher) and not isinstance(value._cache, _Cache)
+    if is_new and (stamp := fingerprint(value)):
+        _attach(_UsersCache(value.py_func, stamp), value)
+
+
+def _attach(cache: "_Cache", dispatcher: Any) -> None:
+    dispatcher._cache, load_or_compile = cache, dispatcher.compile
 
     def compile_alone(signature: Any) -> Any:
         if cache.holds(signature):
@@ -31,7 +44,6 @@ def cached_dispatcher(function: Any) -> Any:
             return load_or_compile(signature)
 
     dispatcher.compile = compile_alone
-    return dispatcher
 
 
 class _Locator(caching.UserProvidedCacheLocator):  # type: ignore[misc]
@@ -39,6 +51,10 @@ class _Locator(caching.UserProvidedCacheLocator):  # type: ignore[misc]
 
     def get_cache_path(self) -> str:
         return str(cache_folder())
+
+    def get_source_stamp(self) -> str:
+        """The folder's name, or the file's, already says which source it is for."""
+        return ""
 
     @classmethod
     def from_function(cls, function: Any, file: str) -> "_Locator":
@@ -83,6 +99,22 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
             return dict(self._cache_file._load_index())
         except Exception:
             return None
+
+
+class _UsersCache(_Cache):
+    def __init__(self, function: Any, stamp: str) -> None:
+        super().__init__(function)
+        self._impl._filename_base += f"-{stamp}"
+        self._cache_file = caching.IndexDataCacheFile(str(cache_folder()), self.name, "")
+
+    def load_overload(self, signature: Any, target: Any) -> Any:
+        target.refresh()  # it may allocate, unlike a kernel of ours
+        return super().load_overload(signature, target)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        # Nobody asked for this cache, so what does not pickle must not fail.
+        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+            super().save_overload(signature, compiled)
 
 
 class _InlineOnly(codegen.JITCodeLibrary):  # type: ignore[misc]

@@ -2,8 +2,8 @@
 
 from typing import Self
 
-from roadef_ray.heuristics.compiling import Compilation
 from roadef_ray.heuristics.warmup import FOR_PLANS, GREEDY_PLANS
+from roadef_ray.search.compiling import Compilation
 
 
 class Kernels:

@@ -7,14 +7,16 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from roadef_ray.heuristics.base import Heuristic
-from roadef_ray.heuristics.context import Context, LocalLink
-from roadef_ray.heuristics.pool import Pool, PoolSettings, Solution
 from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.relief import Reliever
-from roadef_ray.heuristics.warmup import warm_up
 from roadef_ray.problem.evaluation import evaluate
 from roadef_ray.problem.instance import Assignment, Instance
+from roadef_ray.search.context import Context
+from roadef_ray.search.heuristic import Heuristic
+from roadef_ray.search.kernel_sets import warm_up
+from roadef_ray.search.link import LocalLink
+from roadef_ray.search.pool import ONLY_THE_BEST, Pool
+from roadef_ray.search.solution import Solution
 
 # Given an instance, a start, a cost that is good enough, seconds, and a heuristic to run in place
 # of the portfolio's.
@@ -24,7 +26,6 @@ OnRay = Callable[[Instance, Assignment, int, float, Heuristic | None], Assignmen
 _SHORTEST_RAY_SECONDS = 14.0
 # Of the time that is left: for a brief search, and for a thorough one that is not the last.
 _BRIEF_SHARE, _EARLIER_SHARE = 0.25, 0.92
-_ONLY_THE_BEST = PoolSettings(quality_size=0, diverse_size=0)
 _MOST_SECOND_THOUGHTS, _PIECES = 30_000_000, 10
 
 
@@ -98,7 +99,7 @@ class Searcher:
         seconds: float,
         enough: int = -1,
     ) -> Context:
-        pool = Pool(Solution(start, evaluate(instance, start).cost), _ONLY_THE_BEST)
+        pool = Pool(Solution(start, evaluate(instance, start).cost), ONLY_THE_BEST)
         link = LocalLink(pool, until=lambda: self.stop.is_set() or pool.best.cost <= enough)
         return Context(instance, link, seconds=seconds, iterations=trials, seed=self.seed)
 

@@ -3,19 +3,22 @@
 import itertools
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
+from matplotlib.collections import PolyCollection
+from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter, PercentFormatter
 from numpy.typing import NDArray
 
 from roadef_ray.problem.evaluation import usage
 from roadef_ray.problem.instance import Instance, Integers
 from roadef_ray.reporting.drawing import AFTER, BEFORE, say, thinned
 from roadef_ray.reporting.run.saved import SavedRun
+from roadef_ray.reporting.run.view import RunView
 
-_MOST_ACTORS = 8
+_MOST_ACTORS, _MOST_PHASES, _MOST_SPANS = 8, 8, 200
 
 
-def gap_over_time(axes: Axes, run: SavedRun) -> None:
+def gap_over_time(axes: Axes, run: RunView) -> None:
     bound, history = (
         run.result.get("proven_bound") or run.result["lower_bound"],
         run.result["history"],
@@ -26,13 +29,38 @@ def gap_over_time(axes: Axes, run: SavedRun) -> None:
     axes.step(*best.T, where="post", color="#d5d8de", linewidth=4, label="best of the run")
     for actor, trace in _traces_with(run, 1).items():
         points = thinned(np.column_stack([trace[:, 0], np.maximum(trace[:, 1] - bound, 1)]))
-        axes.step(*points.T, where="post", linewidth=1.2, label=actor, color=_colour(run, actor))
-    axes.set(xlabel="seconds", ylabel="cost above the proven bound")
-    _fit_scale(axes)
+        axes.step(
+            *points.T, where="post", linewidth=1.2, label=actor, color=actor_colour(run, actor)
+        )
+    axes.set(xlabel="seconds", ylabel="cost above the proven bound", yscale="log")
+    axes.yaxis.set_major_formatter(EngFormatter())
+    is_narrow = axes.dataLim.ymax < 10 * axes.dataLim.ymin
+    axes.yaxis.set_minor_formatter(EngFormatter() if is_narrow else NullFormatter())
     axes.legend()
 
 
-def last_gains(axes: Axes, run: SavedRun) -> None:
+def phases(axes: Axes, run: RunView) -> None:
+    actors = [name for name, spans in run.phases.items() if spans[0][2]][: 2 * _MOST_ACTORS]
+    if not actors:
+        return say(axes, "No actor has reported a phase.")
+    bars: dict[str, list[list[tuple[float, float]]]] = {}
+    for row, actor in enumerate(actors):
+        spans = run.phases[actor]
+        spans = spans[:: len(spans) // _MOST_SPANS + 1]
+        ends = [*(span[0] for span in spans[1:]), run.phases[actor][-1][1]]
+        for (began, _, phase), end in zip(spans, ends, strict=True):
+            corners = [(began, row - 0.3), (began, row + 0.3), (end, row + 0.3), (end, row - 0.3)]
+            bars.setdefault(phase, []).append(corners)
+    for number, phase in enumerate(list(bars)[:_MOST_PHASES]):
+        colour = colormaps["Set2"](number)
+        axes.add_collection(PolyCollection(bars[phase], facecolors=colour, label=phase))
+    axes.set_yticks(range(len(actors)), actors)
+    axes.set(xlabel="seconds", xlim=(0, run.result["seconds"]), ylim=(len(actors) - 0.5, -0.5))
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    return None
+
+
+def last_gains(axes: Axes, run: RunView) -> None:
     """Measured from the final cost, so that late gains show however far off the bound is."""
     history, final = run.result["history"], run.result["cost"]
     if len(history) < 3:
@@ -45,7 +73,22 @@ def last_gains(axes: Axes, run: SavedRun) -> None:
     return None
 
 
-def finders(axes: Axes, run: SavedRun) -> None:
+def finders(axes: Axes, run: RunView) -> None:
+    shares = {actor["name"]: actor.get("ancestry", 0) for actor in run.result["actors"]}
+    if not any(shares.values()):
+        return _savings(axes, run)
+    names = sorted(shares, key=shares.__getitem__)[-2 * _MOST_ACTORS :]
+    colours = [actor_colour(run, name) for name in names]
+    bars = axes.barh(names, [shares[name] for name in names], 0.6, color=colours)
+    axes.bar_label(bars, [f"{shares[name]:.1%}" for name in names], padding=4)
+    axes.set(xlabel="share of the best solution's ancestry, after the first descent")
+    axes.margins(x=0.15)
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    return None
+
+
+def _savings(axes: Axes, run: RunView) -> None:
+    """For a run that ended with its first descent, or was stored without its lineage."""
     saved: dict[str, int] = {}
     for before, after in itertools.pairwise(run.result["history"]):
         saved[after["finder"]] = saved.get(after["finder"], 0) + before["cost"] - after["cost"]
@@ -55,9 +98,9 @@ def finders(axes: Axes, run: SavedRun) -> None:
         return say(axes, "No improvement was found.")
     names = sorted(saved, key=saved.__getitem__)[-2 * _MOST_ACTORS :]
     widths = [float(saved[name]) for name in names]
-    bars = axes.barh(names, widths, 0.6, color=[_colour(run, name) for name in names])
+    bars = axes.barh(names, widths, 0.6, color=[actor_colour(run, name) for name in names])
     axes.bar_label(bars, [f"{saved[name]:,}" for name in names], padding=4)
-    axes.set(xlabel="cost saved")
+    axes.set(xlabel="cost saved, the first descent included")
     if max(widths) > 30 * min(widths) > 0:
         axes.set_xscale("log")
     axes.margins(x=0.4)
@@ -65,20 +108,20 @@ def finders(axes: Axes, run: SavedRun) -> None:
     return None
 
 
-def temperature(axes: Axes, run: SavedRun) -> None:
+def temperature(axes: Axes, run: RunView) -> None:
     traces = _traces_with(run, 2)
     if not traces:
         return say(axes, "No annealer took part in this run.")
     for actor, trace in traces.items():
         points = thinned(trace[:, [0, 2]])
-        axes.plot(*points.T, linewidth=0.9, label=actor, color=_colour(run, actor))
+        axes.plot(*points.T, linewidth=0.9, label=actor, color=actor_colour(run, actor))
     axes.set(xlabel="seconds", ylabel="temperature")
     _fit_scale(axes)
     axes.legend()
     return None
 
 
-def terms(axes: Axes, run: SavedRun) -> None:
+def terms(axes: Axes, run: RunView) -> None:
     names = list(run.result["terms"])
     rows = np.arange(len(names))
     for shift, key, label, colour in (
@@ -119,7 +162,7 @@ def fullness(instance: Instance, assignment: Integers) -> NDArray[np.float64]:
     return np.asarray((above / np.maximum(instance.capacity, 1)).max(axis=1, initial=-1))
 
 
-def _traces_with(run: SavedRun, column: int) -> dict[str, NDArray[np.float64]]:
+def _traces_with(run: RunView, column: int) -> dict[str, NDArray[np.float64]]:
     """The rows that have this column, of the actors that got furthest."""
     traces = {name: rows[~np.isnan(rows[:, column])] for name, rows in run.traces.items()}
     names = [name for name, rows in traces.items() if len(rows)]
@@ -127,8 +170,9 @@ def _traces_with(run: SavedRun, column: int) -> dict[str, NDArray[np.float64]]:
     return {name: traces[name] for name in sorted(names[:_MOST_ACTORS])}
 
 
-def _colour(run: SavedRun, actor: str) -> str:
-    return f"C{list(run.traces).index(actor) % 10}" if actor in run.traces else BEFORE
+def actor_colour(run: RunView, actor: str) -> str:
+    names = [each["name"] for each in run.result["actors"]] or list(run.traces)
+    return f"C{names.index(actor) % 10}" if actor in names else BEFORE
 
 
 def _fit_scale(axes: Axes) -> None:

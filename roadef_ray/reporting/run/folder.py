@@ -5,6 +5,7 @@ import io
 import json
 import os
 import platform
+import time
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -14,8 +15,7 @@ import numpy as np
 
 from roadef_ray import __version__
 from roadef_ray.basics.errors import InputError
-from roadef_ray.basics.files import FilePath, write_together
-from roadef_ray.heuristics.checkpoint import Checkpoint
+from roadef_ray.basics.files import FilePath, write_atomically, write_together
 from roadef_ray.portfolio.files import portfolio_text
 from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.problem.evaluation import evaluate
@@ -23,13 +23,19 @@ from roadef_ray.problem.formats import solution_text
 from roadef_ray.problem.instance import Instance
 from roadef_ray.reporting.folders import RESULT, ResultFolder, saving
 from roadef_ray.reporting.run import saved
+from roadef_ray.reporting.run.arrays import npz_bytes
 from roadef_ray.reporting.run.output import stored_cost
-from roadef_ray.reporting.run.resuming import fingerprint, npz_bytes, write_checkpoint
-from roadef_ray.runtime.driver import Observer
+from roadef_ray.reporting.run.pool_file import pool_bytes
+from roadef_ray.reporting.run.resuming import fingerprint, write_checkpoints
+from roadef_ray.reporting.run.trace import COLUMNS, trace_rows
 from roadef_ray.runtime.messages import Sample
+from roadef_ray.runtime.observer import Observer
 from roadef_ray.runtime.result import Result
+from roadef_ray.search.shared_state import Checkpoints
 
 _SECONDS_BETWEEN_SAVES = 2.0
+# A large pool is saved so seldom that it takes no more of the time than this.
+_POOL_SHARE = 0.02
 
 
 class RunFolder(Observer):
@@ -38,15 +44,17 @@ class RunFolder(Observer):
         path: FilePath,
         instance: Instance,
         portfolio: Portfolio,
+        checkpoints: Checkpoints,
         inputs: Sequence[FilePath],
         output: FilePath | None,
-        checkpoint: Checkpoint | None,
         *,
         overwrite: bool,
     ) -> None:
         self._path, self._instance, self._portfolio = Path(path), instance, portfolio
-        self._checkpoint = checkpoint
-        self._saved_at, self._saved_cost = 0.0, -1
+        self._checkpoints = checkpoints
+        self._due, self._saved_cost = 0.0, -1
+        self._pool_due = 0.0
+        self._saved_pool: object = None
         own = {os.path.realpath(self._path / name): name for name in saved.FILES}
         if output is not None and own.get(os.path.realpath(output)) not in (None, saved.SOLUTION):
             raise InputError(f"{output}: the run folder needs this name for a file of its own")
@@ -59,33 +67,31 @@ class RunFolder(Observer):
         with self._folder.replacing() as draft:
             write_together(
                 {
-                    draft / saved.TRACE: _as_csv([saved.TRACE_COLUMNS]),
+                    draft / saved.TRACE: _as_csv([COLUMNS]),
                     draft / saved.PORTFOLIO: portfolio_text(self._portfolio),
                     draft / saved.ARRAYS: npz_bytes(
                         {name: arrays[name].astype(np.uint32) for name in saved.ARRAY_NAMES}
                     ),
                 }
             )
-            if self._checkpoint:
-                write_checkpoint(draft, self._checkpoint)
+            write_checkpoints(draft, self._checkpoints)
             self._save(result, draft)
         return None
 
     def tick(self, result: Result, phase: str) -> None:
-        if result.seconds >= self._saved_at + _SECONDS_BETWEEN_SAVES:
+        if result.seconds >= self._due:
             self._save(result, self._path)
 
-    def trace(self, samples: list[Sample]) -> None:
-        rows = (
-            (f"{seconds:.3f}", actor, cost, figures.get("temperature"), figures.get("k"))
-            for seconds, actor, cost, figures in samples
-        )
-        with saving(self._path), (self._path / saved.TRACE).open("a") as trace:
-            trace.write(_as_csv(rows))
+    def note(self, text: str) -> None:
+        self._due = 0.0
 
-    def keep(self, checkpoint: Checkpoint) -> None:
+    def trace(self, samples: Sequence[Sample]) -> None:
+        with saving(self._path), (self._path / saved.TRACE).open("a") as trace:
+            trace.write(_as_csv(trace_rows(samples)))
+
+    def keep(self, checkpoints: Checkpoints) -> None:
         with saving(self._path):
-            write_checkpoint(self._path, checkpoint)
+            write_checkpoints(self._path, checkpoints)
 
     def last_word(self, result: Result) -> str | None:
         if self._folder.previous and self._was_better(result):
@@ -116,7 +122,17 @@ class RunFolder(Observer):
         files[folder / RESULT] = json.dumps(record, indent=1) + "\n"
         with saving(self._path):
             write_together(files)
-        self._saved_at, self._saved_cost = result.seconds, result.cost
+        self._due, self._saved_cost = result.seconds + _SECONDS_BETWEEN_SAVES, result.cost
+        if result.seconds >= self._pool_due or result.stop_reason:
+            self._save_pool(result, folder)
+
+    def _save_pool(self, result: Result, folder: Path) -> None:
+        pool, began = result.pool, time.thread_time()
+        if (members := (pool.best, pool.quality, pool.diverse, pool.lineage)) != self._saved_pool:
+            with saving(self._path):
+                write_atomically(folder / saved.POOL, pool_bytes(pool))
+            self._saved_pool = members
+            self._pool_due = result.seconds + (time.thread_time() - began) / _POOL_SHARE
 
 
 def _constants(instance: Instance, portfolio: Portfolio) -> dict[str, Any]:
@@ -124,7 +140,6 @@ def _constants(instance: Instance, portfolio: Portfolio) -> dict[str, Any]:
     return {
         "initial_terms": evaluate(instance).terms,
         "seed": portfolio.seed,
-        "time_limit": portfolio.time_limit,
         "inputs": instance.sources | {"instance": {"sha256": fingerprint(instance)}},
         "versions": {"roadef_ray": __version__, "python": platform.python_version()} | libraries,
     }

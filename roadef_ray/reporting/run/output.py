@@ -12,7 +12,7 @@ from roadef_ray.problem.evaluation import evaluate
 from roadef_ray.problem.formats import read_solution, write_solution
 from roadef_ray.problem.instance import Instance
 from roadef_ray.reporting.folders import saving
-from roadef_ray.runtime.driver import Observer
+from roadef_ray.runtime.observer import Observer
 from roadef_ray.runtime.result import Result
 
 

@@ -1,28 +1,45 @@
 """What the page on a run shows."""
 
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from roadef_ray.reporting.drawing import svg
-from roadef_ray.reporting.run import charts
+from roadef_ray.reporting.pages import render
+from roadef_ray.reporting.run import charts, pool_charts
 from roadef_ray.reporting.run.saved import SavedRun
+from roadef_ray.reporting.run.view import RunView
 
 _LARGEST_MOVES = 20
-_CHARTS = {
+_LIVE_CHARTS = {
     "Gap to the bound": charts.gap_over_time,
+    "Phases": charts.phases,
+    "Map of the pool": pool_charts.pool_map,
+    "Ancestry of the best solution": pool_charts.ancestry,
+}
+_FURTHER_CHARTS = {
     "After the first descent": charts.last_gains,
     "What each actor contributed": charts.finders,
     "Temperature": charts.temperature,
     "Cost by term": charts.terms,
-    "Machine load": charts.machine_load,
 }
 
 
-def run_page(run: SavedRun) -> dict[str, Any]:
-    drawn = {title: svg(partial(draw, run=run)) for title, draw in _CHARTS.items()}
-    return {"run": run, "result": run.result, "charts": drawn, "moves": _largest_moves(run)}
+def live_page(run: RunView) -> str:
+    drawn = _drawn(_LIVE_CHARTS, run)
+    return render("run/page", run.result["name"], run=run, charts=drawn, saved=None)
+
+
+def run_page(name: str, saved: SavedRun) -> str:
+    drawn = _drawn(_LIVE_CHARTS | _FURTHER_CHARTS, saved.view)
+    drawn["Machine load"] = svg(partial(charts.machine_load, run=saved))
+    moves = _largest_moves(saved)
+    return render("run/page", name, run=saved.view, charts=drawn, saved=saved, moves=moves)
+
+
+def _drawn(table: Mapping[str, Callable[..., None]], run: RunView) -> dict[str, str]:
+    return {title: svg(partial(draw, run=run)) for title, draw in table.items()}
 
 
 def _largest_moves(run: SavedRun) -> list[list[int]]:

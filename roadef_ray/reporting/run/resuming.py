@@ -1,24 +1,30 @@
 """A run folder's checkpoint, and going on from a folder."""
 
 import hashlib
-import io
-import json
-import zipfile
-from dataclasses import asdict
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, write_atomically
-from roadef_ray.heuristics.checkpoint import Anneal, Checkpoint
-from roadef_ray.heuristics.priced.table import IN_PARTS
-from roadef_ray.problem.evaluation import require_feasible, rule_violations
+from roadef_ray.problem.evaluation import require_feasible
 from roadef_ray.problem.formats import read_solution
-from roadef_ray.problem.instance import Instance, Integers
+from roadef_ray.problem.instance import Instance
 from roadef_ray.reporting.run import saved
+from roadef_ray.reporting.run.arrays import npz_bytes, opened
+from roadef_ray.reporting.run.pool_file import read_pool
+from roadef_ray.runtime.incumbent import Beginning
+from roadef_ray.search.pool import Sets
+from roadef_ray.search.shared_state import Checkpoints, SharedState, state_name
+from roadef_ray.search.solution import Ancestor, Solution
+
+# The arrays of any other state are stored as STATE.ARRAY.
+_UNPREFIXED = "master"
+
+Found = TypeVar("Found", Solution, Ancestor)
 
 
 def fingerprint(instance: Instance) -> str:
@@ -29,51 +35,57 @@ def fingerprint(instance: Instance) -> str:
     return digest.hexdigest()
 
 
-def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
-    """A search of the whole instance goes on from its solution alone."""
-    if not checkpoint.anneal:
+def write_checkpoints(folder: Path, checkpoints: Checkpoints) -> None:
+    arrays = {
+        key if state == _UNPREFIXED else f"{state}.{key}": array
+        for state, checkpoint in checkpoints.items()
+        for key, array in checkpoint.items()
+    }
+    if arrays:
+        write_atomically(folder / saved.CHECKPOINT, npz_bytes(arrays))
+    else:
         (folder / saved.CHECKPOINT).unlink(missing_ok=True)
-        return
-    arrays = vars(checkpoint) | {"anneal": json.dumps(asdict(checkpoint.anneal))}
-    write_atomically(folder / saved.CHECKPOINT, npz_bytes(arrays))
 
 
-def npz_bytes(arrays: dict[str, Any]) -> bytes:
-    np.savez(content := io.BytesIO(), **arrays)
-    return content.getvalue()
-
-
-def read_for_resuming(path: FilePath, instance: Instance) -> tuple[Integers, Checkpoint | None]:
-    """A run's best solution, and its checkpoint if it has one."""
+def read_for_resuming(
+    path: FilePath, instance: Instance, kinds: Sequence[type[SharedState]]
+) -> Beginning:
+    """A run's pool, and its checkpoints for these kinds of state. Its times become negative."""
     folder = Path(path)
-    solution, inputs = folder / saved.SOLUTION, saved.read_result(folder)["inputs"]
+    file, result = folder / saved.SOLUTION, saved.read_result(folder)
+    inputs = result["inputs"]
     if not isinstance(inputs, dict) or inputs.get("instance") != {"sha256": fingerprint(instance)}:
         raise InputError(
             f"{folder}: is a run on another model or original; "
-            f"to begin at its solution anyway, use --start {solution}"
+            f"to begin at its solution anyway, use --start {file}"
         )
-    start = read_solution(solution, instance)
-    require_feasible(instance, start, f"{solution}: the solution")
-    file = folder / saved.CHECKPOINT
-    try:
-        return start, _read_checkpoint(file, instance) if file.exists() else None
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-        cause = " ".join(str(error).split("\n")[:3])
-        raise InputError(
-            f"{file}: is damaged ({cause}); to go on without it, use --start {solution}"
-        ) from None
+    assignment = read_solution(file, instance)
+    require_feasible(instance, assignment, f"{file}: the solution")
+    pool = read_pool(folder / saved.POOL, instance, result, assignment)
+    members = Sets(pool.quality, pool.diverse).members
+    ancestors = pool._known.of([pool.best, *members.values()])
+    ended = max(float(result.get("seconds", 0)), ancestors[0].seconds)
+
+    def earlier(found: Found) -> Found:
+        return replace(found, seconds=round(found.seconds - ended, 3))
+
+    sets = Sets(tuple(map(earlier, pool.quality)), tuple(map(earlier, pool.diverse)))
+    checkpoints = _read_checkpoints(folder, instance, kinds)
+    return Beginning(earlier(pool.best), sets, list(map(earlier, ancestors)), checkpoints)
 
 
-def _read_checkpoint(file: Path, instance: Instance) -> Checkpoint:
-    """Kernels trust their tables, so all that goes into them is checked."""
-    with file.open("rb") as content, np.load(content) as arrays:
-        anneal = TypeAdapter(Anneal).validate_json(str(arrays["anneal"]))
-        assignment = instance.checked_assignment(arrays["assignment"])
-        prices = arrays["prices"].astype(np.float32)
-    if anneal.row not in [row.name for row in IN_PARTS]:
-        raise ValueError(f"no schedule is called {anneal.row!r}")
-    if prices.shape != instance.capacity.shape or not (np.isfinite(prices) & (prices > 0)).all():
-        raise ValueError("expected a price for each machine and resource")
-    if violations := rule_violations(instance, assignment):
-        raise ValueError(violations[0])
-    return Checkpoint(anneal, assignment, prices)
+def _read_checkpoints(
+    folder: Path, instance: Instance, kinds: Sequence[type[SharedState]]
+) -> Checkpoints:
+    if not (file := folder / saved.CHECKPOINT).exists():
+        return {}
+    checkpoints = {}
+    with opened(file, f"to go on without it, use --start {folder / saved.SOLUTION}") as arrays:
+        keys = {key if "." in key else f"{_UNPREFIXED}.{key}": key for key in arrays}
+        for kind in kinds:
+            prefix = f"{state_name(kind)}."
+            own = {k.removeprefix(prefix): arrays[keys[k]] for k in keys if k.startswith(prefix)}
+            if own:
+                kind.check(instance, own)
+                checkpoints[state_name(kind)] = own
+    return checkpoints

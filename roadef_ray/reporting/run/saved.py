@@ -1,22 +1,21 @@
 """The files of a run folder, and reading them back."""
 
-import csv
 import json
-import math
-import zipfile
-from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, read_text
 from roadef_ray.problem.formats import read_solution
 from roadef_ray.problem.instance import Instance, Integers
 from roadef_ray.reporting.folders import REPORT, RESULT, finish_replacing
+from roadef_ray.reporting.run.arrays import opened
+from roadef_ray.reporting.run.pool_file import read_pool
+from roadef_ray.reporting.run.trace import read_trace
+from roadef_ray.reporting.run.view import RunView
+from roadef_ray.runtime.result import PoolContents
 
 FORMAT_VERSION = 1
 
@@ -26,9 +25,9 @@ PORTFOLIO = "portfolio.yaml"
 TRACE = "trace.csv"
 ARRAYS = "arrays.npz"
 CHECKPOINT = "checkpoint.npz"
-FILES = (RESULT, SOLUTION, MOVES, PORTFOLIO, TRACE, ARRAYS, CHECKPOINT, REPORT)
+POOL = "pool.npz"
+FILES = (RESULT, SOLUTION, MOVES, PORTFOLIO, TRACE, ARRAYS, CHECKPOINT, POOL, REPORT)
 
-TRACE_COLUMNS = ("seconds", "actor", "best_cost", "temperature", "k")
 ARRAY_NAMES = ("capacity", "safety_capacity", "load_weight", "requirement", "service", "original")
 _RESULT_KEYS = ("cost", "terms", "initial_terms", "lower_bound", "history", "actors", "inputs")
 
@@ -37,24 +36,26 @@ _RESULT_KEYS = ("cost", "terms", "initial_terms", "lower_bound", "history", "act
 class SavedRun:
     """`instance` holds only the arrays that a report needs."""
 
+    folder: Path
     result: dict[str, Any]
-    portfolio: str
     instance: Instance
     assignment: Integers
-    traces: dict[str, NDArray[np.float64]]  # actor: rows of seconds, best cost and temperature
+    pool: PoolContents
+
+    @cached_property
+    def view(self) -> RunView:
+        portfolio, trace = read_text(self.folder / PORTFOLIO), read_trace(self.folder / TRACE)
+        return RunView.made_from(self.result, portfolio.content, trace, self.pool)
 
 
 def read_run(path: FilePath) -> SavedRun:
     folder = Path(path)
     result = read_result(folder)
-    instance = _read_arrays(folder / ARRAYS)
-    return SavedRun(
-        result=result,
-        portfolio=read_text(folder / PORTFOLIO).content,
-        instance=instance,
-        assignment=read_solution(folder / SOLUTION, instance),
-        traces=_read_traces(folder / TRACE),
-    )
+    with opened(folder / ARRAYS, "the folder's solution.txt does not depend on it") as arrays:
+        instance = Instance(**{name: arrays[name] for name in ARRAY_NAMES})
+    assignment = read_solution(folder / SOLUTION, instance)
+    pool = read_pool(folder / POOL, instance, result, assignment)
+    return SavedRun(folder, result, instance, assignment, pool)
 
 
 def read_result(folder: Path) -> dict[str, Any]:
@@ -73,25 +74,3 @@ def read_result(folder: Path) -> dict[str, Any]:
     if missing := [key for key in _RESULT_KEYS if key not in result]:
         raise InputError(f"{path}: lacks {', '.join(missing)}")
     return dict(result)
-
-
-def _read_arrays(path: Path) -> Instance:
-    try:
-        with np.load(path) as arrays:
-            fields = {name: arrays[name] for name in ARRAY_NAMES}
-        return Instance(**fields)
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path}: cannot be read: {error}") from None
-
-
-def _read_traces(path: Path) -> dict[str, NDArray[np.float64]]:
-    # A kill can cut the last line short.
-    whole_lines = read_text(path).content.split("\n")[1:-1]
-    rows = defaultdict(list)
-    for line, row in enumerate(csv.reader(whole_lines), start=2):
-        try:
-            seconds, actor, cost, temperature, _ = row
-            rows[actor].append([float(cell or math.nan) for cell in (seconds, cost, temperature)])
-        except ValueError:
-            raise InputError(f"{path}, line {line}: expected {','.join(TRACE_COLUMNS)}") from None
-    return {actor: np.array(trace) for actor, trace in sorted(rows.items())}

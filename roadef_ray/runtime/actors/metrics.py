@@ -1,8 +1,9 @@
-"""An actor's figures, for its log in the dashboard and for Prometheus."""
+"""What an actor shows in Ray's dashboard: its row in the table, its log and its gauges."""
 
 import re
 import sys
 import time
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ray.util.metrics import Gauge
@@ -10,30 +11,39 @@ from ray.util.metrics import Gauge
 from roadef_ray.runtime.result import figures_text
 
 _SECONDS_BETWEEN_LINES = 2.0
+_LONGEST_TITLE = 400
 
 
-class Board:
-    def __init__(self, name: str, kind: str, parameters: dict[str, Any], log: bool) -> None:
+def title(name: str, parameters: Mapping[str, Any]) -> str:
+    """An actor's repr. Ray reads it once, so it can hold no figure."""
+    words = (f"{key}={value}" for key, value in parameters.items() if value is not None)
+    return " ".join([name.partition("/")[2], *words])[:_LONGEST_TITLE]
+
+
+class Metrics:
+    """Each figure is a gauge under each of the `prefixes`."""
+
+    def __init__(self, name: str, prefixes: Sequence[str], heading: str, log: bool) -> None:
         run, _, actor = name.partition("/")
         self._tags = {"run": run, "actor": actor}
-        self._kind = kind
+        self._prefixes, self._log = prefixes, log
         self._gauges: dict[str, Gauge] = {}
         self._shown_at = 0.0
-        self._log = log
-        self._print(name, *(f"{key}={value}" for key, value in parameters.items()))
+        self.print(f"{run}/{heading}")
 
-    def show(self, **figures: float) -> None:
+    def show(self, figures: dict[str, float]) -> None:
         if time.monotonic() < self._shown_at + _SECONDS_BETWEEN_LINES:
             return
         self._shown_at = time.monotonic()
-        for key, value in figures.items():
-            if key not in self._gauges:
-                metric = re.sub(r"\W", "_", f"roadef_{self._kind}_{key}", flags=re.ASCII)
-                self._gauges[key] = Gauge(metric, key.replace("_", " "), tuple(self._tags))
-            self._gauges[key].set(value, self._tags)
-        self._print(figures_text(figures))
+        for prefix in self._prefixes:
+            for key, value in figures.items():
+                metric = re.sub(r"\W", "_", f"roadef_{prefix}_{key}", flags=re.ASCII)
+                if metric not in self._gauges:
+                    self._gauges[metric] = Gauge(metric, key.replace("_", " "), tuple(self._tags))
+                self._gauges[metric].set(value, self._tags)
+        self.print(figures_text(figures))
 
-    def _print(self, *words: str) -> None:
+    def print(self, text: str) -> None:
         if self._log:
             # The dashboard opens an actor's stderr first.
-            print(*words, file=sys.stderr, flush=True)
+            print(time.strftime("%H:%M:%S"), text, file=sys.stderr, flush=True)

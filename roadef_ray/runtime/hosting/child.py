@@ -1,4 +1,4 @@
-"""The coordinator's process. It ends, with all that it started, when the driver does."""
+"""The controller's process. It ends, with all that it started, when the driver does."""
 
 import contextlib
 import os
@@ -11,15 +11,15 @@ from concurrent.futures import Future
 from multiprocessing.connection import Connection
 from typing import NamedTuple, NoReturn
 
+from roadef_ray.runtime.events import Events
 from roadef_ray.runtime.head_start import head_start, stands_in_for_actors
 from roadef_ray.runtime.hosting import private_ray
 from roadef_ray.runtime.hosting.child_process import Where
-from roadef_ray.runtime.messages import WITHOUT_RAY, SearchFailed, Update
-from roadef_ray.runtime.news import News
+from roadef_ray.runtime.messages import WITHOUT_RAY, SearchFailed, Update, Verdict
 
 
 class _Arrival(NamedTuple):
-    news: News
+    events: Events
     searcher: threading.Thread
 
 
@@ -30,49 +30,49 @@ def main(driver: Connection) -> NoReturn:
     threading.Thread(target=_follow, args=[driver, folder, arrival], daemon=True).start()
     # A private Ray needs no job to start, and the driver may still be reading.
     started = None if where.address else _start_private_ray(where, folder)
-    news, searcher = arrival.result()
-    with news.finishing():
+    events, searcher = arrival.result()
+    with events.finishing():
         if where.address:
-            _on_cluster(news, where.address)
+            _on_cluster(events, where.address)
         elif isinstance(started, Exception):
             cause = f"{type(started).__name__}: {started}"
-            _go_on_alone(news, searcher, f"Ray could not start: {cause}")
+            _go_on_alone(events, searcher, f"Ray could not start: {cause}")
         else:
-            _on_private_ray(news, started)
+            _on_private_ray(events, started)
     while True:
         time.sleep(60)
 
 
 def _follow(driver: Connection, folder: str, arrival: Future[_Arrival]) -> None:
-    """Take the job and begin its head start. Then listen for a stop, until the driver is gone."""
+    """Take the job and begin its head start. Then listen for commands, until the driver is gone."""
     with contextlib.suppress(EOFError, OSError):
         packed = driver.recv_bytes()
         try:
-            news = News(pickle.loads(packed), driver)
+            events = Events(pickle.loads(packed), driver)
         except Exception as error:
             arrival.set_exception(error)
             return
         del packed
-        searcher = threading.Thread(target=head_start, args=[news], daemon=True)
+        searcher = threading.Thread(target=head_start, args=[events], daemon=True)
         searcher.start()
-        arrival.set_result(_Arrival(news, searcher))
-        while driver.recv():
-            news.stopping.set()
+        arrival.set_result(_Arrival(events, searcher))
+        while True:
+            events.receive(driver.recv())
     # As a new program, because Ray would end this one as soon as its processes are killed.
     os.execv(sys.executable, [sys.executable, "-Pm", private_ray.__name__, folder])
 
 
-def _on_cluster(news: News, address: str) -> None:
+def _on_cluster(events: Events, address: str) -> None:
     # Ray loads only now, beside the head start.
     import ray
 
-    from roadef_ray.runtime.coordinator import Coordinator
+    from roadef_ray.runtime.controller import Controller
     from roadef_ray.runtime.hosting import ray_cluster
 
-    news.send(Update(phase="joining the cluster"))
-    ray_cluster.join(address, news.finish)
+    events.send(Update(phase="joining the cluster"))
+    ray_cluster.join(address, events.finish)
     _leave_signals_to_the_driver()
-    Coordinator(news, is_private=False).run()
+    Controller(events, is_private=False).run()
     ray.shutdown()
 
 
@@ -88,24 +88,28 @@ def _start_private_ray(where: Where, folder: str) -> str | Exception | None:
         _leave_signals_to_the_driver()
 
 
-def _on_private_ray(news: News, note: str | None) -> None:
-    from roadef_ray.runtime.coordinator import Coordinator
+def _on_private_ray(events: Events, note: str | None) -> None:
+    from roadef_ray.runtime.controller import Controller
 
     if note:
-        news.note(note)
-    Coordinator(news, is_private=True).run()
+        events.note(note)
+    Controller(events, is_private=True).run()
 
 
-def _go_on_alone(news: News, searcher: threading.Thread, failure: str) -> None:
-    if not stands_in_for_actors(news.job):
+def _go_on_alone(events: Events, searcher: threading.Thread, failure: str) -> None:
+    if not stands_in_for_actors(events.job):
         raise SearchFailed(failure)
-    news.note(f"{failure}\nthe search goes on with one CPU")
+    events.note(f"{failure}\nthe search goes on with one CPU")
     while searcher.is_alive():
-        if news.head_start_searches.wait(0.1):
-            news.send(Update(phase=WITHOUT_RAY))
-            searcher.join()
+        if events.head_start_searches.wait(0.1):
+            events.send(Update(phase=WITHOUT_RAY))
+            break
+    while searcher.is_alive():
+        searcher.join(0.1)
+        if events.for_actors and events.for_actors.popleft():
+            events.send(Update(verdict=Verdict(refusal="the run has no Ray, and so no actors")))
     # It ends a moment before the deadline, at which the driver says to stop.
-    if not news.stopping.wait(1):
+    if not events.stopping.wait(1):
         raise SearchFailed(failure)
 
 

@@ -1,4 +1,4 @@
-"""Starting the coordinator's process. This imports little, so that it can come before all else."""
+"""Starting the controller's process. This imports little, so that it can come before all else."""
 
 import contextlib
 import os
@@ -35,7 +35,7 @@ class ChildProcess:
     def __init__(self, where: Where) -> None:
         self.line, far_end = Pipe()
         self._folder = folder = private_ray.make_folder()
-        self._log = Path(folder, "coordinator.log")
+        self._log = Path(folder, "controller.log")
         environment = dict(os.environ) if where.address else private_ray.local_environment(folder)
         environment |= {"RAY_COLOR_PREFIX": "0"}
         environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, [*sys.path, ""]))
@@ -62,6 +62,11 @@ class ChildProcess:
         with contextlib.suppress(OSError):
             return "".join(f"\n{line}" for line in self._log.read_text().splitlines()[-5:])
         return ""
+
+
+def caller_has_ray() -> bool:
+    ray = sys.modules.get("ray")
+    return ray is not None and bool(ray.is_initialized())
 
 
 def ray_address(asked: str | None) -> str:

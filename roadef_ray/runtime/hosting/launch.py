@@ -1,8 +1,9 @@
-"""Where the coordinator runs: in a child process, or on the Ray that the caller started."""
+"""Where the controller runs: in a child process, or on the Ray that the caller started."""
 
 import contextlib
+import math
+import os
 import queue
-import sys
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -10,19 +11,26 @@ from dataclasses import replace
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 
-from roadef_ray.runtime.actors.parcel import pack
+from roadef_ray.runtime.actors.serialised import pack
+from roadef_ray.runtime.events import Events
 from roadef_ray.runtime.hosting.child_process import ChildProcess, Where, take_ahead
-from roadef_ray.runtime.messages import STOP, Job, SearchFailed, Update
-from roadef_ray.runtime.news import News
+from roadef_ray.runtime.messages import Command, Job, SearchFailed, Stop, Update
+
+_USUAL_JOB_STOP_SECONDS = 3
 
 
-def caller_has_ray() -> bool:
-    ray = sys.modules.get("ray")
-    return ray is not None and bool(ray.is_initialized())
+def seconds_until_killed() -> float:
+    """After a signal. `ray job stop` waits only so long for a job's processes."""
+    if "RAY_JOB_CONFIG_JSON_ENV_VAR" not in os.environ:
+        return math.inf
+    try:
+        return int(os.environ["RAY_JOB_STOP_WAIT_TIME_S"])
+    except (KeyError, ValueError):
+        return _USUAL_JOB_STOP_SECONDS
 
 
 class Launch(ABC):
-    """A running coordinator. No method waits for longer than it is told to."""
+    """A running controller. No method waits for longer than it is told to."""
 
     def __init__(self, line: Connection) -> None:
         self._line = line
@@ -38,8 +46,8 @@ class Launch(ABC):
         return arrived
 
     @abstractmethod
-    def ask_to_stop(self) -> None:
-        """Have the actors send their last solutions, after which the last update follows."""
+    def send(self, command: Command) -> None:
+        """After a `Stop` the actors send their last solutions, and the last update follows."""
 
     @abstractmethod
     def close(self) -> None:
@@ -62,55 +70,58 @@ class InChildProcess(Launch):
     """Ray's environment, signal handlers, output and slow start all stay out of the caller."""
 
     def __init__(self, job: Job, address: str | None, dashboard: bool) -> None:
-        packed = pack(job)
+        packed = pack(replace(job, has_dashboard=dashboard or bool(address)))
         size = sum(getattr(value, "nbytes", 0) for value in job.instance.arrays().values())
         self._child = take_ahead() or ChildProcess(Where(address, dashboard, job.cpus, size))
         super().__init__(self._child.line)
-        self._has_job = threading.Event()
-        self._thread = threading.Thread(target=self._talk, args=[packed], daemon=True)
-        self._thread.start()
+        self._commands: queue.SimpleQueue[Command | None] = queue.SimpleQueue()
+        self._threads = [
+            threading.Thread(target=self._talk, args=[packed], daemon=True),
+            threading.Thread(target=self._listen, daemon=True),
+        ]
+        for thread in self._threads:
+            thread.start()
 
-    def ask_to_stop(self) -> None:
-        if self._has_job.is_set():
-            with contextlib.suppress(OSError):
-                self._line.send(STOP)
+    def send(self, command: Command) -> None:
+        self._commands.put(command)
 
     def close(self) -> None:
+        self._commands.put(None)
         self._child.end()
-        self._thread.join(1)
+        for thread in self._threads:
+            thread.join(1)
         self._line.close()
 
     def _talk(self, packed: bytes) -> None:
         with contextlib.suppress(OSError):
             self._line.send_bytes(packed)
-        self._has_job.set()
-        self._listen()
+            for command in iter(self._commands.get, None):
+                self._line.send(command)
 
     def _last_words(self) -> str:
         return self._child.last_words()
 
 
 class OnCallersRay(Launch):
-    def __init__(self, job: Job) -> None:
-        from roadef_ray.runtime.coordinator import Coordinator
-        from roadef_ray.runtime.hosting.ray_cluster import callers_cpus
+    def __init__(self, job: Job, lent_cpus: int) -> None:
+        from roadef_ray.runtime.controller import Controller
 
         line, far_end = Pipe()
         super().__init__(line)
         # Ray would copy the actors' logs to the caller's terminal.
-        self._news = News(replace(job, actors_log=False), far_end)
-        self._coordinator = Coordinator(self._news, is_private=False, lent_cpus=callers_cpus())
-        self._thread = threading.Thread(target=self._coordinate, args=[far_end], daemon=True)
+        self._events = Events(replace(job, actors_log=False, head_start=None), far_end)
+        self._controller = Controller(self._events, is_private=False, lent_cpus=lent_cpus)
+        self._thread = threading.Thread(target=self._control, args=[far_end], daemon=True)
         self._thread.start()
         threading.Thread(target=self._listen, daemon=True).start()
 
-    def ask_to_stop(self) -> None:
-        self._news.stopping.set()
+    def send(self, command: Command) -> None:
+        self._events.receive(command)
 
     def close(self) -> None:
-        self.ask_to_stop()
+        self.send(Stop())
         self._thread.join(0.2)
 
-    def _coordinate(self, driver: Connection) -> None:
-        with driver, self._news.finishing():
-            self._coordinator.run()
+    def _control(self, driver: Connection) -> None:
+        with driver, self._events.finishing():
+            self._controller.run()

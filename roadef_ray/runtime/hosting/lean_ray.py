@@ -19,7 +19,7 @@ _POLL_SECONDS, _LONGEST_WAIT = 0.02, 5.0
 def lean_start() -> Iterator[None]:
     """For a `ray.init` without a dashboard."""
     with contextlib.ExitStack() as changes:
-        with contextlib.suppress(ImportError, AttributeError):
+        try:
             from ray._private import node, services, utils
 
             for name in _NEEDLESS:
@@ -27,7 +27,19 @@ def lean_start() -> Iterator[None]:
             changes.enter_context(_replaced(services, "get_node", _sooner(services.get_node)))
             # It imports the dashboard's libraries, only to see whether they are there.
             changes.enter_context(_replaced(utils, "get_dashboard_dependency_error", lambda: None))
+        except (ImportError, AttributeError):
+            changes.close()
         yield
+
+
+def node_sockets(address: str) -> list[str] | None:
+    """No public function tells them before joining. `None` if this release has no way either."""
+    try:
+        head = ray._raylet.GcsClient(address=address)  # type: ignore[attr-defined]
+        nodes = head.get_all_node_info().values()
+        return [node.raylet_socket_name for node in nodes if node.state == node.ALIVE]
+    except (AttributeError, TypeError):
+        return None
 
 
 @contextlib.contextmanager
@@ -46,8 +58,7 @@ def _sooner(get_node: Callable[..., Any]) -> Callable[..., Any]:
     def when_it_is_there(address: str, *others: Any, **options: Any) -> Any:
         give_up = time.monotonic() + _LONGEST_WAIT
         with contextlib.suppress(Exception):
-            head = ray._raylet.GcsClient(address=address)  # type: ignore[attr-defined]
-            while not head.get_all_node_info() and time.monotonic() < give_up:
+            while node_sockets(address) == [] and time.monotonic() < give_up:
                 time.sleep(_POLL_SECONDS)
         return get_node(address, *others, **options)
 

@@ -74,7 +74,7 @@ def local_environment(folder: str) -> dict[str, str]:
 
 
 def remove(session: int, folder: str) -> None:
-    """Kill the other processes of the coordinator's session, then delete the run's folder.
+    """Kill the other processes of the controller's session, then delete the run's folder.
 
     Nothing in a private Ray is worth an orderly shutdown, which would take over a second.
     """

@@ -15,7 +15,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from roadef_ray.runtime.hosting.address import cannot_join, require_head
 from roadef_ray.runtime.hosting.child_process import Where
-from roadef_ray.runtime.hosting.lean_ray import lean_start
+from roadef_ray.runtime.hosting.lean_ray import lean_start, node_sockets
 
 _PROBE_SECONDS = 3.0
 _JOIN_SECONDS = 10.0
@@ -67,12 +67,8 @@ def join(address: str, give_up: Callable[[Exception], None]) -> None:
 
 def _require_node(address: str) -> None:
     """A driver reaches Ray through the socket of a node on its own machine."""
-    head = ray._raylet.GcsClient(address=address)  # type: ignore[attr-defined]
     give_up = time.monotonic() + _PROBE_SECONDS
-    while not any(
-        node.state == node.ALIVE and os.path.exists(node.raylet_socket_name)
-        for node in head.get_all_node_info().values()
-    ):
+    while (sockets := node_sockets(address)) is not None and not any(map(os.path.exists, sockets)):
         if time.monotonic() > give_up:
             raise RuntimeError(
                 "its head answers, but this machine is not one of its nodes; send the command "

@@ -5,14 +5,15 @@ import pytest
 
 import roadef_ray as rr
 from roadef_ray import verifiers as v
-from roadef_ray.heuristics.context import LocalLink
 from roadef_ray.heuristics.j33 import path_relinking, tabu
 from roadef_ray.heuristics.j33.annealing import Annealing, Thermostat
 from roadef_ray.heuristics.j33.local_search import best_step, sample_size
 from roadef_ray.heuristics.j33.path_relinking import PathRelinking
 from roadef_ray.heuristics.j33.shakes import deep_shake, random_shake
 from roadef_ray.heuristics.j33.vns import Vns
-from roadef_ray.heuristics.pool import Pool, Solution
+from roadef_ray.search.link import LocalLink
+from roadef_ray.search.pool import Pool
+from roadef_ray.search.solution import Solution
 from tests.support import alone, true_cost
 
 

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import roadef_ray as rr
-from roadef_ray.heuristics.context import Context, LocalLink
 from roadef_ray.heuristics.priced.adaptive import Adaptive
-from roadef_ray.heuristics.priced.divided import borrowing
-from roadef_ray.heuristics.priced.divided.ledger import Ledger
+from roadef_ray.heuristics.priced.divided import worker
+from roadef_ray.heuristics.priced.divided.checkpoint import SavedAnneal
+from roadef_ray.heuristics.priced.divided.master import Master
+from roadef_ray.search.context import Context
+from roadef_ray.search.link import LocalLink
 from tests.support import alone, pool_of, true_cost
 
 
@@ -24,11 +26,11 @@ def test_the_gains_of_several_actors_add_up_and_are_credited(large):
 
     def search(actors):
         pool = pool_of(large)
-        crew = [
+        workers = [
             Context(large, LocalLink(pool), seconds=1e9, iterations=4_000_000, seed=n, name=str(n))
             for n in range(actors)
         ]
-        rounds = [borrowing.rounds(context) for context in crew]
+        rounds = [worker.rounds(context) for context in workers]
         while rounds := [each for each in rounds if next(each, None)]:
             pass
         assert true_cost(large, pool.best.assignment) == pool.best.cost
@@ -56,12 +58,12 @@ def test_a_short_run_builds_on_a_start_that_it_could_not_reach(large):
 def test_a_long_anneal_gives_interim_solutions_and_stays_hot(large):
     pool, costs = pool_of(large), []
     context = alone(large, 25_000_000, link=LocalLink(pool))
-    for _ in borrowing.rounds(context):
+    for _ in worker.rounds(context):
         if context.progress > 0.8:
             break
         if context.progress > 0.1 and pool.best.cost not in costs:
             costs.append(pool.best.cost)
-            assert pool.desk(Ledger, large)._state.totals.overloaded
+            assert pool.shared.get(Master, large)._state.totals.overloaded
     assert len(costs) > 1 and true_cost(large, pool.best.assignment) == costs[-1]
 
 
@@ -76,11 +78,11 @@ def test_the_first_look_meets_all_machines_so_a_roomy_instance_is_left_whole():
         process_move_cost=1,
     )
     context = alone(instance, 30_000_000)
-    borrowing.search_in_parts(context)
+    worker.InParts().run(context)
     assert context.progress < 0.05
 
 
-def test_waiting_for_the_ledger_does_not_count_against_an_actors_pace(large):
+def test_waiting_for_the_master_does_not_count_against_an_actors_pace(large):
     class SlowPool(LocalLink):
         def __init__(self, pool):
             super().__init__(pool)
@@ -89,13 +91,13 @@ def test_waiting_for_the_ledger_does_not_count_against_an_actors_pace(large):
         def now(self):
             return super().now() + self.waited
 
-        def consult(self, instance, kind, method, *arguments):
+        def call(self, instance, kind, method, *arguments):
             self.waited += 1_000
             self.rates += arguments[3:4]
-            return super().consult(instance, kind, method, *arguments)
+            return super().call(instance, kind, method, *arguments)
 
     context = alone(large, seconds=1e5, link=(link := SlowPool(pool_of(large))))
-    list(itertools.islice(borrowing.rounds(context), 3))
+    list(itertools.islice(worker.rounds(context), 3))
     assert link.rates[-1] > 10 * context.rate
 
 
@@ -103,14 +105,14 @@ def test_waiting_for_the_ledger_does_not_count_against_an_actors_pace(large):
 def test_a_search_that_resumes_goes_on_with_the_same_anneal(large):
     def search(trials, start=None, checkpoint=None):
         pool = pool_of(large, start)
-        ledger = pool.desk(Ledger, large)
+        master = pool.shared.get(Master, large)
         if checkpoint:
-            ledger.resume(checkpoint)
+            master.resume(checkpoint)
         Adaptive().run(context := alone(large, trials, link=LocalLink(pool)))
-        return pool.best, ledger.checkpoint(), context.schedules
+        return pool.best, master.checkpoint(), context.schedules
 
     first, checkpoint, schedules = search(10_000_000)
     resumed, later, _ = search(10_000_000, first.assignment, checkpoint)
     assert schedules == ("divided",)
     assert true_cost(large, resumed.assignment) == resumed.cost < 0.99 * first.cost
-    assert later.anneal.effort > 1.8 * checkpoint.anneal.effort
+    assert SavedAnneal.of(later).anneal.effort > 1.8 * SavedAnneal.of(checkpoint).anneal.effort

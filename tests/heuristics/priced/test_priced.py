@@ -194,10 +194,10 @@ def test_a_repair_ends_as_soon_as_nothing_is_broken():
 def test_rent_keeps_bulky_processes_at_home(medium):
     instance = medium.replace(transient=True)
 
-    def bulk_away(rent):
+    def bulk_away(transient_penalty):
         annealer = Annealer(alone(instance, 10**9))
         annealer.choose(instance.machine_count)
-        annealer.cool(Schedule(rent=rent), 0, 0.5, 300_000, 0)
+        annealer.cool(Schedule(transient_penalty=transient_penalty), 0, 0.5, 300_000, 0)
         is_away = annealer.state.assignment != instance.original
         return annealer.units.bulks(annealer.state)[is_away].sum()
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from roadef_ray.heuristics.context import LocalLink
-from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.whole.race import Race
 from roadef_ray.heuristics.priced.whole.starts import Starts
+from roadef_ray.search.link import LocalLink
+from roadef_ray.search.solution import Solution
 from tests.support import alone, pool_of
 
 
@@ -23,7 +23,7 @@ def test_the_race_narrows_to_the_best_of_all_actors(small):
 
 def test_an_actor_that_joins_late_only_works_on_the_pools_best(medium, monkeypatch):
     pool = pool_of(medium)
-    pool.desk(Race, medium).join(10_000_000)
+    pool.shared.get(Race, medium).join(10_000_000)
     monkeypatch.setattr(Starts, "run", None)
     Adaptive().run(alone(medium, 1_000_000, link=LocalLink(pool)))
     assert pool.best.cost < pool.start.cost

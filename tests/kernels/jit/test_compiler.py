@@ -67,14 +67,6 @@ def test_old_caches_are_pruned_and_nothing_else(folder_of, tmp_path, days, kept)
     assert {folder_of().name, *strangers, *(f"{n:016}" for n in kept)} == set(os.listdir(root))
 
 
-def test_a_users_warm_up_takes_the_lock_only_the_first_time(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
-    with cache.first_alone("mine"), pytest.raises(TimeoutError):
-        cache.compile_lock("mine").acquire(timeout=0)
-    with cache.first_alone("mine"), cache.compile_lock("mine").acquire(timeout=0) as lock:
-        assert lock.is_locked
-
-
 def twice(number):
     return 2 * number
 

@@ -5,16 +5,17 @@ import pytest
 
 import roadef_ray as rr
 from roadef_ray import verifiers as v
-from roadef_ray.heuristics.context import Context, LocalLink
-from roadef_ray.heuristics.pool import Pool
 from roadef_ray.heuristics.priced.adaptive import Adaptive
-from roadef_ray.heuristics.priced.divided.borrowing import rounds
+from roadef_ray.heuristics.priced.divided.worker import rounds
 from roadef_ray.kernels.parts.cutting import Cutter
 from roadef_ray.kernels.parts.excerpt import Excerpter
 from roadef_ray.kernels.state.solution import solution_info
 from roadef_ray.problem.evaluation import rule_violations, times_broken
 from roadef_ray.problem.instance import LimitedInstance
 from roadef_ray.problem.limits import BY_MACHINE, NO_LIMIT, NOWHERE, Groups, Limits
+from roadef_ray.search.context import Context
+from roadef_ray.search.link import LocalLink
+from roadef_ray.search.pool import Pool
 from tests.support import true_cost
 
 

@@ -4,11 +4,12 @@ import pytest
 import roadef_ray as rr
 from roadef_ray import verifiers as v
 from roadef_ray.cluster.standing import Standing
-from roadef_ray.heuristics.context import Context, LocalLink
-from roadef_ray.heuristics.pool import Pool
-from roadef_ray.heuristics.priced.divided.borrowing import rounds
+from roadef_ray.heuristics.priced.divided.worker import rounds
 from roadef_ray.kernels.state.solution import solution_info
 from roadef_ray.planning.search.translation import Aim, Translation
+from roadef_ray.search.context import Context
+from roadef_ray.search.link import LocalLink
+from roadef_ray.search.pool import Pool
 from tests.planning.clusters import random_cluster
 from tests.support import true_cost
 

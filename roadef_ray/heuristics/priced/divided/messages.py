@@ -1,4 +1,4 @@
-"""What the ledger and its borrowers say to each other."""
+"""What the master and its workers say to each other."""
 
 from typing import NamedTuple
 

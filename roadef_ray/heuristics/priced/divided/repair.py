@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from roadef_ray.heuristics.context import Context, LocalLink
-from roadef_ray.heuristics.pool import Pool, Solution
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.units import Units
 from roadef_ray.kernels.jit.arrays import Floats
 from roadef_ray.kernels.state.solution import SolutionInfo, keep
 from roadef_ray.problem.instance import Instance
+from roadef_ray.search.context import Context
+from roadef_ray.search.link import LocalLink
+from roadef_ray.search.pool import Pool
+from roadef_ray.search.solution import Solution
 
 # Nearer to the parts' prices, a repair would spread the overloads anew.
 MARKUP = 100

@@ -1,10 +1,12 @@
-"""The pool's side of a race: one field of solutions, which all actors feed and work on."""
+"""The shared side of a race: one field of solutions, which all actors feed and work on."""
 
 from dataclasses import dataclass
 
-from roadef_ray.heuristics.pool import Pool, Solution
 from roadef_ray.heuristics.priced.clock import RunClock
 from roadef_ray.problem.instance import Instance
+from roadef_ray.search.pool import Pool
+from roadef_ray.search.shared_state import SharedState
+from roadef_ray.search.solution import Solution
 
 _LARGEST_FIELD = 64
 
@@ -16,7 +18,7 @@ class _Runner:
     turns: int = 0
 
 
-class Race:
+class Race(SharedState):
     """Nobody waits for a round to end: the field narrows with time, whoever is asking."""
 
     def __init__(self, instance: Instance, pool: Pool) -> None:

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from roadef_ray.heuristics.pool import Solution
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.table import REHEATED
+from roadef_ray.search.solution import Solution
 
 # In mean process sizes. The largest processes mostly stay, and so a good solution stays good.
 _COOLEST, _HOTTEST = 0.06, 0.35
@@ -22,4 +22,5 @@ def reheat(annealer: Annealer, solution: Solution, until: float) -> Solution:
     """Anneal all of a solution again from a mild heat, and return the better of the two."""
     hottest = _COOLEST * (_HOTTEST / _COOLEST) ** annealer.context.generator.random()
     schedule = replace(REHEATED, hottest=hottest)
-    return annealer.start_from(solution.assignment, schedule, float("inf"), until)
+    annealer.context.phase = "reheating"
+    return annealer.start_from(solution, schedule, float("inf"), until)

@@ -44,10 +44,11 @@ class Starts:
                 continue
             row = row_for(replace(traits, is_hurried=is_hurried, effort=self._effort_by(until)))
             context.note_schedule(row.name)
+            context.phase = "annealing"
             service_limit.prepare(may_fail=until < deadlines[-1])
             schedule = fixed or row.schedule_after(schedule)
             solution = annealer.start_over(schedule, math.inf, until)
-            context.consult(Race, Race.enter, solution.compact())
+            context.call(Race, Race.enter, solution.compact())
             traits = replace(annealer.traits_of(solution), follows_thrifty=schedule is THRIFTY)
             # The long anneal would take most of the run, and leave such a start unused.
             if is_hurried and builds_on_best and context.best().cost < solution.cost:

@@ -1,0 +1,215 @@
+"""What a divided search does, one epoch after the other, and how far each has come.
+
+An *effort* is a number of trials for each process.
+"""
+
+import enum
+import math
+from dataclasses import replace
+
+from roadef_ray.heuristics.priced.clock import RunClock
+from roadef_ray.heuristics.priced.divided.checkpoint import Anneal
+from roadef_ray.heuristics.priced.divided.sizing import Sizing, worker_limit
+from roadef_ray.heuristics.priced.schedule import KNEE, Schedule
+from roadef_ray.heuristics.priced.table import (
+    DENSE,
+    FROM_A_START,
+    FROM_THE_HEAT,
+    IN_PARTS,
+    MILD,
+    row_for,
+)
+from roadef_ray.heuristics.priced.traits import Traits, is_dense
+from roadef_ray.problem.instance import Instance
+
+# The efforts of short anneals. The second is also at least a share of the run.
+_GLANCE, _SOUNDING, _SOUNDING_SHARE = 100, 400, 0.05
+_LONGEST_SHORT_ANNEAL = 0.25
+# More actors get no sooner through so short an anneal, as they would wait for the master.
+_SHORT_WORKERS = 4
+# Below this share of waste, a glance may have left some that a sounding would remove.
+_SURE_WASTE = 0.016
+_WASTE_PER_KNEE = 8
+# A start is weak if the short anneal gains this share of the gap.
+_WEAK = 0.01
+# The work that a resumed anneal has left, in times what it has done.
+_WORTH_REHEATING, _OUTDONE = 0.1, 3
+# After an anneal come so many rounds of mending, and then the effort of the master's own repair.
+_MENDING_ROUNDS, _REPAIR_EFFORT = 0.5, 5
+_LATEST_END, _EARLIEST_END = 0.99, 0.8
+# Between interim solutions: an effort, and at least a share of the run.
+_INTERIM_EFFORT, _LEAST_INTERIM_GAP = 1_400, 0.05
+# A part is cooled only to where the anneal stood when it was lent, so that ends rounds earlier.
+_COLD_ROUNDS, _NEWEST_ROUNDS_WEIGHT = 1.3, 0.2
+
+
+class Phase(enum.Enum):
+    ANNEAL = enum.auto()
+    MEND = enum.auto()  # the overloads that an anneal has left
+    IMPROVE = enum.auto()
+
+
+def schedule_of(anneal: Anneal) -> Schedule:
+    schedule = next(row.schedule for row in IN_PARTS if row.name == anneal.row)
+    return replace(schedule, knee_temperature=anneal.knee_temperature)
+
+
+def _take_up(instance: Instance, anneal: Anneal, done: float, left: float) -> float:
+    """Fit a resumed anneal to the work that is left, and return how much counts as done."""
+    if anneal.fraction >= KNEE and not anneal.length and left >= _WORTH_REHEATING * done:
+        # It is cold already. Only a much longer anneal gains from losing what it has settled.
+        is_outdone = left > _OUTDONE * done
+        hot = DENSE if is_dense(instance) else FROM_THE_HEAT
+        anneal.row = (hot if is_outdone else FROM_A_START).name
+        return done * is_outdone
+    # With little time left it cools faster, and skips nothing.
+    return min(done, left * anneal.fraction / max(1 - anneal.fraction, 1e-9))
+
+
+class Phases:
+    """Short anneals give a first solution, and show what the long one should be like.
+
+    With a start, there is one, and it is cool. If it easily beats the start, there is little to
+    preserve. Otherwise the long one stays as cool, and goes on where the start's own search ended.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        self.progress = 0.0
+        self.phase, self.until = Phase.MEND, 0.0
+        self.anneal: Anneal | None = None
+        self._instance, self._clock = instance, RunClock()
+        self._own_effort, self._actors = 1.0, 1  # the first is one actor's, in the whole run
+        self.since = self._interim_at = self._round = 0.0
+        self._work: float | None = 0.0  # shares of the run, summed over the actors
+
+    @property
+    def is_due(self) -> bool:
+        return self.progress >= self.until
+
+    @property
+    def sizing(self) -> Sizing:
+        is_brief = self.anneal and self.anneal.length and self.phase is not Phase.IMPROVE
+        most = (
+            min(worker_limit(self._instance), _SHORT_WORKERS)
+            if is_brief
+            else worker_limit(self._instance)
+        )
+        return Sizing(self._instance, min(self._actors, most))
+
+    @property
+    def effort(self) -> float:
+        """Of the whole epoch."""
+        return (min(self.until, 1) - self.since) * self._own_effort * self.sizing.actors
+
+    @property
+    def back_by(self) -> float:
+        """When this epoch's parts are due. The master must take them all in before the run ends."""
+        return min(self.until, 1 - self.share(self.sizing.sparing_the_master()))
+
+    @property
+    def budget_when_due(self) -> float:
+        return (1 - self.back_by) * self._clock.whole
+
+    @property
+    def trials_left(self) -> float:
+        """That one actor can make until then."""
+        return max(self.back_by - self.progress, 0) / self.share(1)
+
+    def share(self, trials: float) -> float:
+        """Of the run, that one actor needs for these trials."""
+        return trials / self._instance.process_count / self._own_effort
+
+    def follow(self, budget: float, rate: float, actors: int) -> None:
+        """Each actor has `budget` left, and makes `rate` trials for each unit of it."""
+        before, self.progress = self.progress, self._clock.progress(budget)
+        self._own_effort = max(rate * self._clock.whole / self._instance.process_count, 1)
+        self._actors = actors
+        if self.phase is Phase.ANNEAL and self.anneal and before < self.until:
+            self._cool(self.anneal, self.progress - before)
+
+    def note_round(self, since: float) -> None:
+        """A part that was lent at this point of the run has come back."""
+        self._round += (self.progress - since - self._round) * _NEWEST_ROUNDS_WEIGHT
+
+    def note_waste(self, share: float) -> None:
+        """The less of it there is, the colder it must get before the rest counts."""
+        if anneal := self.anneal:
+            knee = max(share / _WASTE_PER_KNEE, MILD.knee_temperature)
+            anneal.knee_temperature = min(anneal.knee_temperature, knee)
+
+    def takes_interim(self) -> bool:
+        """Whether to repair a copy of the anneal's state now. It then counts as done."""
+        gap = max(_INTERIM_EFFORT / self._own_effort / self.sizing.actors, _LEAST_INTERIM_GAP)
+        since = self.progress - self._interim_at
+        # Near the end, the anneal's own result is worth the wait.
+        if self.phase is not Phase.ANNEAL or min(since, 2 * (self.until - self.progress)) < gap:
+            return False
+        self._interim_at = self.progress
+        return True
+
+    def resume(self, anneal: Anneal) -> None:
+        self.anneal, self._work = anneal, None
+        self._begin(Phase.ANNEAL, math.inf)
+
+    def mend(self) -> None:
+        self._begin(Phase.MEND, min(self.progress + self._mending_share, 1))
+
+    def go_on(self, best: Traits, gap: int, cost: int, reached: int) -> bool:
+        """After an anneal that `reached` a cost, by the best solution's traits, gap and cost.
+
+        False if the instance is better searched whole.
+        """
+        last = self.anneal
+        self._begin(Phase.IMPROVE, math.inf)
+        # A plan's original breaks rules, so nothing could make an anneal end feasible.
+        if best.is_plan or (last and not last.length) or self.progress >= self._latest_end:
+            return True
+        is_weak = last is not None and last.cost_before - reached > _WEAK * gap
+        row = row_for(replace(best, has_good_start=best.has_good_start and not is_weak))
+        if row not in IN_PARTS:
+            return False
+
+        self.anneal = Anneal(row.name, row.schedule.knee_temperature, cost)
+        self.note_waste(best.waste_share)
+        self.anneal.length, self._work = self._next_length(last, best), 0.0
+        self._begin(Phase.ANNEAL, math.inf)
+        self._cool(self.anneal, 0)
+        return True
+
+    def _next_length(self, last: Anneal | None, best: Traits) -> float | None:
+        in_run = self._own_effort * min(self._actors, _SHORT_WORKERS)
+        if not last:
+            length = max(_GLANCE, _SOUNDING_SHARE * in_run * best.has_good_start)
+        elif last.length == _GLANCE and best.waste_share < _SURE_WASTE:
+            length = max(_SOUNDING, _SOUNDING_SHARE * in_run)
+        else:
+            return None
+        return length if length <= _LONGEST_SHORT_ANNEAL * in_run else None
+
+    def _begin(self, task: Phase, until: float) -> None:
+        self.phase, self.until = task, until
+        self.since = self._interim_at = self.progress
+
+    def _cool(self, anneal: Anneal, elapsed: float) -> None:
+        """With the share of its work that is done, so it gets warmer again if more actors join."""
+        actors = self.sizing.actors
+        self.until = self._latest_end
+        if anneal.length:
+            needed = (anneal.length - anneal.effort) / self._own_effort / actors
+            self.until = min(self.until, self.progress - elapsed + needed)
+        left = max(self.until - self.progress - _COLD_ROUNDS * self._round, 0) * actors
+        if self._work is None:
+            self._work = _take_up(self._instance, anneal, anneal.effort / self._own_effort, left)
+        self._work += elapsed * actors
+        anneal.effort += elapsed * actors * self._own_effort
+        anneal.fraction = self._work / (self._work + left) if left else 1.0
+
+    @property
+    def _mending_share(self) -> float:
+        return self.share(_MENDING_ROUNDS * self.sizing.shortest_round())
+
+    @property
+    def _latest_end(self) -> float:
+        """An anneal whose repair is late is lost."""
+        reserve = self._mending_share + _REPAIR_EFFORT / self._own_effort
+        return max(_LATEST_END - reserve, _EARLIEST_END)

@@ -1,0 +1,1 @@
+"""What the runtime and the heuristics share: `Heuristic`, `Context` and the pool."""
