@@ -235,6 +235,7 @@ class ActorManager:
     def _remove(self, replicas: Iterable[_Replica], *, is_usable: bool = True) -> None:
         for replica in replicas:
             if replica.actor:
+                ray.cancel(replica.task)  # or Ray tells the caller's terminal that it has failed
                 ray.kill(replica.actor)
                 self._placement.give_back(replica.name, is_usable=is_usable)
                 replica.actor = None
