@@ -1,4 +1,4 @@
-"""What a round trip to the shared state's actor costs, with a small message and with one of a part's size.
+"""What a round trip to the shared state costs, with a small message and with a part.
 
 Usage: python profiling/delay.py. The emulation's figures for a message come from here.
 """

@@ -24,7 +24,7 @@ def ask_dashboard(url, token=None, method="GET"):
 
 
 def listed(dashboard, token, kind):
-    answer = ask_dashboard(f"{dashboard}/api/v0/{kind}?limit=1000", token)
+    answer = ask_dashboard(f"{dashboard}/api/v0/{kind}?limit=1000&detail=true", token)
     return json.loads(answer)["data"]["result"]["result"]
 
 

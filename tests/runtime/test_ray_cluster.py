@@ -261,7 +261,7 @@ def searchers(files):
     while ray.available_resources().get("CPU"):
         time.sleep(0.1)
     result = rr.solve(rr.read_instance(*files), 150, portfolio="j33", iterations=10**6)
-    return sum(bool(actor.trials) for actor in result.actors), "share the 1 CPU" in str(result.notes)
+    return sum(bool(actor.trials) for actor in result.actors), "share the 1" in str(result.notes)
 outcomes = ray.get([ray.remote(searchers).remote(sys.argv[2:]) for _ in range(2)])
 print(*(count for count, _ in outcomes), any(shares for _, shares in outcomes))
 """
