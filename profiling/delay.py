@@ -19,7 +19,7 @@ def main() -> None:
     import cloudpickle
     import ray
 
-    from roadef_ray.runtime.actors.release import release
+    from roadef_ray.basics.release import release
     from roadef_ray.runtime.actors.shared_state_actor import Setup, SharedStateActor
 
     instance = rr.generate(20, 4)

@@ -7,6 +7,7 @@ from roadef_ray.basics.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from roadef_ray.api.bound import Bound, bound
+    from roadef_ray.api.experiments import bench, compare, tune
     from roadef_ray.api.plan import plan
     from roadef_ray.api.run import Run, attach
     from roadef_ray.api.solve import solve, start
@@ -47,7 +48,9 @@ __all__ = [
     "SharedState",
     "Solution",
     "attach",
+    "bench",
     "bound",
+    "compare",
     "evaluate",
     "generate",
     "lower_bound",
@@ -58,6 +61,7 @@ __all__ = [
     "read_solution",
     "solve",
     "start",
+    "tune",
     "write_model",
     "write_script",
     "write_solution",
@@ -69,6 +73,7 @@ _MODULES = {
     "search.heuristic": ["Heuristic"],
     "search.context": ["Context"],
     "api.bound": ["Bound", "bound"],
+    "api.experiments": ["bench", "compare", "tune"],
     "api.plan": ["plan"],
     "planning.plan": ["Plan"],
     "cluster.cluster": ["Cluster"],

@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypedDict
 
 from roadef_ray.basics.errors import InputError
@@ -85,7 +86,10 @@ def choose_ray(
     def launch(job: Job) -> Launch:
         job = replace(job, cpus=cpus)
         if uses_callers_ray:
-            return OnCallersRay(job, lent_cpus)
+            from roadef_ray.runtime.controller import Controller
+
+            controller = partial(Controller, is_private=False, lent_cpus=lent_cpus)
+            return OnCallersRay(job, lambda events: controller(events).run())
         return InChildProcess(job, None if is_private else address, dashboard)
 
     return launch, is_private

@@ -1,17 +1,24 @@
 from pathlib import Path
 from statistics import mean, median_high
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
+from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.names import counted, printable
+from roadef_ray.cli.compare import echo_comparison, exit_if_failed
+from roadef_ray.cli.running import resumable
 from roadef_ray.cli.text import echo_table
 
 if TYPE_CHECKING:
-    from roadef_ray.bench.results import Row
+    from roadef_ray.reporting.experiment.rows import Row
 
 
 @click.command("bench", context_settings={"show_default": True})
-@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument("path", metavar="EXPERIMENT|FOLDER", type=click.Path(exists=True, path_type=Path))
+@click.option("--out", default="results", metavar="DIR", help="An experiment's runs and results.")
+@click.option("--address", metavar="auto|HOST:PORT", help="Run an experiment on this Ray cluster.")
 @click.option("-t", "--time-limit", default=60, type=click.IntRange(min=1), help="Seconds a run.")
 @click.option(
     "-s",
@@ -43,7 +50,29 @@ if TYPE_CHECKING:
 @click.option("--reference", metavar="CSV", help="Costs to score against, by 'instance'.")
 @click.option("--column", default="best_known", help="The reference's column of costs.")
 @click.option("--csv", "results", default="bench.csv", help="Results; finished runs are skipped.")
-def command(
+def command(path: Path, out: str, address: str | None, **options: Any) -> None:
+    """Make the runs of an EXPERIMENT's YAML file, side by side on one Ray.
+
+    Or time whole processes, ours and peers, on each model_NAME.txt and assignment_NAME.txt in
+    FOLDER. All options but the first two are for that.
+    """
+    context = click.get_current_context()
+    for option in context.command.params[1:]:
+        is_given = context.get_parameter_source(option.name or "") is ParameterSource.COMMANDLINE
+        if is_given and (option.name in options) != path.is_dir():
+            kind = "an experiment's file" if path.is_dir() else "a folder of instances"
+            raise InputError(f"{option.opts[-1]} applies only to {kind}")
+    with resumable():
+        if path.is_dir():
+            return _time_processes(path, **options)
+        from roadef_ray.api.experiments import bench, compare
+
+        results = bench(path, out, address=address, progress=True)
+    echo_comparison(compare(results))
+    return exit_if_failed(results.failed)
+
+
+def _time_processes(
     folder: Path,
     time_limit: int,
     seeds: tuple[int, ...],
@@ -56,21 +85,25 @@ def command(
     column: str,
     results: str,
 ) -> None:
-    """Run portfolios and peers on each model_NAME.txt and assignment_NAME.txt in FOLDER."""
-    from roadef_ray.bench.results import read_reference
-    from roadef_ray.bench.runner import find_cases, run_all
-    from roadef_ray.bench.solvers import Solver, emulated, ours, peer
+    from roadef_ray.experiments import programs
+    from roadef_ray.experiments.cases import files_in
+    from roadef_ray.experiments.processes import run_all
+    from roadef_ray.experiments.solvers import Solver
+    from roadef_ray.reporting.experiment.rows import read_reference
 
+    portfolios, note = programs.with_the_same_start(configs)
     real = cpus or ([] if actors else [0])
-    solvers: list[Solver] = [
-        *(ours(config, count) for config in configs for count in real),
-        *(emulated(config, count) for config in configs for count in actors),
-        *map(peer, peers),
+    solvers: list[programs.Program | Solver] = [
+        *(programs.ours(*each, count) for each in portfolios.items() for count in real),
+        *(programs.emulated(*each, count) for each in portfolios.items() for count in actors),
+        *map(programs.peer, peers),
     ]
     costs = read_reference(reference, column) if reference else {}
-    rows = []
-    for row in run_all(find_cases(folder, only), seeds, solvers, time_limit, costs, Path(results)):
-        click.echo("  ".join(map(str, _cells(row)[:4])), err=True)
+    instances, rows = files_in(folder, only), []
+    runs = counted(len(instances) * len(seeds) * len(solvers), "run")
+    click.echo(f"{runs} of {time_limit} s" + f"; {note}" * bool(real and note), err=True)
+    for row in run_all(instances, seeds, solvers, time_limit, costs, Path(results)):
+        click.echo(printable("  ".join(map(str, _cells(row)[:4]))), err=True)
         rows.append(row)
     header = ["instance", "solver", "seed", "cost", "gap", "score", "seconds", "M trials/s", ""]
     echo_table([header, *map(_cells, rows)], left=2)
@@ -78,6 +111,7 @@ def command(
         _echo_summary(rows)
     for solver in solvers if costs else ():
         _echo_total(solver.name, [row for row in rows if row.solver == solver.name])
+    exit_if_failed([row for row in rows if row.problem])
 
 
 def _cells(row: "Row") -> list[object]:
@@ -95,11 +129,10 @@ def _cells(row: "Row") -> list[object]:
 
 
 def _echo_summary(rows: list["Row"]) -> None:
-    """A run without a solution counts with the original's cost."""
     costs: dict[tuple[str, str], list[int]] = {}
     for row in rows:
-        cost = row.initial_cost if row.cost is None else row.cost
-        costs.setdefault((row.instance, row.solver), []).append(cost)
+        if row.cost is not None:
+            costs.setdefault((row.instance, row.solver), []).append(row.cost)
     lines = [
         [*key, len(each), median_high(each), min(each), max(each)] for key, each in costs.items()
     ]
@@ -113,4 +146,6 @@ def _echo_total(solver: str, rows: list["Row"]) -> None:
         if row.score is not None:
             scores.setdefault(row.instance, []).append(row.score)
     total = sum(map(mean, scores.values()))
-    click.echo(f"{solver}: score {total:.4f}, summed over {len(scores)} instances")
+    failed = sum(bool(row.problem) for row in rows)
+    left_out = f", without {counted(failed, 'failed run')}" * bool(failed)
+    click.echo(f"{printable(solver)}: score {total:.4f}, summed over {len(scores)} instances{left_out}")

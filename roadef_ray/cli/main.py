@@ -14,6 +14,7 @@ from roadef_ray.cli import (
     bound,
     challenge,
     check,
+    compare,
     generate,
     heuristics,
     import_,
@@ -53,6 +54,7 @@ for module in (
     heuristics,
     report,
     bench,
+    compare,
     warmup,
 ):
     commands.add_command(module.command)

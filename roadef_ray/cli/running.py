@@ -1,11 +1,14 @@
 """What the commands that search have in common."""
 
+import contextlib
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import click
+
+from roadef_ray.basics.errors import RunError
 
 _RUN_OPTIONS = (
     click.option("-s", "--seed", type=int, help="Seed of the actors' random streams."),
@@ -40,3 +43,13 @@ def run_settings(options: dict[str, Any]) -> dict[str, Any]:
     settings = {key: value for key, value in options.items() if key != "quiet"}
     started_at = click.get_current_context().obj
     return settings | {"progress": not options.get("quiet"), "stop": stop, "started_at": started_at}
+
+
+@contextlib.contextmanager
+def resumable() -> Iterator[None]:
+    """For many runs, of which Ctrl-C and SIGTERM lose only those that are under way."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise RunError("interrupted; finished runs are kept, and the same command goes on") from None

@@ -1,9 +1,9 @@
 """Portfolios as text: YAML files, and `NAME:key=value` on the command line."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import yaml
 
@@ -15,6 +15,8 @@ from roadef_ray.basics.yaml_text import parse_yaml
 from roadef_ray.portfolio.portfolio import Member, Portfolio, as_member
 
 _MAX_BYTES = 2**20
+
+Built = TypeVar("Built")
 
 
 class _Loader(yaml.SafeLoader):
@@ -59,13 +61,17 @@ def portfolio_path(name_or_path: FilePath) -> Path:
 
 def read_portfolio(name_or_path: FilePath) -> Portfolio:
     """Read a YAML file, or a built-in portfolio such as `default` or `j33`."""
-    path = portfolio_path(name_or_path)
+    return read_settings(portfolio_path(name_or_path), Portfolio, "heuristics")
+
+
+def read_settings(path: FilePath, build: Callable[..., Built], a_key: str) -> Built:
+    """Call `build` with the file's keys. Its `SettingError` gets the line."""
     document = parse_yaml(path, read_text(path, _MAX_BYTES).content, _Loader)
     if not isinstance(settings := document.value, dict):
         found = "the file is empty" if settings is None else "found no keys"
-        raise InputError(f"{path}, line 1: expected keys such as 'heuristics:', but {found}")
+        raise InputError(f"{path}, line 1: expected keys such as '{a_key}:', but {found}")
     try:
-        return Portfolio(**settings)
+        return build(**settings)
     except SettingError as error:
         raise InputError(f"{path}, line {document.line_of(error.place)}: {error}") from None
 

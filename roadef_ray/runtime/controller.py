@@ -1,6 +1,7 @@
 """Runs a job on the Ray that this process is connected to, and keeps the driver informed."""
 
 import time
+from functools import partial
 from typing import Any
 
 import ray
@@ -9,9 +10,9 @@ from ray.exceptions import ActorDiedError
 from roadef_ray.basics.errors import InputError
 from roadef_ray.runtime.actors.manager import ActorManager
 from roadef_ray.runtime.actors.placement import Placement
-from roadef_ray.runtime.actors.pool_manager import PoolManager
+from roadef_ray.runtime.actors.pool_manager import PoolManager, start_pool
 from roadef_ray.runtime.actors.release import Nodes
-from roadef_ray.runtime.actors.shared_state_manager import SharedStateManager
+from roadef_ray.runtime.actors.shared_state_manager import SharedStateManager, start_shared_state
 from roadef_ray.runtime.control.relay import Relay
 from roadef_ray.runtime.events import Events
 from roadef_ray.runtime.hosting.private_ray import FULL_PRIORITY
@@ -50,9 +51,12 @@ class Controller:
             self._search(cpus, instance, elsewhere)
 
     def _search(self, cpus: int, instance: Any, node: str) -> None:
-        events, beside_pool = self._events, on_node(node) | self._options
-        self._pool = pool = PoolManager(events, beside_pool)
-        self._shared = SharedStateManager(events, instance, pool.actor, beside_pool)
+        events, job, beside_pool = self._events, self._job, on_node(node) | self._options
+        self._pool = pool = PoolManager(
+            events, start_pool(job.name, job.portfolio.pool, job.actors_log, **beside_pool)
+        )
+        start_shared = partial(start_shared_state, job.name, job.actors_log, **beside_pool)
+        self._shared = SharedStateManager(events, instance, pool.actor, start_shared)
         placement = Placement(events, self._nodes, self._lent_cpus, self._options)
         self._actors = actors = ActorManager(events, instance, pool, self._shared, placement)
         relay = Relay(self._job.name, pool.actor)
@@ -117,10 +121,13 @@ class Controller:
                 verdict = Verdict(refusal=str(error))
             self._events.send(Update(actors=self._actors.figures(), verdict=verdict))
 
+    @property
+    def _grace(self) -> float:
+        return min(self._job.stop_seconds, self._events.time_left + _GRACE_SECONDS)
+
     def _wind_down(self) -> None:
         self._pool.close()
-        grace = min(self._job.stop_seconds, self._events.time_left + _GRACE_SECONDS)
-        until = time.monotonic() + grace
+        until = time.monotonic() + self._grace
         while self._actors.tasks and time.monotonic() < until:
             self._actors.tend(max(0, until - time.monotonic()), restart=False)
         self._shared.hear_last_word(max(_GRACE_SECONDS, until - time.monotonic()))

@@ -89,24 +89,14 @@ class Driver:
     def result(self) -> Result:
         incumbent = self._incumbent
         shares = incumbent.ancestry_shares(self._timeline.all_searching_at)
-        return Result(
-            assignment=incumbent.assignment,
-            cost=incumbent.cost,
-            terms=incumbent.evaluation.terms,
-            initial_cost=incumbent.initial_cost,
-            lower_bound=incumbent.lower_bound,
+        return incumbent.result(
             seconds=self._seconds,
             stop_reason=self._stop_reason,
-            history=tuple(incumbent.history),
             actors=tuple(replace(a, ancestry=shares.get(a.name, 0.0)) for a in self._actors),
             notes=tuple(filter(None, [*self._notes, self._compiler_note])),
-            _original=self._instance.original,
-            _service=self._instance.service,
-            proven_bound=incumbent.proven_bound,
             _compiler_note=self._compiler_note,
             name=self.name,
             time_limit=self._time_limit,
-            pool=incumbent.contents(),
         )
 
     @property
@@ -214,8 +204,9 @@ class Driver:
         )
         with contextlib.ExitStack() as compiling:
             try:
-                self._first_run = FirstRun(job, compilers, self._seconds)
-                compiling.callback(self._first_run.end)
+                if compilers:
+                    self._first_run = FirstRun(job, compilers, self._seconds)
+                    compiling.callback(self._first_run.end)
                 controller = self.launched.enter_context(contextlib.closing(launch(job)))
             except OSError as error:
                 raise SearchFailed(f"the search could not start: {error}") from None
@@ -296,9 +287,13 @@ class Driver:
         evaluation = self._incumbent.judge(solution)
         if not evaluation.feasible:
             self.note(f"ignored a solution by {solution.finder}: {evaluation.violations[0]}")
-        elif self._incumbent.take(solution, evaluation, self._seconds):
+        elif self._incumbent.take(solution, evaluation, self._time_of(solution)):
             for observer in self._begun_observers:
                 observer.improve(self.result())
+
+    def _time_of(self, solution: Solution) -> float:
+        """It counts from when the user can have it."""
+        return self._seconds
 
     def note(self, text: str) -> None:
         self._notes.append(text)

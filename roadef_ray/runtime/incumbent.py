@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from roadef_ray.problem.bounds import lower_bound
 from roadef_ray.problem.evaluation import Evaluation, evaluate
 from roadef_ray.problem.instance import Instance
 from roadef_ray.runtime.messages import SetsUpdate
-from roadef_ray.runtime.result import Improvement, PoolContents
+from roadef_ray.runtime.result import Improvement, PoolContents, Result
 from roadef_ray.search.lineage import FIRST_DESCENT, Lineage, ancestry_shares
 from roadef_ray.search.pool import Pool, PoolSettings, Sets
 from roadef_ray.search.shared_state import Checkpoints
@@ -76,6 +77,21 @@ class Incumbent:
         pool = Pool(self.pool.best, self.pool.settings, self.lower_bound)
         pool.restore(sets)
         self.pool = pool
+
+    def result(self, **of_the_run: Any) -> Result:
+        return Result(
+            assignment=self.assignment,
+            cost=self.cost,
+            terms=self.evaluation.terms,
+            initial_cost=self.initial_cost,
+            lower_bound=self.lower_bound,
+            history=tuple(self.history),
+            _original=self._instance.original,
+            _service=self._instance.service,
+            proven_bound=self.proven_bound,
+            pool=self.contents(),
+            **of_the_run,
+        )
 
     def contents(self) -> PoolContents:
         best = self.pool.best

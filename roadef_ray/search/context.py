@@ -238,7 +238,7 @@ class Context:
 
 
 def tiny_context(
-    iterations: int | None = None, *, limited: bool = False, spares_compiler: bool = False
+    iterations: int | None = None, *, limited: bool = False, spares_compiler: bool = False, seconds: float = 1e9
 ) -> Context:
     """For calling kernels once, so that they are compiled. Limits need kernels of their own."""
     instance = generate(processes=20, machines=4)
@@ -248,7 +248,7 @@ def tiny_context(
     return Context(
         instance,
         LocalLink(pool),
-        seconds=1e9,
+        seconds=seconds,
         iterations=iterations,
         spares_compiler=spares_compiler,
     )

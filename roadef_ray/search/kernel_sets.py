@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Self
 
 from roadef_ray.kernels.jit.cache import compile_lock, is_marked, mark
 from roadef_ray.kernels.jit.compiler import cache_users_kernels
-from roadef_ray.kernels.jit.fingerprint import is_ours, source_digest
+from roadef_ray.kernels.jit.fingerprint import is_ours, reachable, source_digest
 from roadef_ray.kernels.state.solution import revert
 from roadef_ray.problem.instance import Instance
 from roadef_ray.search.context import tiny_context
 
 if TYPE_CHECKING:
     from roadef_ray.search.heuristic import Heuristic
+
+_REHEARSAL_TRIALS, _REHEARSAL_SECONDS = 1_000, 20.0
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,17 @@ def warm_up(
     if not is_ours(type(heuristic)):
         cache_users_kernels(type(heuristic))
     heuristic.warm_up(context)
+
+
+def load_all(heuristic: "Heuristic", instance: Instance) -> None:
+    """So that no compiling falls into a timed search. Kernels that a user's heuristic does not
+    declare are found by running it for a moment."""
+    for kernels in heuristic.kernels(instance):
+        kernels.load()
+    warm_up(heuristic)
+    if any(hasattr(value, "py_func") for value in reachable(type(heuristic))):
+        with suppress(Exception):  # it need not suit the tiny instance
+            heuristic.run(tiny_context(_REHEARSAL_TRIALS, seconds=_REHEARSAL_SECONDS))
 
 
 def sets_for(heuristics: Iterable["Heuristic"], instance: Instance) -> list[KernelSet]:

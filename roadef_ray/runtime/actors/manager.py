@@ -16,7 +16,7 @@ from roadef_ray.runtime.actors.metrics import title
 from roadef_ray.runtime.actors.placement import Placement
 from roadef_ray.runtime.actors.pool_actor import Snapshot
 from roadef_ray.runtime.actors.pool_manager import PoolManager
-from roadef_ray.runtime.actors.release import release
+from roadef_ray.basics.release import release
 from roadef_ray.runtime.actors.serialised import SerialisedHeuristic
 from roadef_ray.runtime.actors.shared_state_manager import SharedStateManager
 from roadef_ray.runtime.events import Events
@@ -33,7 +33,7 @@ _THREADS = 3
 
 
 @dataclass
-class _Replica:
+class Replica:
     figures: ActorFigures
     heuristic: SerialisedHeuristic
     seed: tuple[int, ...]
@@ -74,7 +74,7 @@ class ActorManager:
         self._job, self._note, self._instance = events.job, events.note, instance
         self._pool, self._shared, self._placement = pool, shared, placement
         self._members = list(map(SerialisedHeuristic.of, self._job.portfolio.heuristics))
-        self._replicas: list[_Replica] = []
+        self._replicas: list[Replica] = []
         self._counts: Counter[int] = Counter()  # for each member, without those that gave way
         self._steered: set[int | None] = set()  # members that the user has cut down
         self._cpus_asked = 0
@@ -105,7 +105,7 @@ class ActorManager:
         return None
 
     @property
-    def _searchers(self) -> list[_Replica]:
+    def _searchers(self) -> list[Replica]:
         return [replica for replica in self._replicas if not replica.heuristic.waits_for_entries]
 
     def figures(self) -> tuple[ActorFigures, ...]:
@@ -219,20 +219,20 @@ class ActorManager:
         stream: tuple[int, int],
         member: int | None = None,
         is_spare: bool = False,
-    ) -> _Replica:
+    ) -> Replica:
         number = sum(replica.heuristic.kind == heuristic.kind for replica in self._replicas)
         figures, seed = ActorFigures(f"{heuristic.kind}-{number}"), self._job.portfolio.seed
-        self._replicas.append(replica := _Replica(figures, heuristic, (seed, *stream), member))
+        self._replicas.append(replica := Replica(figures, heuristic, (seed, *stream), member))
         replica.is_spare = is_spare
         self._start(replica)
         return replica
 
-    def _stop(self, replica: _Replica) -> None:
+    def _stop(self, replica: Replica) -> None:
         self._pool.stopped |= {replica.name}
         has_begun = replica.figures.state != "pending"
         replica.stop_by = time.monotonic() + has_begun * (_HEARING_SECONDS + self._job.stop_seconds)
 
-    def _remove(self, replicas: Iterable[_Replica], *, is_usable: bool = True) -> None:
+    def _remove(self, replicas: Iterable[Replica], *, is_usable: bool = True) -> None:
         for replica in replicas:
             if replica.actor:
                 ray.cancel(replica.task)  # or Ray tells the caller's terminal that it has failed
@@ -240,7 +240,7 @@ class ActorManager:
                 self._placement.give_back(replica.name, is_usable=is_usable)
                 replica.actor = None
 
-    def _start(self, replica: _Replica) -> None:
+    def _start(self, replica: Replica) -> None:
         job, full_name = self._job, f"{self._job.name}/{replica.name}"
         actor_class: Any = ray.remote(HeuristicActor)
         replica.avoids = len(self._placement.nodes.complaints)
@@ -254,7 +254,7 @@ class ActorManager:
         ).remote(full_name, title(full_name, replica.heuristic.parameters), release())
         self._launch(replica)
 
-    def _launch(self, replica: _Replica) -> None:
+    def _launch(self, replica: Replica) -> None:
         job, portfolio = self._job, self._job.portfolio
         order = Order(
             replica.heuristic,
@@ -268,7 +268,7 @@ class ActorManager:
         )
         replica.task = replica.actor.run.remote(order, self._instance, self._pool.actor)
 
-    def _settle(self, replica: _Replica, restart: bool) -> None:
+    def _settle(self, replica: Replica, restart: bool) -> None:
         try:
             ray.get(replica.task)
             replica.outcome = "finished"
@@ -285,7 +285,7 @@ class ActorManager:
         except RayError as error:
             self._move_or_drop(replica, str(error), restart)
 
-    def _move_or_drop(self, replica: _Replica, details: str, may_move: bool) -> None:
+    def _move_or_drop(self, replica: Replica, details: str, may_move: bool) -> None:
         """Its node may be to blame. It then waits for a CPU of another, if there can be one."""
         nodes = self._placement.nodes
         if may_move:
@@ -298,7 +298,7 @@ class ActorManager:
         else:
             self._drop(replica, details)
 
-    def _drop(self, replica: _Replica, details: str) -> None:
+    def _drop(self, replica: Replica, details: str) -> None:
         replica.outcome = "dropped"
         self._remove([replica])
         self._note(f"{replica.name} is dropped: {replica.last_error}\n{details}")

@@ -106,6 +106,10 @@ class SolutionPool(Mailbox):
         if release:
             require_release(release)
         self._title = title(name, settings.model_dump())
+        self._metrics = Metrics(name, ["pool"], self._title, log)
+        self._empty(settings)
+
+    def _empty(self, settings: PoolSettings) -> None:
         self._pool, self._orders = Pool(_NOTHING, settings), Orders()
         self._began, self._deadline = 0.0, float("inf")
         self._is_seeded, self._has_sets = asyncio.Event(), asyncio.Event()
@@ -119,7 +123,6 @@ class SolutionPool(Mailbox):
         self._cheapest: dict[str, int] = {}
         self._samples: deque[Sample] = deque(maxlen=_MOST_SAMPLES)
         self._ancestors: list[Ancestor] = []
-        self._metrics = Metrics(name, ["pool"], self._title, log)
 
     def __repr__(self) -> str:
         return getattr(self, "_title", "pool")
@@ -228,6 +231,10 @@ class SolutionPool(Mailbox):
         sets = self._pool.sets
         new = [member for name, member in sets.members.items() if name not in known]
         return SetsUpdate([m.id for m in sets.quality], [m.id for m in sets.diverse], new)
+
+    async def reset(self, settings: PoolSettings) -> None:
+        """For another run."""
+        self._empty(settings)
 
     async def close(self) -> None:
         self._is_closed = True

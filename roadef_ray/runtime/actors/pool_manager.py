@@ -9,7 +9,7 @@ import ray
 from ray.exceptions import RayError
 
 from roadef_ray.runtime.actors.pool_actor import Orders, Seed, Snapshot, SolutionPool
-from roadef_ray.runtime.actors.release import release
+from roadef_ray.basics.release import release
 from roadef_ray.runtime.events import Events
 from roadef_ray.runtime.messages import SetsUpdate, Update
 from roadef_ray.runtime.result import ActorFigures
@@ -21,22 +21,16 @@ _MOST_CALLS_AT_ONCE = 10_000
 
 def start_pool(run: str, settings: PoolSettings, log: bool, **options: Any) -> Any:
     pool_class: Any = ray.remote(SolutionPool)
-    return pool_class.options(
-        name=f"{run}/pool",
-        max_restarts=-1,
-        max_task_retries=-1,
-        max_concurrency=_MOST_CALLS_AT_ONCE,
-        enable_task_events=False,
-        **options,
-    ).remote(f"{run}/pool", settings, log, release())
+    usual = {"max_restarts": -1, "max_task_retries": -1, "max_concurrency": _MOST_CALLS_AT_ONCE}
+    named = pool_class.options(name=f"{run}/pool", enable_task_events=False, **usual | options)
+    return named.remote(f"{run}/pool", settings, log, release())
 
 
 class PoolManager:
     """It never cancels a call, as an answer that comes late still holds its samples."""
 
-    def __init__(self, events: Events, options: dict[str, Any]) -> None:
-        self._events, job = events, events.job
-        self.actor = start_pool(job.name, job.portfolio.pool, job.actors_log, **options)
+    def __init__(self, events: Events, actor: Any) -> None:
+        self._events, self.actor = events, actor
         self.stopped: frozenset[str] = frozenset()
         self.wants_shared_state = False
         self._life: str | None = None

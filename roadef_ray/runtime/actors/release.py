@@ -9,32 +9,10 @@ import ray
 from ray.exceptions import RayError
 
 from roadef_ray.basics.errors import InputError
+from roadef_ray.basics.release import release, release_reader
 from roadef_ray.runtime.hosting.ray_cluster import on_node
 
 _ANSWER_SECONDS = 10.0
-
-
-def _release_reader() -> Callable[[], str]:
-    """Ray sends an inner function whole, so it runs on a node with any release, or with none."""
-
-    def read() -> str:
-        import hashlib
-        from pathlib import Path
-
-        try:
-            import roadef_ray
-        except Exception:
-            return "no roadef-ray"
-        # Two checkouts can share a version number.
-        digest = hashlib.sha256()
-        for path in sorted(Path(roadef_ray.__file__).parent.rglob("*.py")):
-            digest.update(path.read_bytes())
-        return f"roadef-ray {roadef_ray.__version__} ({digest.hexdigest()[:8]})"
-
-    return read
-
-
-release = functools.cache(_release_reader())
 
 
 def require_release(drivers: str) -> None:
@@ -69,7 +47,7 @@ class Nodes:
         return sum(cpus for node, cpus in _cpus_by_node().items() if node in self.complaints)
 
     def _ask(self, nodes: Iterable[str]) -> None:
-        task = ray.remote(_release_reader())
+        task = ray.remote(release_reader())
         asked = {task.options(**on_node(node), **self._options).remote(): node for node in nodes}
         answers, _ = ray.wait(list(asked), num_returns=len(asked), timeout=_ANSWER_SECONDS)
         for answer in answers:

@@ -1,5 +1,6 @@
 """Sending a heuristic to an actor on a node that may not have the user's module."""
 
+import contextlib
 import hashlib
 import importlib
 import inspect
@@ -24,6 +25,13 @@ def pack(value: object) -> bytes:
         raise InputError(f"a heuristic cannot be sent to the actors: {error}") from None
 
 
+def _source_of(module: str) -> str | None:
+    if module.partition(".")[0] not in ("roadef_ray", "__main__"):
+        with contextlib.suppress(KeyError, OSError, TypeError):
+            return inspect.getsource(sys.modules[module])
+    return None
+
+
 @dataclass(frozen=True)
 class SerialisedHeuristic:
     """Only actors open it, so what the controller must know stands on the outside."""
@@ -38,12 +46,7 @@ class SerialisedHeuristic:
     @classmethod
     def of(cls, member: Member) -> Self:
         heuristic = member.heuristic
-        module, source = type(heuristic).__module__, None
-        if module.partition(".")[0] not in ("roadef_ray", "__main__"):
-            try:
-                source = inspect.getsource(sys.modules[module])
-            except (KeyError, OSError, TypeError):
-                source = None
+        source = _source_of(module := type(heuristic).__module__)
         kind, parameters = member.name.rpartition(":")[2], member.parameters
         return cls(kind, parameters, heuristic.waits_for_entries, pack(heuristic), module, source)
 
@@ -55,6 +58,13 @@ class SerialisedHeuristic:
                 raise
             self._install(self.source)
             heuristic = cloudpickle.loads(self.packed)
+        return heuristic
+
+    def open_unchanged(self) -> Heuristic:
+        """Refuses another version of its module, whose results would pass for this one's."""
+        heuristic = self.open()
+        if self.source not in (None, _source_of(self.module)):
+            raise RuntimeError(f"the module {self.module} has changed, or differs on this node")
         return heuristic
 
     def _install(self, source: str) -> None:

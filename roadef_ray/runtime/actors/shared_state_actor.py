@@ -8,17 +8,20 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import cloudpickle
+import ray
 
 from roadef_ray.problem.evaluation import evaluate
 from roadef_ray.problem.instance import Instance
 from roadef_ray.runtime.actors.metrics import Metrics
 from roadef_ray.runtime.actors.release import require_release
 from roadef_ray.runtime.actors.serialised import SerialisedHeuristic
+from roadef_ray.search.heuristic import Heuristic
+from roadef_ray.search.users_code import forget_users_modules
 from roadef_ray.search.pool import ONLY_THE_BEST, Pool
 from roadef_ray.search.shared_state import Checkpoints
 from roadef_ray.search.solution import Ancestor, Solution
 
-_BUSY_SECONDS = 2.0
+_BUSY_SECONDS, _OFFER_SECONDS = 2.0, 5.0
 
 
 class Setup(NamedTuple):
@@ -55,13 +58,24 @@ class _PoolProxy(Pool):
     def hear(self, solution: Solution) -> bool:
         return super().offer(solution)
 
+    def close(self) -> None:
+        """Once this returns, no offer is under way."""
+        self._checker.shutdown()
+
     def _pass_on(self) -> None:
         with self._lock:
             solution, self._unchecked = self._unchecked, None
         if solution:
             verdict = evaluate(self._instance, solution.assignment)
             if verdict.feasible and verdict.cost == solution.cost:
-                self._actor.offer.remote(solution.compact())
+                ray.wait([self._actor.offer.remote(solution.compact())], timeout=_OFFER_SECONDS)
+
+
+def _load_kernels(heuristic: Heuristic, instance: Instance) -> None:
+    if any(kind.uses_kernels for kind in heuristic.shared_state(instance)):
+        for kernels in heuristic.kernels(instance):
+            if not kernels.is_optional:
+                kernels.load()
 
 
 class SharedStateActor:
@@ -85,11 +99,18 @@ class SharedStateActor:
         """What takes long, while the actors start too."""
         self._instance, self._pool = instance, self._pool or _PoolProxy(instance, setup)
         for heuristic in (each.open() for each in heuristics):
+            _load_kernels(heuristic, instance)
             for kind in heuristic.shared_state(instance):
-                for kernels in heuristic.kernels(instance) if kind.uses_kernels else ():
-                    if not kernels.is_optional:
-                        kernels.load()
                 self._pool.shared.get(kind, instance)
+
+    def reset(self, instance: Instance, heuristics: Sequence[SerialisedHeuristic]) -> None:
+        """For another run, whose clock has not started."""
+        if self._pool:
+            self._pool.close()
+        self._pool, self._is_open = None, False
+        forget_users_modules()
+        for heuristic in heuristics:
+            _load_kernels(heuristic.open(), instance)
 
     def open(self, best: Solution, checkpoints: Checkpoints) -> None:
         if self._pool and not self._is_open:

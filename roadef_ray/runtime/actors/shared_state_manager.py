@@ -1,12 +1,13 @@
 """The controller's care of the shared state's actor: opening it, its checkpoints, and restarts."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from roadef_ray.runtime.actors.release import release
+from roadef_ray.basics.release import release
 from roadef_ray.runtime.actors.serialised import SerialisedHeuristic
 from roadef_ray.runtime.actors.shared_state_actor import Setup, SharedReport, SharedStateActor
 from roadef_ray.runtime.events import CHECKPOINT_SECONDS, Events
@@ -17,11 +18,18 @@ def shared_state_name(run: str) -> str:
     return f"{run}/shared"
 
 
+def start_shared_state(run: str, log: bool, **options: Any) -> Any:
+    actor_class: Any = ray.remote(SharedStateActor)
+    name, usual = shared_state_name(run), {"max_restarts": -1, "max_task_retries": -1}
+    named = actor_class.options(name=name, enable_task_events=False, **usual | options)
+    return named.remote(name, log, release())
+
+
 class SharedStateManager:
     """The actor starts with the run if a heuristic declares some state, or else when one calls."""
 
-    def __init__(self, events: Events, instance: Any, pool: Any, options: dict[str, Any]) -> None:
-        self._events, self._job, self._options = events, events.job, options
+    def __init__(self, events: Events, instance: Any, pool: Any, start: Callable[[], Any]) -> None:
+        self._events, self._job, self._start_actor = events, events.job, start
         self._instance, self._setup = instance, Setup(self._job.start, self._job.began, pool)
         self._heuristics = list(map(SerialisedHeuristic.of, self._job.portfolio.heuristics))
         self._actor: Any = None
@@ -64,15 +72,7 @@ class SharedStateManager:
             ray.kill(self._actor)
 
     def _start(self) -> None:
-        name = shared_state_name(self._job.name)
-        actor_class: Any = ray.remote(SharedStateActor)
-        self._actor = actor_class.options(
-            name=name,
-            max_restarts=-1,
-            max_task_retries=-1,
-            enable_task_events=False,
-            **self._options,
-        ).remote(name, self._job.actors_log, release())
+        self._actor = self._start_actor()
         self._prepare()
 
     def _prepare(self) -> Any:

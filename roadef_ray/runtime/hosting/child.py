@@ -14,7 +14,7 @@ from typing import NamedTuple, NoReturn
 from roadef_ray.runtime.events import Events
 from roadef_ray.runtime.head_start import head_start, stands_in_for_actors
 from roadef_ray.runtime.hosting import private_ray
-from roadef_ray.runtime.hosting.child_process import Where
+from roadef_ray.runtime.hosting.child_process import Where, leave_signals_to_the_driver
 from roadef_ray.runtime.messages import WITHOUT_RAY, SearchFailed, Update, Verdict
 
 
@@ -24,7 +24,7 @@ class _Arrival(NamedTuple):
 
 
 def main(driver: Connection) -> NoReturn:
-    _leave_signals_to_the_driver()
+    leave_signals_to_the_driver()
     where, folder = driver.recv()
     arrival: Future[_Arrival] = Future()
     threading.Thread(target=_follow, args=[driver, folder, arrival], daemon=True).start()
@@ -58,8 +58,7 @@ def _follow(driver: Connection, folder: str, arrival: Future[_Arrival]) -> None:
         arrival.set_result(_Arrival(events, searcher))
         while True:
             events.receive(driver.recv())
-    # As a new program, because Ray would end this one as soon as its processes are killed.
-    os.execv(sys.executable, [sys.executable, "-Pm", private_ray.__name__, folder])
+    private_ray.remove_own(folder)
 
 
 def _on_cluster(events: Events, address: str) -> None:
@@ -71,7 +70,7 @@ def _on_cluster(events: Events, address: str) -> None:
 
     events.send(Update(phase="joining the cluster"))
     ray_cluster.join(address, events.finish)
-    _leave_signals_to_the_driver()
+    leave_signals_to_the_driver()
     Controller(events, is_private=False).run()
     ray.shutdown()
 
@@ -85,7 +84,7 @@ def _start_private_ray(where: Where, folder: str) -> str | Exception | None:
     except Exception as error:
         return error
     finally:
-        _leave_signals_to_the_driver()
+        leave_signals_to_the_driver()
 
 
 def _on_private_ray(events: Events, note: str | None) -> None:
@@ -111,12 +110,6 @@ def _go_on_alone(events: Events, searcher: threading.Thread, failure: str) -> No
     # It ends a moment before the deadline, at which the driver says to stop.
     if not events.stopping.wait(1):
         raise SearchFailed(failure)
-
-
-def _leave_signals_to_the_driver() -> None:
-    """A signal to the whole process tree is a stop, and the last solutions are still wanted."""
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: None)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -32,7 +33,7 @@ class Where:
 class ChildProcess:
     """It starts a private Ray at once, and expects its job on `line`."""
 
-    def __init__(self, where: Where) -> None:
+    def __init__(self, where: Where, module: str = "roadef_ray.runtime.hosting.child") -> None:
         self.line, far_end = Pipe()
         self._folder = folder = private_ray.make_folder()
         self._log = Path(folder, "controller.log")
@@ -44,7 +45,7 @@ class ChildProcess:
         with self._log.open("w") as log, far_end:
             self.line.send((where, folder))
             self._process = subprocess.Popen(
-                [sys.executable, "-Pm", "roadef_ray.runtime.hosting.child", str(far_end.fileno())],
+                [sys.executable, "-Pm", module, str(far_end.fileno())],
                 env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
@@ -62,6 +63,12 @@ class ChildProcess:
         with contextlib.suppress(OSError):
             return "".join(f"\n{line}" for line in self._log.read_text().splitlines()[-5:])
         return ""
+
+
+def leave_signals_to_the_driver() -> None:
+    """A signal to the whole process tree is a stop, and the last solutions are still wanted."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: None)
 
 
 def caller_has_ray() -> bool:

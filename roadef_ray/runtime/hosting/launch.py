@@ -7,6 +7,7 @@ import queue
 import threading
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
@@ -103,14 +104,12 @@ class InChildProcess(Launch):
 
 
 class OnCallersRay(Launch):
-    def __init__(self, job: Job, lent_cpus: int) -> None:
-        from roadef_ray.runtime.controller import Controller
-
+    def __init__(self, job: Job, control: Callable[[Events], None]) -> None:
         line, far_end = Pipe()
         super().__init__(line)
         # Ray would copy the actors' logs to the caller's terminal.
         self._events = Events(replace(job, actors_log=False, head_start=None), far_end)
-        self._controller = Controller(self._events, is_private=False, lent_cpus=lent_cpus)
+        self._run_controller = control
         self._thread = threading.Thread(target=self._control, args=[far_end], daemon=True)
         self._thread.start()
         threading.Thread(target=self._listen, daemon=True).start()
@@ -124,4 +123,4 @@ class OnCallersRay(Launch):
 
     def _control(self, driver: Connection) -> None:
         with driver, self._events.finishing():
-            self._controller.run()
+            self._run_controller(self._events)

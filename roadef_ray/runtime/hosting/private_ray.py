@@ -11,6 +11,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from typing import NoReturn
+
 import psutil
 
 from roadef_ray.kernels.jit.cache import CACHE_VARIABLE, cache_root
@@ -80,6 +82,11 @@ def remove(session: int, folder: str) -> None:
     """
     kill_session(session)
     shutil.rmtree(folder, ignore_errors=True)
+
+
+def remove_own(folder: str) -> NoReturn:
+    """As a new program, because Ray would end this one as soon as its processes are killed."""
+    os.execv(sys.executable, [sys.executable, "-Pm", __name__, folder])
 
 
 def kill_session(session: int) -> None:

@@ -3,7 +3,7 @@ import time
 import pytest
 
 import roadef_ray as rr
-from roadef_ray.bench.emulation import emulate
+from roadef_ray.experiments.emulation import emulate
 from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.divided.master import Master
 from roadef_ray.search.pool import PoolSettings

@@ -11,16 +11,18 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 from roadef_ray.problem.bounds import lower_bound
 from roadef_ray.problem.evaluation import require_feasible
 from roadef_ray.problem.instance import Assignment, Instance
 from roadef_ray.runtime.hosting.cpus import local_cpus
+from roadef_ray.runtime.incumbent import Beginning, Incumbent
+from roadef_ray.runtime.result import ActorFigures, Result
 from roadef_ray.search.context import Context
 from roadef_ray.search.heuristic import Heuristic
-from roadef_ray.search.kernel_sets import sets_for, warm_up
+from roadef_ray.search.kernel_sets import load_all
 from roadef_ray.search.link import IsolatedLink, LocalLink, PoolLink
 from roadef_ray.search.pool import Pool, PoolSettings
 from roadef_ray.search.solution import ORIGINAL, Solution
@@ -32,34 +34,29 @@ MESSAGE_SECONDS, _BYTE_SECONDS, _SERVING_SHARE = 0.00086, 4.3e-9, 0.55
 _REPORTING, _HOUSEKEEPING = 0.02, 0.1
 # No actor gets further ahead of the others than this.
 _QUANTUM_SECONDS = 0.05
-
-
-@dataclass(frozen=True)
-class Emulated:
-    cost: int
-    assignment: Assignment
-    trials_per_second: int
-    pool: Pool
-    seconds: float  # more than was allowed, if shared state was late with its best solution
+_STRETCHES = 100
 
 
 class _Scheduler:
     """An actor goes on only when the clocks of those that are running have caught up with it."""
 
-    def __init__(self, actors: int, delay: float) -> None:
-        self.delay = delay
+    def __init__(self, actors: int, seconds: float, delay: float) -> None:
+        self.delay, self._seconds = delay, seconds
         self.slowness = 1 + _REPORTING + _HOUSEKEEPING / actors
         self.lock = threading.Lock()
         self.free_at: defaultdict[object, float] = defaultdict(float)
-        self.improved_at = 0.0
+        self.bests: dict[int, Solution] = {}  # the last of each stretch of the run
         self._waiting = dict.fromkeys(range(actors), 0.0)
         self._lead: dict[int, float] = {}  # running actor: its clock, less the real one
         self._turns = [threading.Semaphore(0) for _ in range(actors)]
         self._changed = threading.Condition()
 
-    def direct(self) -> None:
+    def note_best(self, best: Solution, moment: float) -> None:
+        moment = max([moment, *(each.seconds for each in self.bests.values())])
+        self.bests[int(_STRETCHES * moment / self._seconds)] = replace(best, seconds=moment)
+
+    def direct(self, cores: int) -> None:
         """Until every actor has left."""
-        cores = local_cpus()
         with self._changed:
             while self._waiting or self._lead:
                 if not self._waiting or len(self._lead) == cores:
@@ -87,7 +84,7 @@ class _Scheduler:
 
 class _Link(LocalLink):
     def __init__(self, pool: Pool, scheduler: _Scheduler, actor: int) -> None:
-        super().__init__(pool)
+        super().__init__(pool, on_best=lambda best: scheduler.note_best(best, self.now()))
         self._scheduler, self._actor, self._lock = scheduler, actor, scheduler.lock
         scheduler.await_turn(actor)
         self._moment, self._resumed_at = 0.0, time.thread_time()
@@ -114,7 +111,7 @@ class _Link(LocalLink):
             service = time.thread_time() - began + message * _SERVING_SHARE
             done_at = scheduler.free_at[kind] = max(scheduler.free_at[kind], arrival) + service
             if self.best() is not best:
-                scheduler.improved_at = done_at
+                scheduler.note_best(self.best(), done_at)
         self._resume_at(done_at + message * (1 - _SERVING_SHARE))
         return pickle.loads(answer)
 
@@ -131,35 +128,63 @@ def emulate(
     seed: int,
     settings: PoolSettings | None = None,
     *,
+    start: Solution | None = None,
+    cores: int | None = None,
     delay: float = MESSAGE_SECONDS,
-) -> Emulated:
-    """One actor for each heuristic. `seconds` is search time: no Ray starts, and no head start."""
-    initial = require_feasible(instance, instance.original, "the original")
-    start = Solution(instance.original, initial.cost, id=ORIGINAL).compact()
-    pool = Pool(start, settings, lower_bound(instance))
-    scheduler = _Scheduler(len(heuristics), delay)
-    for heuristic in {type(heuristic): heuristic for heuristic in heuristics}.values():
-        warm_up(heuristic)
-    for kernels in sets_for(heuristics, instance):
-        kernels.load()
+) -> Result:
+    """One actor for each heuristic. `seconds` is search time: no Ray starts, and no head start.
 
-    def act(actor: int) -> int:
+    The result has more seconds than that if shared state was late with its best solution.
+    """
+    initial = require_feasible(instance, instance.original, "the original").cost
+    first = (start or Solution(instance.original, initial, id=ORIGINAL)).compact()
+    pool = Pool(first, settings, lower_bound(instance))
+    scheduler = _Scheduler(len(heuristics), seconds, delay)
+    for heuristic in {type(heuristic): heuristic for heuristic in heuristics}.values():
+        load_all(heuristic, instance)
+
+    def act(actor: int) -> Context:
         link: PoolLink = _Link(pool, scheduler, actor)
         if not pool.settings.share:
-            link = IsolatedLink(Pool(start, settings, pool.bound), link)
+            link = IsolatedLink(Pool(first, settings, pool.bound), link)
         try:
             name, stream = f"actor-{actor}", (seed, actor)
             context = Context(instance, link, seconds=seconds, seed=stream, name=name)
             heuristics[actor].run(context)
-            return context.trials
+            return context
         finally:
             scheduler.step_off(actor)
 
     with ThreadPoolExecutor(len(heuristics)) as threads:
-        made = threads.map(act, range(len(heuristics)))
-        scheduler.direct()
-        trials = sum(made)
-    best = pool.best.assignment
-    cost = require_feasible(instance, best, "the pool's best").cost
-    rate = int(trials / len(heuristics) / seconds)
-    return Emulated(cost, best, rate, pool, max(seconds, scheduler.improved_at))
+        acting = threads.map(act, range(len(heuristics)))
+        scheduler.direct(cores or local_cpus())
+        contexts = list(acting)
+    incumbent = Incumbent(instance, pool.settings, initial, Beginning(first))
+    for context in contexts:
+        incumbent.lineage.learn(context.provenance.new_ancestors())
+    for best in scheduler.bests.values():
+        verdict = require_feasible(instance, best.assignment, f"a solution by {best.finder}")
+        incumbent.take(best, verdict, best.seconds)
+    incumbent.pool.restore(pool.sets)
+    return incumbent.result(
+        seconds=max(seconds, incumbent.history[-1].seconds),
+        stop_reason="time_limit",
+        actors=tuple(_figures(context, pool, seconds) for context in contexts),
+        notes=("the actors were emulated on a virtual clock",),
+        time_limit=seconds,
+    )
+
+
+def _figures(context: Context, pool: Pool, seconds: float) -> ActorFigures:
+    return ActorFigures(
+        context.name,
+        "finished",
+        trials=context.trials,
+        search_seconds=seconds,
+        figures=context.figures,
+        saved=pool.saved[context.name],
+        schedules=context.schedules,
+        offered=max(context.offers, pool.entered[context.name]),
+        entered=pool.entered[context.name],
+        adopted=len(context.provenance.adopted),
+    )

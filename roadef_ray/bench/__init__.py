@@ -1,1 +1,0 @@
-"""Comparing solvers: whole processes, one at a time, each result verified."""

@@ -1,0 +1,1 @@
+"""The results of many runs: their table, who is better, and their report."""
