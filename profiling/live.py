@@ -76,7 +76,10 @@ class Scatters(rr.Heuristic):
 def pool() -> None:
     ones = np.ones((500_000, 1), int)
     instance = rr.Instance(
-        capacity=[[10**6]] * 2, safety_capacity=[[0], [10**6]], requirement=ones, original=0 * ones[:, 0]
+        capacity=[[10**6]] * 2,
+        safety_capacity=[[0], [10**6]],
+        requirement=ones,
+        original=0 * ones[:, 0],
     )
     with tempfile.TemporaryDirectory() as folder:
         run = rr.start(instance, 50, portfolio=[Scatters()] * 2, run_dir=folder)

@@ -11,8 +11,8 @@ from roadef_ray.basics.names import printable
 from roadef_ray.reporting.experiment.saved import Results, read_results
 
 if TYPE_CHECKING:
-    from roadef_ray.experiments.tuning import Tuned
     from roadef_ray.reporting.experiment.comparison import Comparison
+    from roadef_ray.reporting.experiment.tuned import Tuned
 
 AnyExperiment = FilePath | Mapping[str, Any]
 

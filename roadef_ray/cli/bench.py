@@ -148,4 +148,6 @@ def _echo_total(solver: str, rows: list["Row"]) -> None:
     total = sum(map(mean, scores.values()))
     failed = sum(bool(row.problem) for row in rows)
     left_out = f", without {counted(failed, 'failed run')}" * bool(failed)
-    click.echo(f"{printable(solver)}: score {total:.4f}, summed over {len(scores)} instances{left_out}")
+    click.echo(
+        f"{printable(solver)}: score {total:.4f}, summed over {len(scores)} instances{left_out}"
+    )

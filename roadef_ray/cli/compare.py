@@ -17,10 +17,14 @@ if TYPE_CHECKING:
 
 @click.command("compare")
 @click.argument("results", nargs=-1, required=True, type=click.Path(path_type=Path))
-@click.option("--baseline", metavar="SOLVER", help="Test each instance against it.  [default: the first]")
+@click.option(
+    "--baseline", metavar="SOLVER", help="Test each instance against it.  [default: the first]"
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the comparison as JSON.")
 @click.option("--latex", metavar="FILE", help="Write a table of the medians.")
-def command(results: tuple[Path, ...], baseline: str | None, as_json: bool, latex: str | None) -> None:
+def command(
+    results: tuple[Path, ...], baseline: str | None, as_json: bool, latex: str | None
+) -> None:
     """Say which solver is better, from an experiment's folder or a CSV file of `bench`."""
     from roadef_ray.api.experiments import compare
     from roadef_ray.reporting.experiment.latex import latex_table

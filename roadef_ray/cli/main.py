@@ -24,6 +24,7 @@ from roadef_ray.cli import (
     report,
     solve,
     steer,
+    tune,
     warmup,
     watch,
 )
@@ -55,6 +56,7 @@ for module in (
     report,
     bench,
     compare,
+    tune,
     warmup,
 ):
     commands.add_command(module.command)

@@ -52,4 +52,6 @@ def resumable() -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        raise RunError("interrupted; finished runs are kept, and the same command goes on") from None
+        raise RunError(
+            "interrupted; finished runs are kept, and the same command goes on"
+        ) from None

@@ -101,7 +101,9 @@ def _files(pattern: str, original: str | None, folder: Path) -> list[Files]:
     if not found:
         raise InputError(f"{folder / pattern}: no file or folder matches")
     paths = [folder / each for each in sorted(found)]
-    return [f for path in paths for f in (files_in(path) if path.is_dir() else [_with_original(path)])]
+    return [
+        f for path in paths for f in (files_in(path) if path.is_dir() else [_with_original(path)])
+    ]
 
 
 def _name(model: Path) -> str:

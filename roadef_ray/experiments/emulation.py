@@ -16,7 +16,7 @@ from typing import Any
 
 from roadef_ray.problem.bounds import lower_bound
 from roadef_ray.problem.evaluation import require_feasible
-from roadef_ray.problem.instance import Assignment, Instance
+from roadef_ray.problem.instance import Instance
 from roadef_ray.runtime.hosting.cpus import local_cpus
 from roadef_ray.runtime.incumbent import Beginning, Incumbent
 from roadef_ray.runtime.result import ActorFigures, Result

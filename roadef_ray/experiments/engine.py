@@ -52,13 +52,17 @@ class Engine:
         if not (is_ours := (folder / saved.DESCRIPTION).exists()):
             for name in (saved.TABLE, RESULT, PLAN, saved.FIGURES):
                 if (folder / name).exists() or any((folder / RUNS).glob("*")):
-                    raise InputError(f"{folder}: holds results of another kind; choose a new folder")
+                    raise InputError(
+                        f"{folder}: holds results of another kind; choose a new folder"
+                    )
         with self._store.locked(), self._closing:
             if not is_ours:
                 self._describe(Description())
             yield
 
-    def tabulate(self, cases: Sequence[Case], solvers: Sequence[Solver], seeds: Sequence[int]) -> Results:
+    def tabulate(
+        self, cases: Sequence[Case], solvers: Sequence[Solver], seeds: Sequence[int]
+    ) -> Results:
         """Make these runs, and let them be the folder's table."""
         runs, folder = self._experiment.runs(cases, solvers, seeds), self._store.folder
         description = Description(
@@ -81,7 +85,8 @@ class Engine:
         self.say(
             f"{counted(len(runs), 'run')} of {counted(len(solvers), 'solver')}, on "
             f"{counted(len(cases), 'instance')} with {counted(len(seeds), 'seed')}"
-            + f"; {sum(run.key in cells for run in runs):,} are in {folder} already" * bool(cells)
+            + f"; {sum(run.key in cells for run in runs):,} are in {folder} already"
+            * bool(cells)
         )
         try:
             self._make_with_progress(_missing(runs, cells), cells, write)

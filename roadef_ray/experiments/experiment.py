@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import json
 import math
 import os
 import sys
@@ -24,7 +23,7 @@ from roadef_ray.kernels.jit.fingerprint import is_ours
 from roadef_ray.portfolio.files import built_in_portfolios, read_portfolio, read_settings
 from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.reporting.experiment.rows import read_reference
-from roadef_ray.reporting.experiment.saved import SolverFacts
+from roadef_ray.reporting.experiment.saved import SolverFacts, value_text
 
 _MOST_RUNS = 1_000_000
 # With a budget of trials alone, a run is given up below this rate, or after the second figure.
@@ -50,21 +49,23 @@ class Experiment:
         if tuning:
             self._check_for_tuning()
 
-    def runs(self, cases: Sequence[Case], solvers: Sequence[Solver], seeds: Sequence[int]) -> list[Run]:
+    def runs(
+        self, cases: Sequence[Case], solvers: Sequence[Solver], seeds: Sequence[int]
+    ) -> list[Run]:
         """Solvers take turns, and another is first each time, so none has the quieter moments."""
         runs = []
         for turn, (case, seed) in enumerate(itertools.product(cases, seeds)):
             only = self.settings.only
             own = [s for s in solvers if matches(case.name, only.get(s.facts.portfolio, ()))]
             first = turn % max(1, len(own))
-            runs += [self._run(case, solver, seed) for solver in own[first:] + own[:first]]
+            runs += [self.run(case, solver, seed) for solver in own[first:] + own[:first]]
         return runs
 
     def solver(
         self, name: str, values: Mapping[str, Any], cpus: int, *, emulated: bool = False
     ) -> Solver:
         portfolio = varied(self.portfolios[name], values).replace(head_start=False)
-        words = [name, *(f"{key}={_text(value)}" for key, value in values.items())]
+        words = [name, *(f"{key}={value_text(value)}" for key, value in values.items())]
         if emulated or len(self.sizes) > 1:
             words.append(f"{'emulate' if emulated else 'cpus'}={cpus}")
         facts = SolverFacts(portfolio=name, varied=dict(values), cpus=cpus, emulated=emulated)
@@ -79,7 +80,7 @@ class Experiment:
         real = settings.cpus or (() if settings.emulate else (needed,))
         return [*((cpus, False) for cpus in real), *((cpus, True) for cpus in settings.emulate)]
 
-    def _run(self, case: Case, solver: Solver, seed: int) -> Run:
+    def run(self, case: Case, solver: Solver, seed: int) -> Run:
         trials = case.iterations or self.settings.iterations
         limit = self.settings.time_limit or max(_LEAST_PATIENCE, (trials or 0) // _SLOWEST_RATE)
         return Run(case, solver, seed, int(limit) if limit == int(limit) else limit, trials)
@@ -186,10 +187,6 @@ def _require_distinct(key: str, names: Sequence[str]) -> None:
     for name, count in Counter(names).items():
         if count > 1 or not name.strip():
             raise SettingError((key,), f"each needs a name of its own, and {name!r} is none")
-
-
-def _text(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, default=repr)
 
 
 @contextlib.contextmanager

@@ -53,7 +53,7 @@ def run_all(
                         cells = store.keep(key, _emulate(case, solver, seed, time_limit))
                     else:
                         cells = store.keep(key, _run(files, case, solver, seed, time_limit))
-                names = {"instance": case.name, "solver": solver.name, "seed": seed}
+                names: dict[str, Any] = {"instance": case.name, "solver": solver.name, "seed": seed}
                 row = Row(**cells, **names, time_limit=time_limit, initial_cost=case.initial_cost)
                 if old and (old.cost, old.seconds) != (row.cost, row.seconds):
                     store.retire([old], PROCESS_COLUMNS)

@@ -79,8 +79,8 @@ class InstanceEntry(Settings):
 
 
 class Range(Settings):
-    low: float
-    high: float
+    low: int | float
+    high: int | float
     log: bool = False
 
     @model_validator(mode="after")
@@ -92,7 +92,9 @@ class Range(Settings):
 
 Entries = Annotated[
     tuple[InstanceEntry, ...],
-    BeforeValidator(lambda value: [e if isinstance(e, dict) else {"model": e} for e in _listed(value)]),
+    BeforeValidator(
+        lambda value: [e if isinstance(e, dict) else {"model": e} for e in _listed(value)]
+    ),
 ]
 
 
@@ -100,7 +102,9 @@ class ExperimentSettings(Settings):
     format_version: Annotated[int, Field(ge=1, le=1)] = 1
     instances: Annotated[Entries, Field(min_length=1)]
     test_instances: Entries = ()
-    portfolios: Annotated[dict[str, Any], Field(min_length=1)] = Field(default={"default": "default"})
+    portfolios: Annotated[dict[str, Any], Field(min_length=1)] = Field(
+        default={"default": "default"}
+    )
     only: dict[str, Annotated[tuple[str, ...], BeforeValidator(_listed)]] = Field(default={})
     vary: dict[str, Any] = Field(default={})
     seeds: Annotated[tuple[int, ...], BeforeValidator(_seeds), Field(min_length=1)] = (1,)

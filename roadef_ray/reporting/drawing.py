@@ -1,4 +1,4 @@
-"""What all charts share. They are SVG."""
+"""What all charts share. Pages hold them as SVG."""
 
 import io
 import warnings
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 _STYLE: Any = {
     "svg.fonttype": "none",
+    "pdf.fonttype": 42,  # publishers refuse Type 3
     "font.family": "sans-serif",
     "font.size": 9,
     "text.parse_math": False,
@@ -25,19 +26,31 @@ _STYLE: Any = {
 }
 BEFORE, AFTER = "#b4b9c2", "#1f77b4"
 _MOST_POINTS = 1_200
+_UNWANTED_METADATA = {"svg": ("Creator", "Date", "Format", "Type"), "pdf": ("CreationDate",)}
 
 
 def svg(draw: Callable[[Axes], None]) -> str:
+    return inline(drawn(draw, "svg")["svg"])
+
+
+def inline(svg_file: bytes) -> str:
+    return svg_file[svg_file.index(b"<svg") :].decode()
+
+
+def drawn(draw: Callable[[Axes], None], *formats: str) -> dict[str, bytes]:
+    """The chart as a file of each format."""
+    files = {}
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         # The browser draws the text, so letters that our font lacks do not matter.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(6, 3.2), layout="constrained")
         draw(figure.subplots())
-        text = io.StringIO()
-        figure.savefig(
-            text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        )
-    return text.getvalue()[text.getvalue().index("<svg") :]
+        for form in formats:
+            metadata = dict.fromkeys(_UNWANTED_METADATA[form])
+            figure.savefig(file := io.BytesIO(), format=form, metadata=metadata)
+            figure.set_layout_engine("none")  # it is laid out now
+            files[form] = file.getvalue()
+    return files
 
 
 def thinned(points: NDArray[np.float64]) -> NDArray[np.float64]:

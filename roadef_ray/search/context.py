@@ -238,7 +238,11 @@ class Context:
 
 
 def tiny_context(
-    iterations: int | None = None, *, limited: bool = False, spares_compiler: bool = False, seconds: float = 1e9
+    iterations: int | None = None,
+    *,
+    limited: bool = False,
+    spares_compiler: bool = False,
+    seconds: float = 1e9,
 ) -> Context:
     """For calling kernels once, so that they are compiled. Limits need kernels of their own."""
     instance = generate(processes=20, machines=4)

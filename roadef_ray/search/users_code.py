@@ -31,7 +31,10 @@ def code_digest(kind: type) -> str:
     """Of the modules of a class and its bases, and all the user's modules that they import."""
     if is_ours(kind):
         return ""
-    digest, names = hashlib.sha256(), [each.__module__ for each in kind.__mro__ if not is_ours(each)]
+    digest, names = (
+        hashlib.sha256(),
+        [each.__module__ for each in kind.__mro__ if not is_ours(each)],
+    )
     if kind.__module__ == "__main__":  # a notebook has no file
         digest.update((fingerprint(kind) or secrets.token_hex()).encode())
     for name in names:  # grows
@@ -70,7 +73,9 @@ def _imports(name: str, source: bytes) -> Iterator[str]:
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
-                module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+                module = importlib.util.resolve_name(
+                    "." * node.level + (node.module or ""), package
+                )
                 yield from (module, *(f"{module}.{alias.name}" for alias in node.names))
     except (SyntaxError, ImportError):
         return  # its own bytes have changed the digest already

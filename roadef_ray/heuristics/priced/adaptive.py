@@ -6,6 +6,7 @@ from functools import partial
 from pydantic import Field
 
 from roadef_ray.heuristics.priced.annealer import Annealer
+from roadef_ray.heuristics.priced.components import Components
 from roadef_ray.heuristics.priced.divided.worker import InParts
 from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing, Regrouper
 from roadef_ray.heuristics.priced.kernel_sets import Priced
@@ -23,12 +24,12 @@ from roadef_ray.search.shared_state import SharedState
 from roadef_ray.search.solution import Solution
 
 _TURNS = 14
-_REHEATING_ENDS_AT = 0.96
+_ANNEALING_ENDS_AT = 0.96
 # An actor that begins after this share of the run has restarted, or is on a new node.
 _LATE = 0.15
 
 
-class Adaptive(Priced):
+class Adaptive(Priced, Components):
     """Fits priced annealing, move trimming and group annealing to the instance and the time."""
 
     effort: int = Field(
@@ -42,8 +43,8 @@ class Adaptive(Priced):
     )
 
     def run(self, context: Context) -> None:
-        if is_large(context.instance):
-            InParts().run(context)
+        if self._divides(context.instance):
+            InParts(uses=self._uses).run(context)
         if context.running():
             (refine if context.instance.limits else self._search_whole)(context)
 
@@ -54,12 +55,19 @@ class Adaptive(Priced):
 
     def kernels(self, instance: Instance) -> Sequence[KernelSet]:
         relief = Relief().kernels(instance) if instance.limits else []
-        parts = InParts().kernels(instance) if is_large(instance) else []
+        parts = InParts().kernels(instance) if self._divides(instance) else []
         return [*super().kernels(instance), *relief, *parts]
 
     def shared_state(self, instance: Instance) -> Sequence[type[SharedState]]:
-        master = InParts().shared_state(instance) if is_large(instance) else []
+        master = InParts().shared_state(instance) if self._divides(instance) else []
         return master if instance.limits else [*master, Race]
+
+    @property
+    def _uses(self) -> Components:
+        return Components(**{key: getattr(self, key) for key in Components.model_fields})
+
+    def _divides(self, instance: Instance) -> bool:
+        return self.dividing and is_large(instance)
 
     def _search_whole(self, context: Context) -> None:
         elapsed, has_start = context.call(Race, Race.join, context.budget) or (0.0, False)
@@ -69,20 +77,23 @@ class Adaptive(Priced):
             """A point of the run, on the clock of an actor that may have joined it late."""
             return began + (1 - began) * (progress - elapsed) / max(1 - elapsed, 1e-9)
 
-        annealer = Annealer(context)
+        annealer = Annealer(context, uses=self._uses)
         regrouper = Regrouper(context.instance, GroupAnnealing())
         context.call(Race, Race.enter, context.best().compact())
-        if elapsed < self.annealing_until:
-            starts = Starts(annealer, own, self.effort, self.annealing_until)
+        until = self.annealing_until if self.group_annealing else _ANNEALING_ENDS_AT
+        if elapsed < until:
+            starts = Starts(annealer, own, self.effort, until)
             starts.run(builds_on_best=has_start or elapsed > _LATE)
+        if not self.group_annealing:
+            return
         turn = max(own(self.racing_until) - context.progress, 1e-9) / _TURNS
         is_tight = row_for(annealer.traits_of(context.best())) is TIGHT_ROW
-        if is_tight and can_reheat(annealer, turn):
-            _race(context, partial(reheat, annealer), turn)
-            while context.running() and context.progress + turn < _REHEATING_ENDS_AT:
-                reheat(annealer, context.best(), context.progress + turn)
-        else:
-            _race(context, partial(regrouper.improve, annealer, cooperate=False), turn)
+        reheats = self.reheating and is_tight and can_reheat(annealer, turn)
+        if self.race:
+            regroup = partial(regrouper.improve, annealer, cooperate=False)
+            _race(context, partial(reheat, annealer) if reheats else regroup, turn)
+        while reheats and context.running() and context.progress + turn < _ANNEALING_ENDS_AT:
+            reheat(annealer, context.best(), context.progress + turn)
         regrouper.improve(annealer, context.best(), until=1.0, cooperate=True)
 
 

@@ -1,11 +1,14 @@
 """Runs priced anneals, of the whole instance or of a group of machines, slice by slice."""
 
 import itertools
+import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from roadef_ray.heuristics.priced import mixes
+from roadef_ray.heuristics.priced.components import ALL_COMPONENTS, Components
 from roadef_ray.heuristics.priced.pace import Pace
 from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.heuristics.priced.table import PLAIN
@@ -42,14 +45,18 @@ class Annealer:
     """Works on the context's state, and offers what it finds; or quietly on another."""
 
     def __init__(
-        self, context: Context, state: SolutionInfo | None = None, units: Units | None = None
+        self,
+        context: Context,
+        state: SolutionInfo | None = None,
+        units: Units | None = None,
+        uses: Components = ALL_COMPONENTS,
     ) -> None:
         self._is_quiet = state is not None
         self.context, self.state = context, (state := state or context.state)
         size, instance = sizes(state), context.instance
         self.units = units or Units.of(instance, size)
         bulk = self.units.bulks(state)
-        if not (self._is_quiet or instance.limits):
+        if uses.stranded_penalty and not (self._is_quiet or instance.limits):
             bulk += _STRANDED_WEIGHT * stranded(instance)
         self._group = group.build(size, state)
         self._prices = Prices(
@@ -63,7 +70,8 @@ class Annealer:
         )
         survey = proposals.build(state, context.rng, is_brief=self._is_quiet)
         self._tools = Tools(self._group, survey, self._prices)
-        self.traits = Traits.of(instance, self.units)
+        self.traits = Traits.of(instance, self.units, uses)
+        self._uses = uses
 
     @cached_property
     def _estimate(self) -> estimate.Estimate:
@@ -133,13 +141,15 @@ class Annealer:
             budget, end = pace.next_slice()
             count = max(budget // self._stage_trials(), int(_FEWEST_STAGES * (end - pace.done)), 1)
             effort = pace.whole_trials / max(1, length.processes)
-            stages = schedule.stages(self.units, pace.done, end, count, effort)
-            self.run(stages, budget // count + 1, schedule.mix)
+            stages = self._stages(schedule, pace.done, end, count, effort)
+            mix = schedule.mix if self._uses.homeward_steps else mixes.BROAD
+            self.run(stages, budget // count + 1, mix)
             if state.totals.kept_cost < offered and not self._is_quiet:
                 offered = state.totals.kept_cost
                 context.offer_kept()
             if (
                 state.totals.dependency
+                and self._uses.giving_up_links
                 and len(members) == context.instance.machine_count
                 and not context.instance.limits
             ):
@@ -153,7 +163,8 @@ class Annealer:
         context = self.context
         group.admit(self._group, schedule.stages(self.units, begin, end, 1)["gate"][0])
         count = max(trials // self._stage_trials(), _FEWEST_STAGES // 4)
-        stages = schedule.stages(self.units, begin, end, count, effort)
+        stages = self._stages(schedule, begin, end, count, effort)
+        stages["transient_penalty"] *= self._uses.divided_penalty
         for stretch in np.array_split(stages, min(count, trials // SLICE_TRIALS + 1)):
             if context.running():
                 self._prices.link[:] = HIGHEST_LINK_PRICE
@@ -215,6 +226,13 @@ class Annealer:
             services = np.concatenate([links.dependent[hopeless], links.needed[hopeless]])
             send_home(state, np.flatnonzero(np.isin(instance.service, services)))
             self._prices.link[hopeless] //= 2
+
+    def _stages(
+        self, schedule: Schedule, begin: float, end: float, count: int, effort: float
+    ) -> Stages:
+        if not self._uses.filter_limit:
+            schedule = replace(schedule, filters_up_to=math.inf)
+        return schedule.stages(self.units, begin, end, count, effort * self._uses.faster_prices)
 
     def _stage_trials(self) -> int:
         length = self._group.length

@@ -57,7 +57,8 @@ def _pays_in_parts(traits: Traits) -> bool:
     """With little waste, what counts is the way home, which few parts hold. Nor can a part lower
     the service move cost. A dense instance packs well within a part, so less waste is enough."""
     least_waste = 1e-3 if traits.is_dense and not _is_near_the_bound(traits) else 4e-3
-    return traits.is_divided and traits.waste_share >= least_waste and traits.service_share <= 0.03
+    pays = traits.waste_share >= least_waste and traits.service_share <= 0.03
+    return traits.is_divided and (pays or not traits.uses.whole_search)
 
 
 def _is_near_the_bound(traits: Traits) -> bool:
@@ -76,12 +77,21 @@ def _cannot_gather_again(traits: Traits) -> bool:
 FROM_A_START = Row(
     "divided, continued", lambda it: _pays_in_parts(it) and it.has_good_start, CONTINUED
 )
-DENSE = Row("divided, dense", lambda it: _pays_in_parts(it) and it.is_dense, CHOOSY)
+DENSE = Row(
+    "divided, dense",
+    lambda it: _pays_in_parts(it) and it.is_dense and it.uses.dense_schedule,
+    CHOOSY,
+)
 FROM_THE_HEAT = Row("divided", _pays_in_parts, DIVIDED)
 IN_PARTS = (FROM_A_START, DENSE, FROM_THE_HEAT)
 # Waste that is small beside dear moves says nothing, so short anneals decide between these two.
-DEAR_MOVES = Row("dear moves", lambda it: it.moves_are_dear, THRIFTY, {THRIFTY: LEAN})
-TIGHT_ROW = Row("tight", lambda it: it.waste_share > 0.01, TIGHT)
+DEAR_MOVES = Row(
+    "dear moves",
+    lambda it: it.moves_are_dear and it.uses.dear_move_probes,
+    THRIFTY,
+    {THRIFTY: LEAN},
+)
+TIGHT_ROW = Row("tight", lambda it: it.waste_share > 0.01 and it.uses.tight_schedule, TIGHT)
 TABLE = (
     *IN_PARTS,
     DEAR_MOVES,

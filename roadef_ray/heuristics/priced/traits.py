@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
+from roadef_ray.heuristics.priced.components import ALL_COMPONENTS, Components
 from roadef_ray.heuristics.priced.units import Units
 from roadef_ray.kernels.state.solution import SolutionInfo
 from roadef_ray.problem.instance import Instance
@@ -33,6 +34,7 @@ class Traits:
     moves_are_dear: bool
     is_dense: bool = False
     # Of the run.
+    uses: Components = ALL_COMPONENTS
     is_divided: bool = False
     has_good_start: bool = False
     is_hurried: bool = False  # it has no time for several long anneals
@@ -44,8 +46,9 @@ class Traits:
     service_share: float = 0.0  # the service move cost's, of the gap
 
     @classmethod
-    def of(cls, instance: Instance, units: Units) -> Self:
+    def of(cls, instance: Instance, units: Units, uses: Components) -> Self:
         return cls(
+            uses=uses,
             is_plan=instance.limits is not None,
             has_transients=bool(instance.transient.any()),
             moves_are_dear=bool(units.move > _DEAR_MOVE * units.process),
@@ -64,9 +67,13 @@ class Traits:
 
     @property
     def may_filter(self) -> bool:
-        """In a plan, half a chain could not always be undone. Dear moves get scattered."""
-        return not (self.is_plan or self.moves_are_dear)
+        return self.uses.move_filter and self._may_estimate
 
     @property
     def may_chain(self) -> bool:
-        return self.may_filter and self.has_transients
+        return self.uses.chains and self._may_estimate and self.has_transients
+
+    @property
+    def _may_estimate(self) -> bool:
+        """In a plan, half a chain could not always be undone. Dear moves get scattered."""
+        return not (self.is_plan or (self.moves_are_dear and self.uses.plain_dear_moves))

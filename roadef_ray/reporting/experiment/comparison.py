@@ -72,7 +72,9 @@ class Comparison:
         failed = Counter(row.solver for row in results.failed)
         able = [name for name in names if failed[name] < runs[name]]
         self.baseline = baseline or (able or names)[0]
-        self.common = [name for name, each in self.medians.items() if each and len(each) == len(able)]
+        self.common = [
+            name for name, each in self.medians.items() if each and len(each) == len(able)
+        ]
         unscored = {row.instance for row in rows if not row.problem and row.score is None}
         self.has_reference = unscored.isdisjoint(self.common)
         mean_ranks, scores = self._mean_ranks(), self._scores()
@@ -127,7 +129,9 @@ class Comparison:
             ]:
                 p, direction, size = signed_rank(differences)
                 wins, ties = sum(each < 0 for each in differences), differences.count(0)
-                pairs.append(Pair(a, b, wins, ties, len(differences) - wins - ties, p, p, None, size))
+                pairs.append(
+                    Pair(a, b, wins, ties, len(differences) - wins - ties, p, p, None, size)
+                )
                 directions.append(a if direction < 0 else b)
         return [
             pair._replace(p_adjusted=p, better=ahead if p < LEVEL else None)

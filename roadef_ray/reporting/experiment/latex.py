@@ -5,7 +5,14 @@ from roadef_ray.reporting.experiment.comparison import Comparison, InstanceFigur
 from roadef_ray.reporting.experiment.sentences import sentences
 from roadef_ray.reporting.experiment.statistics import LEVEL
 
-_WORDS = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater", "|": "bar"}
+_WORDS = {
+    "\\": "backslash",
+    "~": "asciitilde",
+    "^": "asciicircum",
+    "<": "less",
+    ">": "greater",
+    "|": "bar",
+}
 _ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     | {sign: f"\\text{word}{{}}" for sign, word in _WORDS.items()}

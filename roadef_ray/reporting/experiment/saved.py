@@ -1,5 +1,6 @@
 """The files of an experiment's folder, and reading them back."""
 
+import json
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -92,3 +93,8 @@ def _named_by_limit(rows: list[Row]) -> list[Row]:
     if all(len(each) == 1 for each in limits.values()):
         return rows
     return [r.model_copy(update={"solver": f"{r.solver} in {r.time_limit:g} s"}) for r in rows]
+
+
+def value_text(value: Any) -> str:
+    """Of a varied key."""
+    return value if isinstance(value, str) else json.dumps(value, default=repr)

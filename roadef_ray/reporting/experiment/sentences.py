@@ -35,7 +35,7 @@ def verdict(pair: "Pair") -> str:
     record = f"lower on {wins} of {counted(_count(pair), 'instance')} and higher on {losses}"
     p = f"adjusted p = {pair.p_adjusted:.2g}"
     if pair.better:
-        size = f"typically by {_percent(abs(pair.difference))} of the original cost"
+        size = f"typically by {percent(abs(pair.difference))} of the original cost"
         return f"{a} is better than {b}, {size}: its median is {record} ({p})."
     if not wins:
         return f"The runs cannot tell {a} from {b}: their medians are equal on every instance."
@@ -48,7 +48,7 @@ def _on_single_instances(comparison: "Comparison") -> Iterator[str]:
         if other and each.p_adjusted is not None and each.p_adjusted < LEVEL:
             change = (each.median - other) / other
             yield (
-                f"On {each.instance} alone, the median of {each.solver} is {_percent(abs(change))} "
+                f"On {each.instance} alone, the median of {each.solver} is {percent(abs(change))} "
                 f"{'lower' if change < 0 else 'higher'} than that of {comparison.baseline} "
                 f"(over seeds, adjusted p = {each.p_adjusted:.2g})."
             )
@@ -62,12 +62,12 @@ def _caveats(comparison: "Comparison") -> Iterator[str]:
     if (missing := results.description.runs - len(results.rows)) > 0:
         yield f"The experiment is unfinished: it lacks {counted(missing, 'run')}."
     if (common := len(comparison.common)) < (whole := len(comparison.medians)):
-        yield f"Ranks and scores are over the {common} of {whole} instances that all have results on."
+        yield f"Ranks and scores are over the {common} of {whole} instances that all have solved."
 
 
 def _count(pair: "Pair") -> int:
     return pair.wins + pair.ties + pair.losses
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     return f"{float(f'{100 * share:.2g}'):.12f}".rstrip("0").rstrip(".") + " %"

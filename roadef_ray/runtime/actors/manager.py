@@ -11,12 +11,12 @@ from ray.exceptions import RayError, RayTaskError
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.names import suggestion
+from roadef_ray.basics.release import release
 from roadef_ray.runtime.actors.heuristic_actor import HeuristicActor, Order
 from roadef_ray.runtime.actors.metrics import title
 from roadef_ray.runtime.actors.placement import Placement
 from roadef_ray.runtime.actors.pool_actor import Snapshot
 from roadef_ray.runtime.actors.pool_manager import PoolManager
-from roadef_ray.basics.release import release
 from roadef_ray.runtime.actors.serialised import SerialisedHeuristic
 from roadef_ray.runtime.actors.shared_state_manager import SharedStateManager
 from roadef_ray.runtime.events import Events

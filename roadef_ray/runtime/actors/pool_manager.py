@@ -8,8 +8,8 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
-from roadef_ray.runtime.actors.pool_actor import Orders, Seed, Snapshot, SolutionPool
 from roadef_ray.basics.release import release
+from roadef_ray.runtime.actors.pool_actor import Orders, Seed, Snapshot, SolutionPool
 from roadef_ray.runtime.events import Events
 from roadef_ray.runtime.messages import SetsUpdate, Update
 from roadef_ray.runtime.result import ActorFigures

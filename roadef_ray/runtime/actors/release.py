@@ -1,7 +1,6 @@
 """Making sure that a run uses only nodes that have the driver's code."""
 
 import contextlib
-import functools
 from collections.abc import Callable, Iterable
 from typing import Any
 

@@ -16,10 +16,10 @@ from roadef_ray.runtime.actors.metrics import Metrics
 from roadef_ray.runtime.actors.release import require_release
 from roadef_ray.runtime.actors.serialised import SerialisedHeuristic
 from roadef_ray.search.heuristic import Heuristic
-from roadef_ray.search.users_code import forget_users_modules
 from roadef_ray.search.pool import ONLY_THE_BEST, Pool
 from roadef_ray.search.shared_state import Checkpoints
 from roadef_ray.search.solution import Ancestor, Solution
+from roadef_ray.search.users_code import forget_users_modules
 
 _BUSY_SECONDS, _OFFER_SECONDS = 2.0, 5.0
 

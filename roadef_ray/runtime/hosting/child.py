@@ -1,9 +1,7 @@
 """The controller's process. It ends, with all that it started, when the driver does."""
 
 import contextlib
-import os
 import pickle
-import signal
 import sys
 import threading
 import time

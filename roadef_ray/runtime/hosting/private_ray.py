@@ -10,7 +10,6 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-
 from typing import NoReturn
 
 import psutil

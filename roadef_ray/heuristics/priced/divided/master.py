@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from roadef_ray.heuristics.priced.components import ALL_COMPONENTS, Components
 from roadef_ray.heuristics.priced.divided.checkpoint import SavedAnneal
 from roadef_ray.heuristics.priced.divided.master_state import MasterState, Terms
 from roadef_ray.heuristics.priced.divided.messages import (
@@ -41,7 +42,7 @@ class Master(SharedState):
         self._instance, self._pool = instance, pool
         self._shared = MasterState(instance, pool.best.assignment)
         self._state, self._units = self._shared.state, self._shared.units
-        self._phases = Phases(instance)
+        self._phases, self._uses = Phases(instance), ALL_COMPONENTS
         self._is_declined, self._awaits_first = False, True
         self._awaited_until: dict[str, float] = {}  # actor: a point of the run
         self._trials: Counter[str] = Counter()
@@ -64,10 +65,16 @@ class Master(SharedState):
         self._await(actor, 0)
 
     def next_part(
-        self, actor: str, changes: Changes | None, budget: float, rate: float, seed: int
+        self,
+        actor: str,
+        changes: Changes | None,
+        budget: float,
+        rate: float,
+        seed: int,
+        uses: Components = ALL_COMPONENTS,
     ) -> Answer:
         """Take back an actor's part, and give it more to do if it has budget left."""
-        phases = self._phases
+        phases, self._uses = self._phases, uses
         if not self._is_declined:
             self._await(actor, 0)
             phases.follow(budget, rate, len(self._awaited_until))
@@ -170,14 +177,14 @@ class Master(SharedState):
         reached, has_start = int(state.totals.cost), self._pool.has_start(self._instance)
         shared.reset(self._pool.best.assignment)
         self._parents = (self._pool.best.id,)
-        traits = Traits.of(self._instance, self._units).shown_by(state, self._units)
+        traits = Traits.of(self._instance, self._units, self._uses).shown_by(state, self._units)
         traits = replace(traits, is_divided=True, has_good_start=has_start)
         cost = int(state.totals.cost)
         self._is_declined = not phases.go_on(traits, cost - state.loads.bound, cost, reached)
         if phases.phase is Phase.ANNEAL and phases.anneal:
             shared.prices[:] = schedule_of(phases.anneal).start_price * self._units.price
             # A short anneal leaves processes scattered. Gathering them costs more than it saves.
-            if not has_start:
+            if self._uses.starting_over and not has_start:
                 shared.reset(self._instance.original)
                 self._parents = (ORIGINAL,)
 

@@ -165,7 +165,8 @@ class Phases:
         if best.is_plan or (last and not last.length) or self.progress >= self._latest_end:
             return True
         is_weak = last is not None and last.cost_before - reached > _WEAK * gap
-        row = row_for(replace(best, has_good_start=best.has_good_start and not is_weak))
+        is_good = best.has_good_start and not (is_weak and best.uses.warm_restart)
+        row = row_for(replace(best, has_good_start=is_good))
         if row not in IN_PARTS:
             return False
 
@@ -180,7 +181,7 @@ class Phases:
         in_run = self._own_effort * min(self._actors, _SHORT_WORKERS)
         if not last:
             length = max(_GLANCE, _SOUNDING_SHARE * in_run * best.has_good_start)
-        elif last.length == _GLANCE and best.waste_share < _SURE_WASTE:
+        elif last.length == _GLANCE and best.waste_share < _SURE_WASTE and best.uses.second_look:
             length = max(_SOUNDING, _SOUNDING_SHARE * in_run)
         else:
             return None

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from roadef_ray.heuristics.priced.annealer import Annealer
+from roadef_ray.heuristics.priced.components import ALL_COMPONENTS, Components
 from roadef_ray.heuristics.priced.divided.master import Master
 from roadef_ray.heuristics.priced.divided.messages import (
     Answer,
@@ -36,9 +37,11 @@ _RETRY_SECONDS = 0.05
 class InParts(Heuristic):
     """Returns early if the instance turns out to be better searched whole."""
 
+    uses: Components = ALL_COMPONENTS
+
     def run(self, context: Context) -> None:
         _call_kernels(context.instance.limits is not None)
-        for _ in rounds(context):
+        for _ in rounds(context, self.uses):
             pass
 
     def kernels(self, instance: Instance) -> Sequence[KernelSet]:
@@ -58,9 +61,9 @@ PARTS = KernelSet("parts", functools.partial(_call_kernels, False))
 DIVIDED_PLANS = KernelSet("parts for plans", functools.partial(_call_kernels, True))
 
 
-def rounds(context: Context) -> Iterator[int]:
+def rounds(context: Context, uses: Components = ALL_COMPONENTS) -> Iterator[int]:
     """Yields the number of parts done, after each."""
-    worker, changes = _Worker(context), None
+    worker, changes = _Worker(context, uses), None
     context.call(Master, Master.enlist, context.name)
     with contextlib.closing(worker):
         while context.running():
@@ -85,8 +88,8 @@ def rounds(context: Context) -> Iterator[int]:
 
 
 class _Worker:
-    def __init__(self, context: Context) -> None:
-        self.parts = 0
+    def __init__(self, context: Context, uses: Components) -> None:
+        self.parts, self._uses = 0, uses
         self._context, self._cutter = context, Cutter(context.instance)
         self._regrouper = Regrouper(context.instance, GroupAnnealing())
         self._investment = contextlib.ExitStack()
@@ -95,16 +98,14 @@ class _Worker:
         self._trials, self._spent = 0, 0.0
 
     def next_part(self, changes: Changes | None, budget: float) -> Answer | None:
-        context, rate = self._context, self._rate
-        return context.call(
-            Master, Master.next_part, context.name, changes, budget, rate, self._seed
-        )
+        context, terms = self._context, (budget, self._rate, self._seed, self._uses)
+        return context.call(Master, Master.next_part, context.name, changes, *terms)
 
     def work(self, lease: Lease) -> Changes:
         context, part = self._context, lease.part
         self._invest_in(lease)
         trials_before, budget_before = context.trials, context.budget
-        annealer = Annealer(context, state := self._cutter.state(part), lease.units)
+        annealer = Annealer(context, state := self._cutter.state(part), lease.units, self._uses)
         annealer.choose(len(part.machines))
         annealer.capacity_prices[:] = lease.prices
         # A part that is out when its epoch ends holds the next one up.

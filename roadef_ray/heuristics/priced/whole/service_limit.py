@@ -20,7 +20,8 @@ class ServiceLimit:
     def __init__(self, annealer: Annealer) -> None:
         self._annealer = annealer
         self._lowest_tried = self._most_moved()
-        self._is_dear = annealer.traits_of(annealer.context.best()).service_share > _DEAR
+        traits = annealer.traits_of(annealer.context.best())
+        self._is_dear = traits.uses.service_limit and traits.service_share > _DEAR
 
     def descend(self, schedule: Schedule) -> None:
         """In long strides, by short anneals, for as long as they pay."""

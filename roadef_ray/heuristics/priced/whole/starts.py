@@ -26,7 +26,7 @@ class Starts:
     def run(self, *, builds_on_best: bool) -> None:
         annealer, context = self.annealer, self.annealer.context
         schedule = fixed = None
-        if annealer.traits.moves_are_dear:
+        if DEAR_MOVES.applies(annealer.traits):
             context.note_schedule(DEAR_MOVES.name)
             candidates = DEAR_MOVES.schedule, *DEAR_MOVES.after.values()
             fixed = min(candidates, key=lambda each: probe(annealer, each).cost)
