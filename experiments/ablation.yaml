@@ -6,7 +6,7 @@ instances:
   - {model: official/model_b_2.txt, name: dear_services, weights: {service_move_weight: 200000000}}
   - name: dear_moves
     generate: {processes: 5000, machines: 100}
-    weights: {process_move_weight: 10000}
+    weights: {process_move_weight: 100000}
   - {name: g20, generate: {processes: 20000, machines: 2000}}
   - {name: g30, generate: {processes: 30000, machines: 600}}
   - {name: d50, generate: {processes: 50000, machines: 500}}

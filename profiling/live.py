@@ -43,7 +43,7 @@ def steer(*files: str) -> None:
 
 def against(checkout: str, *files: str) -> None:
     figures: dict[str, list[tuple[float, float]]] = {"this": [], "other": []}
-    for seed in range(1, 5):
+    for seed in range(1, 7):
         for name in sorted(figures, reverse=seed % 2 == 0):
             path = {"PYTHONPATH": checkout} if name == "other" else {}
             with tempfile.TemporaryDirectory() as folder:
@@ -82,7 +82,7 @@ def pool() -> None:
         original=0 * ones[:, 0],
     )
     with tempfile.TemporaryDirectory() as folder:
-        run = rr.start(instance, 50, portfolio=[Scatters()] * 2, run_dir=folder)
+        run = rr.start(instance, 50, portfolio=[Scatters()] * 6, cpus=6, run_dir=folder)
         time.sleep(48)
         family = psutil.Process().children(recursive=True)
         (actor,) = (each for each in family if "ray::SolutionPool" in " ".join(each.cmdline()))

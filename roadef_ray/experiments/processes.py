@@ -49,14 +49,13 @@ def run_all(
                 key = digest_of(case.digest, solver.digest, seed, time_limit)
                 old = rows.get((case.name, solver.name, seed, time_limit))
                 if not (old and (cells := store.result(key))):
+                    store.retire([old] if old else [], PROCESS_COLUMNS)
                     if isinstance(solver, Solver):
                         cells = store.keep(key, _emulate(case, solver, seed, time_limit))
                     else:
                         cells = store.keep(key, _run(files, case, solver, seed, time_limit))
                 names: dict[str, Any] = {"instance": case.name, "solver": solver.name, "seed": seed}
                 row = Row(**cells, **names, time_limit=time_limit, initial_cost=case.initial_cost)
-                if old and (old.cost, old.seconds) != (row.cost, row.seconds):
-                    store.retire([old], PROCESS_COLUMNS)
                 rows[row.identity] = row = row.scored(reference.get(case.name))
                 write_rows(table, rows.values(), PROCESS_COLUMNS)
                 yield row

@@ -55,6 +55,11 @@ class _Candidate:
     def standing(self) -> tuple[int, float]:
         return -len(self.changes), mean(self.changes)
 
+    def cells(self) -> list[object]:
+        values = (v if type(v) in (int, float) else value_text(v) for v in self.values.values())
+        change = mean(self.changes) if self.changes else None
+        return [*values, len(self.changes), change, self.problem]
+
 
 class Tuner:
     """A block is an instance and a seed. Each stage has twice the blocks, and half go on to it."""
@@ -122,13 +127,12 @@ class Tuner:
         if not isinstance(choices, Range):
             return choices[trial.suggest_categorical(key, list(range(len(choices))))]
         low, high = choices.low, choices.high
-        try:
+        try:  # whether the key takes fractions
             varied(self._portfolio, {key: low + min(0.5, high - low)})
         except InputError:
             return trial.suggest_int(key, int(low), int(high), log=choices.log)
-        return min(
-            max(float(f"{trial.suggest_float(key, low, high, log=choices.log):.6g}"), low), high
-        )
+        drawn = trial.suggest_float(key, low, high, log=choices.log)
+        return min(max(float(f"{drawn:.6g}"), low), high)
 
     def _race(self, candidates: list[_Candidate], untuned: Sequence[Row]) -> None:
         alive, begin = [each for each in candidates if not each.problem], 0
@@ -194,10 +198,7 @@ class Tuner:
 
     def _write_trials(self) -> None:
         header = ["trial", *self._experiment.settings.vary, "runs", "mean_change", "problem"]
-        lines = [
-            [n, *map(_cell, c.values.values()), len(c.changes), mean(c.changes or [0]), c.problem]
-            for n, c in enumerate(self._candidates, start=1)
-        ]
+        lines = [[n, *each.cells()] for n, each in enumerate(self._candidates, start=1)]
         with saving(path := self._folder / TRIALS):
             write_table(path, [header, *lines])
 
@@ -207,7 +208,3 @@ class Tuner:
 
     def _runs(self, solver: Solver, begin: int, end: int) -> list[Run]:
         return [self._experiment.run(case, solver, seed) for case, seed in self._blocks[begin:end]]
-
-
-def _cell(value: Any) -> object:
-    return value if type(value) in (int, float) else value_text(value)

@@ -24,8 +24,10 @@ def bench(tmp_path, monkeypatch):
         (tmp_path / name).write_text(text)
 
     def bench(*options):
-        table = invoke("bench", ".", "-t", 20, "--reference", "reference.csv", *options).stdout
-        return table, list(csv.DictReader((tmp_path / "bench.csv").read_text().splitlines()))
+        done = invoke("bench", ".", "-t", 20, "--reference", "reference.csv", *options)
+        rows = list(csv.DictReader((tmp_path / "bench.csv").read_text().splitlines()))
+        assert done.exit_code == any(row["problem"] for row in rows)
+        return done.stdout, rows
 
     return bench
 
@@ -37,12 +39,12 @@ def test_results_are_verified_scored_and_not_made_twice(bench, tmp_path):
     initial = int(lazy["initial_cost"])
     assert int(ours["cost"]) < int(lazy["cost"]) == initial
     assert float(lazy["score"]) == pytest.approx(100 * (initial - 200) / initial)
-    assert (wrong["cost"], wrong["score"]) == ("", lazy["score"]) and "infeasible" in table
+    assert (wrong["cost"], wrong["score"]) == ("", "") and "infeasible" in table
     assert (tmp_path / "model_t.txt").read_text() == IMPROVABLE_MODEL
 
     _, rows = bench(*peers, "-s", 1, "-s", 2)
     assert len(rows) == 6 and rows[0] == ours
-    assert (tmp_path / "peer.py.calls").read_text() == "xxxx"
+    assert (tmp_path / "peer.py.calls").read_text() == "x" * 5, "the failure is tried again"
 
 
 @pytest.mark.parametrize(
@@ -65,3 +67,12 @@ def test_seeds_are_summed_up_and_emulated_runs_are_called_so(bench):
     assert {row["solver"] for row in rows} == {"default, 1 emulated"}
     best, median, worst = sorted(int(row["cost"]) for row in rows)
     assert f"3 {median} {best} {worst}" in " ".join(table.replace(",", "").split())
+
+
+@pytest.mark.slow
+def test_a_changed_portfolio_is_run_again_and_its_old_result_is_kept(bench, tmp_path):
+    for effort in (5, 5, 6):
+        (tmp_path / "p.yaml").write_text(f"heuristics: [{{name: adaptive, effort: {effort}}}]")
+        _, rows = bench("-t", 1, "--emulate", 1, "-c", "p.yaml")
+        assert len(rows) == 1 and len(list(tmp_path.glob("bench.csv.runs/runs/*"))) == effort - 4
+    assert len((tmp_path / "bench.csv.runs/earlier.csv").read_text().splitlines()) == 2

@@ -98,7 +98,9 @@ def test_the_dashboard_wants_its_token_shows_the_actors_and_keeps_to_loopback(st
     assert set(pids) == {"pool", "vns-0", "annealing-0"}
     assert "annealing-0 " in (table := str(actors)) and "cooling=0.97" in table
     wait_until(lambda: "HeuristicActor: annealing" in str(listed(url, token, "tasks")))
-    assert "vns-0" in ask_dashboard(re.search(r"live report: (\S+)", running.stderr)[1])
+    live = re.search(r"live report: (\S+)", running.stderr)[1]
+    assert "vns-0" in ask_dashboard(live)
+    assert live.partition("token=")[2] not in (running.folder / "result.json").read_text()
 
     session = Path(token).parent / "ray/session_latest"
     for name, words in {

@@ -303,3 +303,22 @@ class TestWithTwoNodes:
         assert living == ["pool", "tabu-0"]
         os.kill(runs[1].process.pid, signal.SIGKILL)
         wait_until(lambda: not cluster.living_actors())
+
+
+def test_an_experiment_outlives_a_node_and_retries_its_run(cluster, tmp_path):
+    portfolios = {"a": {"heuristics": [{"name": f"{UNRULY}:Waits", "folder": str(tmp_path)}]}}
+    keys = {"instances": str(SMALL[0]), "portfolios": portfolios, "seeds": "1-3", "time_limit": 150}
+    (path := tmp_path / "e.yaml").write_text(json.dumps(keys))
+    options = ["bench", path, "--out", tmp_path / "out", "--address", cluster.address]
+    node = cluster.add_node()
+    process = subprocess.Popen([*COMMAND, *options], env=cluster.env, cwd=ROOT)
+    try:
+        wait_until(lambda: len(list(tmp_path.glob("waits-*"))) == 2)
+        cluster.kill(node)
+        (tmp_path / "go").touch()
+        assert process.wait(120) == 1
+    finally:
+        process.kill()
+    done = run(*options, env=cluster.env, cwd=ROOT)
+    assert done.returncode == 0 and "making 1 run " in done.stderr, done.stderr
+    wait_until(lambda: not cluster.living_actors())

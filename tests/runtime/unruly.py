@@ -110,3 +110,15 @@ class Counts(rr.Heuristic):
             tally, best = context.call(Tally, Tally.add) or 0, context.best().cost
             context.record(1, tally=tally, best=best, time_left=context.time_left)
             time.sleep(0.05)
+
+
+class Waits(rr.Heuristic):
+    """Leaves a sign in the folder, and ends once that holds a file called go."""
+
+    folder: str
+
+    def run(self, context):
+        context.record(1)
+        Path(self.folder, f"waits-{os.getpid()}").touch()
+        while context.running() and not Path(self.folder, "go").exists():
+            time.sleep(0.05)

@@ -11,7 +11,7 @@ from roadef_ray.reporting.experiment.rows import Row
 from roadef_ray.reporting.experiment.saved import Results
 from roadef_ray.reporting.folders import RESULT
 
-_MOMENTS, _SPAN = 300, 1_000
+_MOMENTS, _SPAN, _EARLIEST_SECONDS = 300, 1_000, 0.02
 
 
 class Curves:
@@ -24,9 +24,7 @@ class Curves:
         )
         for row in rows:
             ends[row.instance] = max(ends[row.instance], row.seconds, 0.01)
-        self.seconds = {
-            name: np.geomspace(end / _SPAN, end, _MOMENTS) for name, end in ends.items()
-        }
+        self.seconds = {name: _moments(end) for name, end in ends.items()}
         found = defaultdict(list)
         for row in rows:
             if (curve := _read(results.folder, row, self.seconds[row.instance])) is not None:
@@ -40,6 +38,10 @@ class Curves:
         """For each run. They are infinite for one that never gets there."""
         moments_above = (self.costs[instance][solver] > target).sum(axis=1)
         return np.asarray(np.append(self.seconds[instance], np.inf)[moments_above])
+
+
+def _moments(end: float) -> NDArray[np.float64]:
+    return np.geomspace(max(end / _SPAN, min(_EARLIEST_SECONDS, end / 10)), end, _MOMENTS)
 
 
 def _read(folder: Path, row: Row, moments: NDArray[np.float64]) -> NDArray[np.float64] | None:

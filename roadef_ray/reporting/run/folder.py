@@ -5,6 +5,7 @@ import io
 import json
 import os
 import platform
+import re
 import time
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
@@ -119,6 +120,8 @@ class RunFolder(Observer):
             moves = [("process", "service", "from", "to"), *result.moves]
             files[folder / saved.MOVES] = _as_csv(moves)
         record = {"format_version": saved.FORMAT_VERSION} | result.as_mapping() | self._constants
+        # Others may read the folder, and only the run's owner may watch it.
+        record["notes"] = [re.sub(r"\?token=\S+", "", note) for note in result.notes]
         files[folder / RESULT] = json.dumps(record, indent=1) + "\n"
         with saving(self._path):
             write_together(files)

@@ -11,12 +11,14 @@ from ray.util.metrics import Gauge
 from roadef_ray.runtime.result import figures_text
 
 _SECONDS_BETWEEN_LINES = 2.0
-_LONGEST_TITLE = 400
+_LONGEST_TITLE = 300
 
 
 def title(name: str, parameters: Mapping[str, Any]) -> str:
     """An actor's repr. Ray reads it once, so it can hold no figure."""
-    words = (f"{key}={value}" for key, value in parameters.items() if value is not None)
+    # Switches that are on say least, so they are the first to be cut off.
+    ordered = sorted(parameters.items(), key=lambda item: item[1] is True)
+    words = (f"{key}={value}" for key, value in ordered if value is not None)
     return " ".join([name.partition("/")[2], *words])[:_LONGEST_TITLE]
 
 

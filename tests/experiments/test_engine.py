@@ -1,0 +1,93 @@
+"""Real runs, side by side on a private Ray."""
+
+import re
+import signal
+import subprocess
+
+import psutil
+import pytest
+
+import roadef_ray as rr
+from roadef_ray.reporting.experiment.curves import Curves
+from roadef_ray.reporting.experiment.rows import read_rows
+from roadef_ray.reporting.experiment.saved import read_results
+from tests.support import COMMAND, SMALL, file_cost, invoke, is_gone, run, solved, wait_until
+
+MINE = """
+import os, roadef_ray as rr
+from roadef_ray.heuristics.j33.annealing import Annealing
+RUNS = []
+class Fresh(Annealing):
+    def run(self, context):
+        assert not RUNS, "a variable was carried over"
+        RUNS.append(1)
+        super().run(context)
+"""
+FRAIL = """
+import os, roadef_ray as rr
+class Frail(rr.Heuristic):
+    dies: bool = False
+    def run(self, context):
+        context.record(1)
+        if os.path.exists(__file__ + ".fails"):
+            os._exit(1) if self.dies else 1 / 0
+"""
+GRID = f"""
+instances: {SMALL[0]}
+portfolios:
+  default: default
+  mine: {{heuristics: ["mine:Fresh"]}}
+  raises: {{heuristics: ["frail:Frail"]}}
+  dies: {{heuristics: [{{name: "frail:Frail", dies: true}}]}}
+seeds: 1-2
+iterations: 1M
+"""
+
+
+def test_a_grid_lists_what_failed_and_then_does_only_what_is_missing(compiled, tmp_path):
+    files = {"mine.py": MINE, "frail.py": FRAIL, "frail.py.fails": "", "e.yaml": GRID}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    command, out = ["bench", tmp_path / "e.yaml", "--out", tmp_path / "out"], tmp_path / "out"
+
+    done = run(*command)
+    assert done.returncode == 1 and re.search(r"8 runs .*\n.* will take about", done.stderr)
+    first = {(row.solver, row.seed): row for row in read_results(out).rows}
+    assert {name for (name, _), row in first.items() if row.status == "ok"} == {"default", "mine"}
+    assert "ZeroDivisionError" in first["raises", 1].problem and first["dies", 2].cost is None
+    assert done.stderr.count("\nfailed: ") == 4
+    late = first["default", 2]
+    assert file_cost(SMALL, out / late.folder / "solution.txt") == late.cost
+    alone = solved(*SMALL, "--cpus", 1, "-s", 2, "--iterations", 10**6, "-o", tmp_path / "alone")
+    assert alone["cost"] == late.cost
+
+    (tmp_path / "frail.py.fails").unlink()
+    (tmp_path / "mine.py").write_text(MINE + "# changed")
+    done = run(*command)
+    assert done.returncode == 0 and "making 6 runs" in done.stderr, done.stderr
+    assert [row for row in read_results(out).rows if row.solver == "default"][1] == late
+    assert [row.solver for row in read_rows(out / "earlier.csv")] == ["mine", "mine"]
+    assert not Curves(read_results(out)).missing
+
+
+def test_a_killed_experiment_leaves_nothing_running_and_goes_on(compiled, tmp_path):
+    keys = f"instances: {SMALL[0]}\nseeds: 1-2\ntime_limit: 1\ncpus: 2\nemulate: 3"
+    (path := tmp_path / "e.yaml").write_text(keys)
+    out = tmp_path / "out"
+    process = subprocess.Popen([*COMMAND, "bench", path, "--out", out], stderr=subprocess.DEVNULL)
+    try:
+        (kept, *_) = wait_until(lambda: list(out.glob("runs/*/row.json")))
+        process.send_signal(signal.SIGSTOP)
+        with pytest.raises(rr.InputError, match="another benchmark"):
+            invoke("bench", path, "--out", out)
+        family, written_at = psutil.Process(process.pid).children(True), kept.stat().st_mtime_ns
+    finally:
+        process.kill()
+        process.wait()
+    wait_until(lambda: all(map(is_gone, family)), seconds=30)
+
+    results = rr.bench(path, out)
+    assert len(results.rows) == 4 and not results.failed and kept.stat().st_mtime_ns == written_at
+    assert {row.solver for row in results.rows} == {"default cpus=2", "default emulate=3"}
+    assert all(row.cost < row.initial_cost for row in results.rows)
+    assert rr.bench(path, out).rows == results.rows
