@@ -8,8 +8,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Self
 
 from roadef_ray.kernels.jit.cache import compile_lock, is_marked, mark
-from roadef_ray.kernels.jit.compiler import cache_users_kernels
-from roadef_ray.kernels.jit.fingerprint import is_ours, reachable, source_digest
+from roadef_ray.kernels.jit.compiler import cache_users_kernels, users_kernels
+from roadef_ray.kernels.jit.fingerprint import is_ours, source_digest
 from roadef_ray.kernels.state.solution import revert
 from roadef_ray.problem.instance import Instance
 from roadef_ray.search.context import tiny_context
@@ -73,7 +73,7 @@ def load_all(heuristic: "Heuristic", instance: Instance) -> None:
     for kernels in heuristic.kernels(instance):
         kernels.load()
     warm_up(heuristic)
-    if any(hasattr(value, "py_func") for value in reachable(type(heuristic))):
+    if users_kernels(type(heuristic)):
         with suppress(Exception):  # it need not suit the tiny instance
             heuristic.run(tiny_context(_REHEARSAL_TRIALS, seconds=_REHEARSAL_SECONDS))
 

@@ -14,14 +14,17 @@ from roadef_ray.reporting.experiment.saved import read_results
 from tests.support import COMMAND, SMALL, file_cost, invoke, is_gone, run, solved, wait_until
 
 MINE = """
-import os, roadef_ray as rr
-from roadef_ray.heuristics.j33.annealing import Annealing
+import numba, roadef_ray as rr
 RUNS = []
-class Fresh(Annealing):
+@numba.njit
+def count(trials):
+    return trials
+class Fresh(rr.Heuristic):
     def run(self, context):
+        is_loaded, _ = bool(count.signatures), context.record(count(5))
+        assert is_loaded, "its kernel compiles on the clock"
         assert not RUNS, "a variable was carried over"
         RUNS.append(1)
-        super().run(context)
 """
 FRAIL = """
 import os, roadef_ray as rr

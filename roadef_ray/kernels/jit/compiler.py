@@ -1,5 +1,6 @@
 """`@kernel`. Numba takes long to import, so it is loaded only when a kernel is first called."""
 
+import contextlib
 import functools
 import importlib
 import threading
@@ -41,6 +42,21 @@ def load_numba() -> None:
     with _introducing:
         while _unknown_to_numba:
             make_inlinable(_unknown_to_numba.pop())
+
+
+def users_kernels(owner: type) -> dict[str, Any]:
+    """The `numba.njit` functions that the class's methods reach, by name."""
+    found = (value for value in reachable(owner) if hasattr(value, "py_func"))
+    return {f"{each.__module__}.{each.__qualname__}": each for each in found}
+
+
+def load_users_kernels(owner: type, like: dict[str, Any]) -> None:
+    """For the arguments that their namesakes were called with, and without running them."""
+    cache_users_kernels(owner)
+    for name, function in users_kernels(owner).items():
+        for signature in like[name].signatures if name in like else ():
+            with contextlib.suppress(Exception):  # its first call will tell
+                function.compile(signature)
 
 
 def cache_users_kernels(owner: type) -> None:

@@ -11,7 +11,8 @@ import cloudpickle
 import ray
 from ray.exceptions import RayError
 
-from roadef_ray.kernels.jit.compiler import load_numba
+from roadef_ray.kernels.jit.compiler import load_numba, load_users_kernels, users_kernels
+from roadef_ray.kernels.jit.fingerprint import is_ours
 from roadef_ray.portfolio.portfolio import Portfolio
 from roadef_ray.problem.instance import Instance
 from roadef_ray.runtime.actors.heuristic_actor import HeuristicActor
@@ -40,7 +41,10 @@ _PATIENCE_SECONDS = 5.0
 
 
 class ReusedActor(HeuristicActor):
-    _loaded: frozenset[object] = frozenset()
+    def __init__(self, name: str, title: str, release: str) -> None:
+        super().__init__(name, title, release)
+        self._loaded: set[object] = set()
+        self._users_kernels: dict[str, Any] = {}
 
     def node(self) -> str:
         load_numba()
@@ -54,10 +58,12 @@ class ReusedActor(HeuristicActor):
             kernels = tuple(each.name for each in heuristic.kernels(instance))
             if (key := (serialised.module, serialised.kind, kernels)) not in self._loaded:
                 load_all(heuristic, instance)
-                self._loaded |= {key}
+                self._loaded.add(key)
+                self._users_kernels |= users_kernels(type(heuristic))
         forget_users_modules()
         for serialised in heuristics:
-            serialised.open_unchanged()
+            if not is_ours(kind := type(serialised.open_unchanged())):
+                load_users_kernels(kind, like=self._users_kernels)
         # Or the collector would go through the compiler's objects within some run's time.
         gc.collect()
         gc.freeze()
