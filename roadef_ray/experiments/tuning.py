@@ -5,11 +5,10 @@ them again is how it resumes.
 """
 
 import warnings
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from statistics import mean
+from statistics import mean, median_low
 from typing import Any
 
 import optuna
@@ -70,7 +69,6 @@ class Tuner:
         self._blocks = [(c, seed) for seed in experiment.settings.seeds for c in experiment.cases]
         count = len(self._blocks)
         self._stages = sorted({min(_FIRST_BLOCKS << n, count) for n in range(count.bit_length())})
-        self._means: defaultdict[int, list[float]] = defaultdict(list)  # by stage
         self._candidates: list[_Candidate] = []
         self._failed: list[Row] = []
         optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -91,7 +89,11 @@ class Tuner:
             if ranked := self._ranked():
                 change = f"{100 * mean(ranked[0].changes):+.4f} % of the original cost"
                 self._engine.say(f"[{len(self._candidates)}/{trials}] the best so far: {change}")
-        if not (ranked := self._ranked()) or len(ranked[0].changes) < len(self._blocks):
+        # Those that it was dropped for may have failed since.
+        while (ranked := self._ranked()) and len(ranked[0].changes) < len(untuned):
+            self._measure(ranked[:1], untuned, len(ranked[0].changes), len(untuned))
+            self._write_trials()
+        if not ranked:
             cause = next(each.problem for each in self._candidates if each.problem)
             raise RunError(f"no candidate got through all its runs; one says: {cause}")
         values = ranked[0].values
@@ -141,10 +143,9 @@ class Tuner:
             alive, begin = [each for each in alive if not each.problem], end
             for each in alive:
                 each.trial.report(mean(each.changes), end)
-                self._means[end].append(mean(each.changes))
-            if alive:
-                middle = sorted(self._means[end])[(len(self._means[end]) - 1) // 2]
-                alive = [each for each in alive if mean(each.changes) <= middle]
+            reached = (each.changes[:end] for each in self._ranked() if len(each.changes) >= end)
+            middle = median_low([*map(mean, reached)] or [0])
+            alive = [each for each in alive if mean(each.changes) <= middle]
         for each in candidates:
             if each.problem or len(each.changes) < len(self._blocks):
                 self._study.tell(each.trial, state=TrialState.PRUNED)
@@ -165,7 +166,7 @@ class Tuner:
                     candidate.changes.append((row.cost - base.cost) / max(1, row.initial_cost))
 
     def _ranked(self) -> list[_Candidate]:
-        sound = (each for each in self._candidates if not each.problem)
+        sound = (each for each in self._candidates if each.changes and not each.problem)
         return sorted(sound, key=lambda each: each.standing)
 
     def _importance(self, ranked: Sequence[_Candidate]) -> dict[str, float]:

@@ -44,10 +44,10 @@ def test_the_page_has_its_figures_and_links_and_names_stay_text(tmp_path):
     shutil.rmtree(folder / "runs/0")
     invoke("report", folder)
     figures = sorted((folder / "figures").iterdir())
-    assert [path.suffix for path in figures] == [".pdf", ".svg"] * 5
+    assert [path.suffix for path in figures] == [".pdf", ".svg"] * 4
     assert figures[0].read_bytes().startswith(b"%PDF") and b"/Type3" not in figures[0].read_bytes()
     page = rendered((folder / "report.html").as_uri(), tmp_path)
-    assert page.count("<svg") == 5 and "<img" not in page and "<title>hit" not in page
+    assert page.count("<svg") == 4 and "<img" not in page and "<title>hit" not in page
     assert 'href="./runs/1/"' in page and "lack 1 of the runs" in page
 
 

@@ -20,7 +20,9 @@ def sentences(comparison: "Comparison") -> list[str]:
     said = list(map(verdict, pairs[:_MOST_SENTENCES]))
     if left := len(comparison.pairs) - len(said):
         said.append(f"The JSON has {counted(left, 'further pair')}.")
-    if not comparison.pairs:
+    if len(comparison.solvers) == 1:
+        said.append("There is only one solver, so none is compared.")
+    elif not comparison.pairs:
         said.append("No two solvers have a result on the same instance, so none is compared.")
     elif (needed := fewest_instances(len(comparison.pairs))) > max(map(_count, comparison.pairs)):
         said.append(f"It takes at least {needed} instances to name a winner; seeds do not count.")
