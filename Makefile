@@ -5,7 +5,7 @@ INSTALLER := $(BIN)/python -m pip
 # Tests on Ray wait for much of their time, so two cores keep three workers busy.
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup
 
-.PHONY: install warmup run test quick lint
+.PHONY: install warmup run test test-all quick lint
 
 install: .venv/installed
 
@@ -25,6 +25,9 @@ run: install
 	$(BIN)/roadef-ray report runs/example
 
 test: warmup
+	$(PYTEST) -m 'not extended'
+
+test-all: warmup
 	$(PYTEST)
 
 quick: install

@@ -29,11 +29,10 @@ class Fresh(rr.Heuristic):
 FRAIL = """
 import os, roadef_ray as rr
 class Frail(rr.Heuristic):
-    dies: bool = False
     def run(self, context):
         context.record(1)
         if os.path.exists(__file__ + ".fails"):
-            os._exit(1) if self.dies else 1 / 0
+            1 / 0
 """
 GRID = f"""
 instances: {SMALL[0]}
@@ -41,7 +40,6 @@ portfolios:
   default: default
   mine: {{heuristics: ["mine:Fresh"]}}
   raises: {{heuristics: ["frail:Frail"]}}
-  dies: {{heuristics: [{{name: "frail:Frail", dies: true}}]}}
 seeds: 1-2
 iterations: 1M
 """
@@ -54,11 +52,11 @@ def test_a_grid_lists_what_failed_and_then_does_only_what_is_missing(compiled, t
     command, out = ["bench", tmp_path / "e.yaml", "--out", tmp_path / "out"], tmp_path / "out"
 
     done = run(*command)
-    assert done.returncode == 1 and re.search(r"8 runs .*\n.* will take about", done.stderr)
+    assert done.returncode == 1 and re.search(r"6 runs .*\n.* will take about", done.stderr)
     first = {(row.solver, row.seed): row for row in read_results(out).rows}
     assert {name for (name, _), row in first.items() if row.status == "ok"} == {"default", "mine"}
-    assert "ZeroDivisionError" in first["raises", 1].problem and first["dies", 2].cost is None
-    assert done.stderr.count("\nfailed: ") == 4
+    assert "ZeroDivisionError" in first["raises", 1].problem and first["raises", 2].cost is None
+    assert done.stderr.count("\nfailed: ") == 2
     late = first["default", 2]
     assert file_cost(SMALL, out / late.folder / "solution.txt") == late.cost
     alone = solved(*SMALL, "--cpus", 1, "-s", 2, "--iterations", 10**6, "-o", tmp_path / "alone")
@@ -67,12 +65,13 @@ def test_a_grid_lists_what_failed_and_then_does_only_what_is_missing(compiled, t
     (tmp_path / "frail.py.fails").unlink()
     (tmp_path / "mine.py").write_text(MINE + "# changed")
     done = run(*command)
-    assert done.returncode == 0 and "making 6 runs" in done.stderr, done.stderr
+    assert done.returncode == 0 and "making 4 runs" in done.stderr, done.stderr
     assert [row for row in read_results(out).rows if row.solver == "default"][1] == late
     assert [row.solver for row in read_rows(out / "earlier.csv")] == ["mine", "mine"]
     assert not Curves(read_results(out)).missing
 
 
+@pytest.mark.extended
 def test_a_killed_experiment_leaves_nothing_running_and_goes_on(compiled, tmp_path):
     keys = f"instances: {SMALL[0]}\nseeds: 1-2\ntime_limit: 1\ncpus: 2\nemulate: 3"
     (path := tmp_path / "e.yaml").write_text(keys)

@@ -98,6 +98,7 @@ def test_what_cannot_be_tuned_is_refused(tmp_path, given, message):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.extended
 def test_real_runs_in_several_batches(compiled, tmp_path):
     keys = KEYS | {"instances": str(SMALL[0]), "test_instances": [], "seeds": "1-3"}
     tuned = rr.tune(keys, tmp_path, trials=2)

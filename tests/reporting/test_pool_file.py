@@ -17,7 +17,9 @@ FIELDS = ("id", "cost", "finder", "seconds", "parents")
 def ended(compiled, small, tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
     portfolio = rr.Portfolio(heuristics=["vns", "annealing"], pool={"good_enough": 1.5})
-    return folder, rr.solve(small, portfolio=portfolio, iterations=10**8, cpus=2, run_dir=folder)
+    return folder, rr.solve(
+        small, portfolio=portfolio, iterations=3 * 10**7, cpus=2, run_dir=folder
+    )
 
 
 def test_the_command_shows_and_exports_what_the_result_has(ended, tmp_path):

@@ -68,7 +68,10 @@ def contents(folder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("how", ["kill", "error"])
-@pytest.mark.parametrize("way", ["resume", "start", "afresh"])
+@pytest.mark.parametrize(
+    "way",
+    ["resume", *(pytest.param(way, marks=pytest.mark.extended) for way in ("start", "afresh"))],
+)
 def test_replacing_a_run_never_costs_its_solution_or_checkpoint(tmp_path, how, way):
     stored, instance = ROOT / "tests/reporting/checkpoint_1", rr.generate(8_000, 800, 2, seed=1)
     before, best = contents(stored), read_run(stored).assignment

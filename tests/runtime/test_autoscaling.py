@@ -46,6 +46,7 @@ def cluster(compiled):
     cluster.remove()
 
 
+@pytest.mark.extended
 def test_an_empty_cluster_grows_for_a_portfolio_and_a_busy_one_for_the_cpus_asked(cluster, start):
     runs = []
     for options in ([f"{DOZES}:replicas=2"], [f"{DOZES}:replicas=auto", "--cpus", 2]):

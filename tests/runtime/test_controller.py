@@ -24,7 +24,7 @@ def ending_run(monkeypatch, wait, processes, time_left):
     portfolio, deadline = read_portfolio("j33"), time.time() + time_left
     job = Job("run", Mock(process_count=processes), portfolio, snapshot(30).best, deadline)
     ending = controller.Controller(events := Events(job, driver=Mock()), is_private=True)
-    ending._pool, ending._shared = pool_manager.PoolManager(events, {}), Mock()
+    ending._pool, ending._shared = pool_manager.PoolManager(events, Mock()), Mock()
     ending._pool.actor.snapshot.remote.return_value = snapshot(10)
     ending._pool.actor.sets.remote.return_value = SetsUpdate([], [], [])
     return ending, events
@@ -51,7 +51,9 @@ def test_the_actors_and_the_pool_get_longer_to_stop_on_a_huge_instance(monkeypat
 def test_state_that_the_head_start_works_on_opens_once_when_an_actor_first_runs(monkeypatch, small):
     monkeypatch.setattr(shared_state_manager, "ray", Mock(wait=lambda *_, **__: ([], [])))
     job = Job("run", small, read_portfolio("default"), snapshot(30).best, 0, head_start=Mock())
-    shared = shared_state_manager.SharedStateManager(events := Events(job, Mock()), None, None, {})
+    shared = shared_state_manager.SharedStateManager(
+        events := Events(job, Mock()), None, None, Mock
+    )
     for openings in (0, 1, 1):
         shared.tend(is_called=False)
         assert shared._actor.open.remote.call_count == openings

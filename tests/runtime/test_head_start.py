@@ -26,8 +26,8 @@ def test_actors_go_on_with_the_divided_anneal_that_the_head_start_began(monkeypa
     events = Events(replace(job, head_start=portfolio.head_start_on(instance)), driver=Mock())
     rounds = worker.rounds
 
-    def until_ray_is_up(context):
-        for parts in rounds(context):
+    def until_ray_is_up(context, *uses):
+        for parts in rounds(context, *uses):
             if context.instance is instance and parts == 20:
                 events.actors_search.set()
             yield parts

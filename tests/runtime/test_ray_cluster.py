@@ -32,7 +32,9 @@ def job(cluster, path, method="GET"):
     return json.loads(ask_dashboard(f"{cluster.dashboard}/api/jobs/{path}", cluster.token, method))
 
 
-@pytest.mark.parametrize("where", [[], ["--address", "local", "--cpus", "1"]])
+@pytest.mark.parametrize(
+    "where", [[], pytest.param(["--address", "local", "--cpus", "1"], marks=pytest.mark.extended)]
+)
 def test_a_job_with_a_working_directory_runs_and_can_be_stopped(cluster, tmp_path, where):
     name, result = tmp_path.name, tmp_path / "result.json"
     solve = [*COMMAND, "solve", *(path.name for path in SMALL), "--heuristic", "vns", *where]
@@ -52,6 +54,7 @@ def test_a_job_with_a_working_directory_runs_and_can_be_stopped(cluster, tmp_pat
     assert "solution in" in job(cluster, f"{name}/logs")["logs"]
 
 
+@pytest.mark.extended
 def test_a_run_is_reached_through_its_cluster_where_its_socket_is_out_of_sight(cluster, on_cluster):
     running = on_cluster("--heuristic", DOZES)
     name = running.wait_for_search()["name"]
@@ -154,6 +157,7 @@ print(result.actors[0].figures)
     assert cluster.python(script, tmp_path, *SMALL) == "{'x': 7.0}"
 
 
+@pytest.mark.extended
 def test_a_plan_is_searched_on_the_cluster(cluster, tmp_path):
     invoke("generate", tmp_path / "c.yaml", "--processes", 400, "--machines", 40)
     (tmp_path / "c.yaml").write_text((tmp_path / "c.yaml").read_text() + "tolerance: 0%")
@@ -185,6 +189,7 @@ def test_the_run_fails_when_no_heuristic_is_left(on_cluster):
     assert json.loads(stdout)["output"] == str(running.output)
 
 
+@pytest.mark.extended
 def test_one_actor_with_a_seed_and_a_budget_gives_the_same_file(on_cluster):
     files = []
     for _ in range(2):
@@ -219,6 +224,7 @@ def release_9(tmp_path):
     return {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)])}
 
 
+@pytest.mark.extended
 def test_a_run_keeps_to_the_nodes_that_have_its_release(cluster, on_cluster, release_9):
     brief = ["--iterations", 1, "--heuristic"]
     refused = on_cluster(*brief, DOZES, **release_9)
@@ -275,12 +281,14 @@ class TestWithTwoNodes:
         yield
         cluster.kill(node)
 
+    @pytest.mark.extended
     def test_a_caller_in_a_task_or_an_actor_lends_its_cpu(self, cluster):
         assert cluster.python(CALLERS, *SMALL).split() == 2 * ["iterations", "vns-0", "annealing-0"]
 
     def test_two_callers_that_hold_every_cpu_do_not_starve_each_other(self, cluster):
         assert cluster.python(RIVALS, *SMALL) == "2 2 True"
 
+    @pytest.mark.extended
     def test_replicas_are_reserved_together_and_a_spare_actor_gives_way(self, on_cluster):
         greedy = on_cluster("--heuristic", f"{DOZES}:replicas=auto")
         greedy.wait_for_search(actors=2)

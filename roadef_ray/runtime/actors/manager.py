@@ -243,14 +243,16 @@ class ActorManager:
     def _start(self, replica: Replica) -> None:
         job, full_name = self._job, f"{self._job.name}/{replica.name}"
         actor_class: Any = ray.remote(HeuristicActor)
-        replica.avoids = len(self._placement.nodes.complaints)
+        # A reserved CPU may lie on any node.
+        placement = self._placement
+        replica.avoids = 0 if placement.has_free_slot else len(placement.nodes.complaints)
         # Ray restarts an actor whose process or node died, and calls `run` on it again.
         replica.actor = actor_class.options(
             name=full_name,
             max_restarts=_MOST_RESTARTS,
             max_task_retries=-1,
             max_concurrency=_THREADS if job.has_dashboard else 1,
-            **self._placement.take(replica.name),
+            **placement.take(replica.name),
         ).remote(full_name, title(full_name, replica.heuristic.parameters), release())
         self._launch(replica)
 

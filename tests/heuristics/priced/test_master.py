@@ -122,7 +122,7 @@ def test_a_worker_that_is_stopped_alone_leaves_the_anneal_hot_and_the_last_repai
     context = alone(large, 4_000_000, link=(link := LocalLink(pool)))
     link.is_stopped_alone, shared = lambda: True, pool.shared.get(Master, large)
     for _ in worker.rounds(context):
-        if not link.closed and context.progress > 0.6:
+        if not link.closed and context.progress > 0.7:
             link.closed, before = True, pool.best.cost
             if not is_last:
                 shared.enlist("another")
