@@ -103,3 +103,11 @@ def test_what_cannot_be_compared_is_refused(tmp_path, rows, message):
     write_rows(path := tmp_path / "r.csv", rows)
     with pytest.raises(rr.InputError, match=message):
         rr.compare(path)
+
+
+@pytest.mark.parametrize("separator", [";", "\t", ", "])
+def test_a_table_that_a_spreadsheet_has_saved_is_read(tmp_path, separator):
+    write_rows(path := tmp_path / "r.csv", rows := [row("x", "a", 1, 5)])
+    saved = path.read_text().replace("instance", " Instance") + " \n" + "," * 12
+    path.write_text(saved.replace(",", separator))
+    assert read_rows(path) == rows

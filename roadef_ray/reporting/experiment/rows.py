@@ -60,28 +60,41 @@ PROCESS_COLUMNS = COLUMNS[:-2]  # of `bench FOLDER`
 
 def read_rows(path: Path, columns: Sequence[str] | None = None) -> list[Row]:
     """With `columns`, the file must have just those."""
-    table = csv.DictReader(io.StringIO(read_text(path).content), strict=True)
+    header, lines = _read_table(path)
+    missing = [column for column in PROCESS_COLUMNS if column not in header]
+    if header and (missing or header != list(columns or header)):
+        cause = f"its first line lacks {missing[0]!r}" if missing else "it has other columns"
+        raise InputError(f"{path}: holds something other than benchmark results; {cause}")
+    rows = []
+    for number, cells in lines.items():
+        try:
+            rows.append(Row.model_validate(cells))
+        except ValidationError as error:
+            problem = error.errors()[0]
+            cause = f"{problem['loc'][0]}: {problem['msg']}"
+            raise InputError(f"{path}, line {number}: {cause}") from None
+    return rows
+
+
+def _read_table(path: FilePath) -> tuple[list[str], dict[int, dict[str, str]]]:
+    """The header, and each line's filled cells. A spreadsheet may have saved the file."""
+    text, lines = read_text(path).content, {}
+    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    filled = (cells for line in reader if any(cells := [cell.strip() for cell in line]))
     try:
-        found = table.fieldnames or columns or COLUMNS
-        if not set(PROCESS_COLUMNS) <= set(found) or list(found) != list(columns or found):
-            raise InputError(f"{path}: holds something other than benchmark results")
-        return [Row.model_validate(_cells(row)) for row in table]
-    except ValidationError as error:
-        problem = error.errors()[0]
-        cause = f"{problem['loc'][0]}: {problem['msg']}"
+        header = [name.lower() for name in next(filled, [])]
+        for cells in filled:
+            if len(cells) != len(header):
+                raise csv.Error("expected a cell for each column")
+            lines[reader.line_num] = {
+                key: cell.removeprefix("'") if _FORMULA.match(cell) else cell
+                for key, cell in zip(header, cells, strict=True)
+                if cell
+            }
     except csv.Error as error:
-        cause = str(error)
-    raise InputError(f"{path}, line {table.line_num}: {cause}")
-
-
-def _cells(row: dict[str, Any]) -> dict[str, str]:
-    if None in row or None in row.values():
-        raise csv.Error("expected a cell for each column")
-    return {
-        key: cell.removeprefix("'") if _FORMULA.match(cell) else cell
-        for key, cell in row.items()
-        if cell
-    }
+        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
+    return header, lines
 
 
 def write_rows(path: Path, rows: Iterable[Row], columns: Sequence[str] = COLUMNS) -> None:
@@ -98,13 +111,13 @@ def write_table(path: Path, lines: Iterable[Sequence[object]]) -> None:
 
 
 def read_reference(path: FilePath, column: str) -> dict[str, int]:
-    table = csv.DictReader(io.StringIO(read_text(path).content))
+    (header, lines), column, costs = _read_table(path), column.lower(), {}
     for wanted in ("instance", column):
-        if wanted not in (columns := table.fieldnames or []):
-            raise InputError(f"{path}: has no column {wanted!r}; {suggestion(wanted, columns)}")
-    try:
-        return {row["instance"]: int(row[column]) for row in table if row[column]}
-    except ValueError:
-        raise InputError(
-            f"{path}, line {table.line_num}: expected a whole number in {column}"
-        ) from None
+        if wanted not in header:
+            raise InputError(f"{path}: has no column {wanted!r}; {suggestion(wanted, header)}")
+    for number, cells in lines.items():
+        if cost := cells.get(column):
+            if not cost.isdecimal():
+                raise InputError(f"{path}, line {number}: expected a whole number in {column}")
+            costs[cells.get("instance", "")] = int(cost)
+    return costs
