@@ -63,7 +63,9 @@ def _caveats(comparison: "Comparison") -> Iterator[str]:
         yield f"Failed runs are left out, which may flatter their solvers: {listed}."
     if (missing := results.description.runs - len(results.rows)) > 0:
         yield f"The experiment is unfinished: it lacks {counted(missing, 'run')}."
-    if (common := len(comparison.common)) < (whole := len(comparison.medians)):
+    if not (common := len(comparison.common)):
+        yield "No instance has a result of every solver, so there are no ranks or scores."
+    elif common < (whole := len(comparison.medians)):
         yield f"Ranks and scores are over the {common} of {whole} instances that all have solved."
 
 
