@@ -12,6 +12,7 @@ from pathlib import Path
 
 from roadef_ray.kernels.jit.fingerprint import fingerprint, is_ours
 
+_THIS_PROCESS = secrets.token_hex()
 _INSTALLED = (
     *(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")),
     *site.getsitepackages(),
@@ -36,7 +37,9 @@ def code_digest(kind: type) -> str:
         [each.__module__ for each in kind.__mro__ if not is_ours(each)],
     )
     if kind.__module__ == "__main__":  # a notebook has no file
-        digest.update((fingerprint(kind) or secrets.token_hex()).encode())
+        constants = [item for item in vars(kind).items() if isinstance(item[1], int | float | str)]
+        # Code that cannot be compared counts as new in each process.
+        digest.update(f"{fingerprint(kind) or (_THIS_PROCESS, id(kind))}{constants}".encode())
     for name in names:  # grows
         if (file := _file_of(name)) and Path(file).is_file():
             digest.update(source := Path(file).read_bytes())

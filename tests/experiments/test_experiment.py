@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+import threading
 
 import pytest
 import yaml
@@ -66,6 +67,17 @@ def test_a_key_follows_a_users_source_and_what_that_imports(tmp_path, monkeypatc
             file.write("X = 1\n")
         keys.append(runs_of(path)[0].key)
     assert keys[0] == keys[1] and len(set(keys)) == 3
+
+
+def test_a_key_follows_the_code_of_a_heuristic_from_a_notebook():
+    def key(trials, more=""):
+        cell = f"class A(rr.Heuristic):\n  def run(s, c): c.record({trials}); {more}"
+        exec(cell, names := {"rr": rr, "__name__": "__main__", "lock": threading.Lock()})
+        (first,), (again,) = (runs_of({"portfolios": {"a": names["A"]()}}) for _ in range(2))
+        assert first.key == again.key
+        return first.key
+
+    assert key(1) == key(1) != key(2) != key(2, "lock")
 
 
 @pytest.mark.parametrize(

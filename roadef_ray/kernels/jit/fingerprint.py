@@ -55,7 +55,8 @@ def _named_by(value: Any) -> list[Any]:
     if isinstance(value, type):
         own = [kind for kind in value.__mro__ if not is_ours(kind)]
         members = [member for kind in own for member in vars(kind).values()]
-        return [member for member in members if _inner(member) or inspect.isfunction(member)]
+        functions = (each for each in members if _inner(each) or inspect.isfunction(each))
+        return [each for each in functions if not is_ours(_inner(each) or each)]
     if isinstance(value, FunctionType):
         return [] if is_ours(value) else _globals_of(value)
     return [inner] if (inner := _inner(value)) else []
