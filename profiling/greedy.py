@@ -13,21 +13,21 @@ import time
 import numpy as np
 
 import roadef_ray as rr
+from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.replay import replay
 from roadef_ray.cluster.rules.forms import Fused
-from roadef_ray.cluster.standing import Standing, count
-from roadef_ray.planning.ordering import order
+from roadef_ray.planning.sequencing import order
 
 
 class Greedy:
     def __init__(self, cluster: rr.Cluster) -> None:
-        self.cluster, self.place, start = cluster, cluster.placement, Standing(cluster)
+        self.cluster, self.place, start = cluster, cluster.placement, ClusterEvaluation(cluster)
         total = np.array([m.capacity for m in cluster.machines], float).sum(axis=0)
         self.capacity = np.array([m.capacity for m in cluster.machines], float) / total
         self.size = np.array([p.requirement for p in cluster.processes], float) / total
         self.load, self.residents = np.array(start.load, float) / total, start.residents
         self.rules, self.moves = cluster.rules, 0
-        self.counts = {form: count(form, self.place) for form in self.rules.forms}
+        self.counts = {form: form.count(self.place) for form in self.rules.forms}
         self.scopes = {id(form.scope): form.scope for form in self.rules.forms}
         self.scopes = {key: np.array(scope) for key, scope in self.scopes.items()}
         self.is_open = np.array([machine.state == "open" for machine in cluster.machines])
@@ -183,7 +183,9 @@ if __name__ == "__main__":
     if cluster.goal != "relieve":
         getattr(greedy, cluster.goal)()
     batches = order(cluster, greedy.place).batches
-    broken, unsurvived, above, unpreferred, goal = Standing(cluster, replay(cluster, batches)).aims
+    broken, unsurvived, above, unpreferred, goal = ClusterEvaluation(
+        cluster, replay(cluster, batches)
+    ).objectives
     moves = sum(move.source is not None for batch in batches for move in batch)
     print(
         f"{moves} moves in {len(batches)} batches, {broken} broken, {unsurvived} unsurvived, "

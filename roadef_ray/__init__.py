@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from roadef_ray.api.run import Run, attach
     from roadef_ray.api.solve import solve, start
     from roadef_ray.cluster.cluster import Cluster
-    from roadef_ray.cluster.files.inputs import read_cluster
     from roadef_ray.planning.plan import Plan
+    from roadef_ray.platforms.inputs import read_cluster
+    from roadef_ray.platforms.script import write_script
     from roadef_ray.portfolio.files import read_portfolio
     from roadef_ray.portfolio.portfolio import Portfolio
     from roadef_ray.problem.bounds import lower_bound
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from roadef_ray.problem.formats import read_instance, read_solution, write_model, write_solution
     from roadef_ray.problem.generator import generate
     from roadef_ray.problem.instance import Instance
-    from roadef_ray.reporting.script.script import write_script
     from roadef_ray.runtime.result import Result
     from roadef_ray.search.context import Context
     from roadef_ray.search.heuristic import Heuristic
@@ -77,7 +77,7 @@ _MODULES = {
     "api.plan": ["plan"],
     "planning.plan": ["Plan"],
     "cluster.cluster": ["Cluster"],
-    "cluster.files.inputs": ["read_cluster"],
+    "platforms.inputs": ["read_cluster"],
     "search.solution": ["Solution"],
     "search.kernel_sets": ["KernelSet"],
     "search.shared_state": ["SharedState"],
@@ -89,7 +89,7 @@ _MODULES = {
     "problem.formats": ["read_instance", "read_solution", "write_model", "write_solution"],
     "problem.generator": ["generate"],
     "problem.instance": ["Instance"],
-    "reporting.script.script": ["write_script"],
+    "platforms.script": ["write_script"],
     "runtime.result": ["Result"],
 }
 

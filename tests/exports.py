@@ -5,9 +5,9 @@ import json
 import pytest
 
 import roadef_ray as rr
+from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.model import Move
 from roadef_ray.cluster.replay import UnsafeStep, replay
-from roadef_ray.cluster.standing import Standing
 from tests.support import SHARED
 
 GI = 2**30
@@ -158,5 +158,5 @@ def plan_of(cluster, batches):
         return Move(number, source, place[number])
 
     moves = [[move(*each) for each in batch.items()] for batch in batches]
-    ends = Standing(cluster), Standing(cluster, place)
+    ends = ClusterEvaluation(cluster), ClusterEvaluation(cluster, place)
     return rr.Plan(*ends, moves, least_moves=None, optimal=False, stop_reason=None)

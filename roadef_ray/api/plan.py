@@ -18,8 +18,8 @@ from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.replay import replay
 from roadef_ray.planning.plan import Plan
 from roadef_ray.planning.planner import Planner, is_ordinary
-from roadef_ray.planning.search.kernels import Kernels
-from roadef_ray.planning.search.searching import Searcher
+from roadef_ray.planning.solvers.search.kernels import Kernels
+from roadef_ray.planning.solvers.search.searching import Searcher
 from roadef_ray.portfolio.portfolio import Member, Portfolio
 from roadef_ray.problem.instance import Assignment, Instance
 from roadef_ray.reporting.plan.folder import PlanFolder
@@ -124,10 +124,10 @@ def _on_every_cpu(heuristic: Heuristic, seed: int) -> Portfolio:
 
 
 def _as_plan(planner: Planner, stop_reason: str | None) -> Plan:
-    best, proof = planner.best, planner.proof
+    best, proof = planner.best, planner.dual_bound
     if planner.cluster.survive:
         replay(planner.cluster, best.batches, best.end.witness)
-    is_bounded = best.merit.aims == proof.aims and best.merit.cost >= proof.cost
+    is_bounded = best.merit.objectives == proof.objectives and best.merit.cost >= proof.cost
     return Plan(
         planner.start,
         best.end,
@@ -135,5 +135,5 @@ def _as_plan(planner: Planner, stop_reason: str | None) -> Plan:
         least_moves=proof.least_moves if is_bounded else None,
         optimal=planner.is_proven,
         stop_reason=stop_reason,
-        proven=proof.proven(best.merit.aims),
+        proven=proof.proven(best.merit.objectives),
     )

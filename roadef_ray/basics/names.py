@@ -2,9 +2,9 @@
 
 import difflib
 import itertools
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
-_MOST_LISTED = 12
+_MOST_LISTED, _MOST_NAMED = 12, 4
 _MOST_COMPARED = 20_000
 _SHORTEST_STEM = 3
 
@@ -40,6 +40,11 @@ def _is_swap(one: str, other: str) -> bool:
     return len(one) == len(other) and any(
         one[:n] + one[n + 1] + one[n] + one[n + 2 :] == other for n in range(len(one) - 1)
     )
+
+
+def some_of(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def printable(text: str) -> str:

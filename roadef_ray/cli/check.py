@@ -43,7 +43,7 @@ def _check_plan(files: tuple[str, ...], plan: str, as_json: bool, changes: dict[
         click.echo(printable(f"warning: {warning}"), err=True)
     stored = read_plan(plan, cluster)
     try:
-        aims = stored.replayed(cluster).aims
+        aims = stored.replayed(cluster).objectives
     except UnsafeStep as step:
         verdict = {
             "safe": False,

@@ -46,8 +46,8 @@ def command(
     from roadef_ray import plan
     from roadef_ray.cli.plan_text import echo_plan
     from roadef_ray.cluster.files.cluster_file import write_cluster
+    from roadef_ray.platforms.script import require_export, write_script
     from roadef_ray.reporting.plan.folder import write_plan
-    from roadef_ray.reporting.script.script import require_export, write_script
 
     cluster = read_with_options(files, settings)
     if script:

@@ -4,6 +4,7 @@ import numbers
 import re
 import reprlib
 from collections.abc import Callable
+from datetime import UTC, datetime
 from typing import Any, TypeVar
 
 from roadef_ray.basics.names import suggestion
@@ -79,6 +80,25 @@ def choice(valid: tuple[str, ...]) -> Callable[[object], Any]:
         return word
 
     return parse
+
+
+def scope(value: object) -> str:
+    """What counts as a place."""
+    if (text := name(value)).startswith("label:") and text != "label:" and "=" not in text:
+        return text
+    valid = ("machine", "location", "neighbourhood", "label:KEY")
+    return str(choice(valid)(text.replace("neighborhood", "neighbourhood")))
+
+
+def moment(value: object) -> datetime | None:
+    """Without a zone, it is in UTC."""
+    if is_blank(value):
+        return None
+    try:
+        time = datetime.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError(f"expected a time as 2026-03-01T12:00Z, found {_shown(value)}") from None
+    return time if time.tzinfo else time.replace(tzinfo=UTC)
 
 
 def _word(value: object) -> str:

@@ -11,7 +11,7 @@ import yaml
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, write_together
-from roadef_ray.cluster.tables import MOST
+from roadef_ray.cluster.keys.tables import MOST
 
 # Cores and GiB.
 _SIZES = np.array([(1, 2), (2, 4), (2, 8), (4, 8), (4, 16), (8, 16), (8, 32), (16, 32)])

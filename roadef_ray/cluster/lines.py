@@ -1,13 +1,12 @@
 """The lines that a machine's use is held to: the ceiling, and those of the goal."""
 
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.model import Model
 
 Table = list[list[int]]
 
@@ -20,6 +19,7 @@ class Line:
     shares: Sequence[Fraction]
     marks: Table  # by machine: the amount at the line, times the share's denominator
     totals: Sequence[int]
+    weighed: Sequence[int]  # the resources that it is about; no load passes it in the others
     is_floor: bool = False
 
     def amount(self, machine: int, resource: int) -> Fraction:
@@ -48,7 +48,7 @@ class Line:
         return sum(
             (
                 self.worth(r) * sum(self.overshoot(m, r, load[r]) for m, load in enumerate(loads))
-                for r in range(len(self.shares))
+                for r in self.weighed
             ),
             Fraction(0),
         )
@@ -61,59 +61,94 @@ class Line:
 class Lines:
     """They depend on where the processes begin, and hold for the whole of a plan."""
 
-    def __init__(self, cluster: "Cluster") -> None:
-        self._machines, resources = cluster.machines, range(len(cluster.resources))
-        self.totals = [max(1, sum(m.capacity[r] for m in cluster.machines)) for r in resources]
-        self.ceiling = self._line("ceiling", cluster.ceiling)
-        self.mean, left_behind = _mean(cluster)
-        self.goal: list[Line] = []
-        if cluster.goal in ("even", "level"):
-            title = "even line" if cluster.goal == "even" else "band"
-            upper = self._line(title, [mean + cluster.tolerance for mean in self.mean])
-            for machine, load in left_behind.items():
-                pairs = zip(upper.marks[machine], load, upper.shares, strict=True)
-                upper.marks[machine] = [
-                    max(mark, n * share.denominator) for mark, n, share in pairs
-                ]
-            self.goal.append(upper)
-        if cluster.goal == "level":
-            lower = [max(Fraction(0), mean - cluster.tolerance) for mean in self.mean]
-            self.goal.append(self._line("band", lower, is_floor=True))
+    def __init__(self, cluster: Model, of_goal: Callable[["Lines"], list[Line]]) -> None:
+        self._cluster, resources = cluster, range(len(cluster.resources))
+        self.totals = [max(1, sum(m.full[r] for m in cluster.machines)) for r in resources]
+        # Real use is weighed in place of its resource.
+        weighed = {r: r for r in resources if cluster.resources[r].measures is None}
+        weighed |= {
+            each.measures: r
+            for r, each in enumerate(cluster.resources)
+            if each.measures is not None
+        }
+        self.balanced = [
+            own
+            for r, own in weighed.items()
+            if cluster.balance is None or cluster.resources[r].name in cluster.balance
+        ]
+        shares = [cluster.ceiling[r] if r in weighed.values() else Fraction(1) for r in resources]
+        self.ceiling = Line("ceiling", shares, self._marks(shares), self.totals, resources)
+        self._held, self._left_behind = self._at_the_start()
+        self._required = [sum(load[r] for load in self._held.values()) for r in resources]
+        self.mean = list(cluster.mean or map(self._mean, resources))
+        self.goal = of_goal(self)
 
     def size(self, requirement: Sequence[int]) -> Fraction:
         """Its amounts as shares of the cluster's, summed."""
         return sum(map(Fraction, requirement, self.totals), Fraction(0))
 
-    def _line(self, title: str, shares: Sequence[Fraction], *, is_floor: bool = False) -> Line:
-        tops = [share.numerator for share in shares]
-        marks = [
-            [0] * len(tops)
-            if is_floor and machine.state != "open"
-            else [amount * top for amount, top in zip(machine.capacity, tops, strict=True)]
-            for machine in self._machines
+    def above_the_mean(self, title: str) -> Line:
+        shares = [mean + self._cluster.tolerance for mean in self.mean]
+        line = Line(title, shares, self._marks(shares), self.totals, self.balanced)
+        for r, share in enumerate(shares):
+            for machine, marks in enumerate(line.marks):
+                excused = self._left_behind[machine][r] if r in line.weighed else self._required[r]
+                marks[r] = max(marks[r], excused * share.denominator)
+        return self._settled(line)
+
+    def below_the_mean(self, title: str) -> Line:
+        """Only an open machine can be filled."""
+        shares = [
+            max(Fraction(0), mean - self._cluster.tolerance) * (r in self.balanced)
+            for r, mean in enumerate(self.mean)
         ]
-        return Line(title, shares, marks, self.totals, is_floor)
+        rows = zip(self._cluster.machines, self._marks(shares), strict=True)
+        marks = [row if machine.state == "open" else [0] * len(row) for machine, row in rows]
+        return self._settled(Line(title, shares, marks, self.totals, self.balanced, is_floor=True))
+
+    def strays(self, line: Line, machine: int, resource: int, load: int) -> bool:
+        """Whether a load is so far beyond a line of the goal that a plan sets out to mend it."""
+        least = self._cluster.least_gain * self._cluster.machines[machine].full[resource]
+        return line.overshoot(machine, resource, load) > least * line.shares[resource].denominator
+
+    def _settled(self, line: Line) -> Line:
+        """A machine that begins just beyond the line counts as being on it."""
+        for machine, marks in enumerate(line.marks if self._cluster.least_gain else ()):
+            for r in line.weighed:
+                load = self._held[machine][r]
+                if line.overshoot(machine, r, load) and not self.strays(line, machine, r, load):
+                    marks[r] = load * line.shares[r].denominator
+        return line
+
+    def _marks(self, shares: Sequence[Fraction]) -> Table:
+        tops = [share.numerator for share in shares]
+        return [list(map(operator.mul, machine.full, tops)) for machine in self._cluster.machines]
+
+    def _at_the_start(self) -> tuple[dict[int | None, list[int]], Table]:
+        """What each machine holds, and what the daemons hold of each that drains."""
+        cluster = self._cluster
+        nothing = (0,) * len(cluster.resources)
+        sizes: dict[int | None, list[tuple[int, ...]]]
+        sizes = {machine: [nothing] for machine in (*range(len(cluster.machines)), None)}
+        staying = [[nothing] for _ in cluster.machines]
+        for each in cluster.processes:
+            sizes[each.machine].append(each.requirement)
+            if each.daemon and cluster.machines[machine := each.machine or 0].state == "drain":
+                staying[machine].append(each.requirement)
+        return {m: _summed(each) for m, each in sizes.items()}, list(map(_summed, staying))
+
+    def _mean(self, r: int) -> Fraction:
+        machines = self._cluster.machines
+        required = self._required[r] - sum(load[r] for load in self._left_behind)
+        capacity = sum(machine.full[r] for machine in machines if machine.state != "drain")
+        closed = [
+            (self._held[n][r], m.full[r]) for n, m in enumerate(machines) if m.state == "closed"
+        ]
+        return _without_unusable_room(required, capacity, closed)
 
 
-def _mean(cluster: "Cluster") -> tuple[list[Fraction], dict[int, list[int]]]:
-    """Each resource's mean share, and what the daemons of each draining machine hold."""
-    machines, width = cluster.machines, len(cluster.resources)
-    held = {n: [0] * width for n, machine in enumerate(machines) if machine.state != "open"}
-    for process in cluster.processes:
-        if process.machine in held and (
-            process.daemon or machines[process.machine].state == "closed"
-        ):
-            load = held[process.machine]
-            load[:] = map(sum, zip(load, process.requirement, strict=True))
-    left_behind = {n: load for n, load in held.items() if machines[n].state == "drain"}
-    means = []
-    for r in range(width):
-        required = sum(process.requirement[r] for process in cluster.processes)
-        required -= sum(load[r] for load in left_behind.values())
-        capacity = sum(machine.capacity[r] for machine in machines if machine.state != "drain")
-        closed = [(held[n][r], machines[n].capacity[r]) for n in held.keys() - left_behind.keys()]
-        means.append(_without_unusable_room(required, capacity, closed))
-    return means, left_behind
+def _summed(sizes: list[tuple[int, ...]]) -> list[int]:
+    return list(map(sum, zip(*sizes, strict=True)))
 
 
 def _without_unusable_room(required: int, capacity: int, closed: list[tuple[int, int]]) -> Fraction:

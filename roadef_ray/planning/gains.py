@@ -7,7 +7,7 @@ from typing import NamedTuple
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.lines import Line
 from roadef_ray.cluster.model import Batches, Move, Placement
-from roadef_ray.planning.floor import Floor
+from roadef_ray.planning.state import IncrementalState
 
 
 class Gain(NamedTuple):
@@ -27,7 +27,7 @@ def gains(cluster: Cluster, batches: Batches) -> Iterator[Gain]:
 def without_idle_moves(cluster: Cluster, end: Placement) -> Placement:
     """Leave at home every process whose move gains nothing."""
     meter = Meter(cluster, end)
-    placement, is_shrinking = meter.floor.placement, True
+    placement, is_shrinking = meter.state.placement, True
     while is_shrinking:
         is_shrinking = False
         for process, (home, here) in enumerate(zip(cluster.placement, placement, strict=True)):
@@ -41,10 +41,10 @@ def without_idle_moves(cluster: Cluster, end: Placement) -> Placement:
 
 class Meter:
     def __init__(self, cluster: Cluster, placement: Placement | None = None) -> None:
-        self._cluster, self.floor = cluster, Floor(cluster, placement)
+        self._cluster, self.state = cluster, IncrementalState(cluster, placement)
         # Without the daemons, which never move and keep no machine in use.
         self.guests: list[set[int]] = [set() for _ in cluster.machines]
-        for process, machine in enumerate(self.floor.placement):
+        for process, machine in enumerate(self.state.placement):
             if machine is not None and not cluster.processes[process].daemon:
                 self.guests[machine].add(process)
         self._lines = [cluster.lines.ceiling, *cluster.lines.goal]
@@ -53,46 +53,48 @@ class Meter:
 
     def move(self, processes: Sequence[int], target: int | None) -> Gain:
         """Put these processes there outright."""
-        floor = self.floor
-        machines = {target, *(floor.placement[process] for process in processes)}
+        state = self.state
+        machines = {target, *(state.placement[process] for process in processes)}
         ends = [machine for machine in machines if machine is not None]
         before = self._measure(processes, ends)
         for process in processes:
-            if (source := floor.placement[process]) is not None:
+            if (source := state.placement[process]) is not None:
                 self.guests[source].discard(process)
             if target is not None:
                 self.guests[target].add(process)
-            floor.put(process, target)
+            state.put(process, target)
         broken, unpreferred, emptied, *overshoots = map(
             operator.sub, before, self._measure(processes, ends)
         )
         falls = iter(overshoots)
         ceiling, *goal = (sum(each * next(falls) for each in worth) for worth in self._worth)
         return Gain(
-            broken, ceiling, unpreferred, emptied if self._cluster.goal == "pack" else sum(goal)
+            broken, ceiling, unpreferred, emptied if self._cluster.is_packing else sum(goal)
         )
 
     def _measure(self, processes: Sequence[int], machines: list[int]) -> list[int]:
-        floor, rules = self.floor, self._cluster.rules
+        state, rules = self.state, self._cluster.rules
         outside = {"arrivals": 0, "residents": 0, "wish": 0}
         for process in processes:
-            here = floor.placement[process]
+            here = state.placement[process]
             outside["residents"] += here is None
             for gate in rules.gates_of[process]:
                 outside[gate.binds] += (
                     gate.binds == "wish" if here is None else not gate.machines[here]
                 )
         forms = {form for process in processes for form, _ in rules.forms_of[process]}
-        broken = sum(floor.broken(forms, [Move(0, None, each) for each in machines]).values())
-        broken += sum(free < 0 for machine in machines for free in floor.room[machine])
+        broken = sum(state.broken(forms, [Move(0, None, each) for each in machines]).values())
+        broken += sum(free < 0 for machine in machines for free in state.room[machine])
         return [
             broken + outside["residents"],
             outside["wish"],
-            sum(bool(self.guests[machine]) for machine in machines),
+            sum(
+                any(self._cluster.processes[p].is_active for p in self.guests[m]) for m in machines
+            ),
             *(each for line in self._lines for each in self._overshoots(line, machines)),
         ]
 
     def _overshoots(self, line: Line, machines: list[int]) -> Iterator[int]:
-        hosts, room = self._cluster.machines, self.floor.room
+        hosts, room = self._cluster.machines, self.state.room
         for r in range(len(line.shares)):
             yield sum(line.overshoot(m, r, hosts[m].capacity[r] - room[m][r]) for m in machines)

@@ -1,25 +1,51 @@
 """A plan as its user gets it: by name, with reasons, and as JSON."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.cluster.model import Batches
+from roadef_ray.cluster.evaluation import Breach, ClusterEvaluation, Objectives
+from roadef_ray.cluster.model import Batches, Move
 from roadef_ray.cluster.rules.forms import Tally
-from roadef_ray.cluster.standing import Aims, Breach, Standing
-from roadef_ray.planning.reasons.motives import motives
-from roadef_ray.planning.reasons.obstacles import Block, Obstacles
-from roadef_ray.planning.reasons.room import no_restart
+from roadef_ray.planning.explanations.motives import motives
+from roadef_ray.planning.explanations.obstacles import Block, Obstacles
+from roadef_ray.planning.explanations.room import no_restart
 
 FORMAT_VERSION = 1
 
 
-class PlannedMove(NamedTuple):
+class _Move(NamedTuple):
     process: str
     source: str | None
     target: str
     kind: str
     reason: str
+
+
+class PlannedMove(_Move):
+    """Programs unpack its five fields, so all else is an attribute."""
+
+    downtime: bool = False
+    size: str = ""
+
+    @classmethod
+    def of(cls, cluster: Cluster, move: Move, kind: str, reason: str) -> Self:
+        process, machines = cluster.processes[move.process], cluster.machines
+        source = None if move.source is None else machines[move.source].name
+        planned = cls(process.name, source, machines[move.target].name, kind, reason)
+        planned.downtime = process.move_downtime and source is not None
+        amounts = zip(cluster.resources, process.requirement, strict=True)
+        planned.size = ", ".join(f"{each.text(n)} {each.name}" for each, n in amounts if n)
+        return planned
+
+    def _replace(self, **fields: Any) -> Self:
+        other = super()._replace(**fields)
+        vars(other).update(vars(self))
+        return other
+
+    def as_mapping(self) -> dict[str, Any]:
+        way = {"process": self.process, "from": self.source, "to": self.target}
+        return way | {"reason": self.reason, "downtime": self.downtime, "size": self.size}
 
 
 class Unresolved(NamedTuple):
@@ -35,8 +61,8 @@ class Plan:
 
     def __init__(
         self,
-        start: Standing,
-        end: Standing,
+        start: ClusterEvaluation,
+        end: ClusterEvaluation,
         batches: Batches,
         *,
         least_moves: int | None,
@@ -47,7 +73,7 @@ class Plan:
         self.cluster = start.cluster
         self.least_moves, self.optimal, self.stop_reason = least_moves, optimal, stop_reason
         # The aims in which no plan is better.
-        self.proven = Aims._fields if optimal else proven
+        self.proven = Objectives._fields if optimal else proven
         self.notes, self.warnings = self.cluster.notes, self.cluster.warnings
         self.moves = sum(move.source is not None for batch in batches for move in batch)
         # For the commands and the page; by position, and not for users.
@@ -57,15 +83,7 @@ class Plan:
     def batches(self) -> list[list[PlannedMove]]:
         reasons, cluster = motives(self._start, self._end, self._batches), self.cluster
         return [
-            [
-                PlannedMove(
-                    cluster.processes[move.process].name,
-                    self._machine(move.source),
-                    cluster.machines[move.target].name,
-                    *next(reasons),
-                )
-                for move in batch
-            ]
+            [PlannedMove.of(cluster, move, *next(reasons)) for move in batch]
             for batch in self._batches
         ]
 
@@ -85,8 +103,8 @@ class Plan:
     @property
     def goal_met(self) -> bool:
         """Whether every machine ends within the ceiling, and within the goal's line or band."""
-        aims = self._end.aims
-        return not aims.above_ceiling and not (self.cluster.lines.goal and aims.goal)
+        objectives = self._end.objectives
+        return not objectives.above_ceiling and not (self.cluster.lines.goal and objectives.goal)
 
     @property
     def emptied(self) -> list[str]:
@@ -117,10 +135,7 @@ class Plan:
             "format_version": FORMAT_VERSION,
             "notes": list(self.notes),
             "warnings": list(self.warnings),
-            "batches": [
-                [{"process": p, "from": a, "to": b, "reason": why} for p, a, b, _, why in batch]
-                for batch in self.batches
-            ],
+            "batches": [[move.as_mapping() for move in batch] for batch in self.batches],
             "unresolved": [entry._asdict() for entry in self.unresolved],
             "emptied": self.emptied,
             **({"failover": self.failover} if self.cluster.survive else {}),
@@ -140,11 +155,7 @@ class Plan:
 
     @property
     def _doubt(self) -> str:
-        """What to say where nothing is proven."""
-        if self.stop_reason == "finished":
-            return "no way was found, and none is ruled out"
-        cause = "the search was stopped" if self.stop_reason == "interrupted" else "time ran out"
-        return f"{cause} before a way was found or ruled out"
+        return doubt(self.stop_reason)
 
     def _entry(self, breach: Breach, block: Block, aim: str) -> Unresolved:
         process = None if block.process is None else self.cluster.processes[block.process].name
@@ -158,14 +169,22 @@ class Plan:
         return None if number is None else self.cluster.machines[number].name
 
 
-def _figures(standing: Standing) -> dict[str, float | None]:
-    aims, goal = standing.aims, standing.cluster.goal
+def doubt(stop_reason: str | None) -> str:
+    """What to say where nothing is proven."""
+    if stop_reason == "finished":
+        return "no way was found, and none is ruled out"
+    cause = "the search was stopped" if stop_reason == "interrupted" else "time ran out"
+    return f"{cause} before a way was found or ruled out"
+
+
+def _figures(evaluation: ClusterEvaluation) -> dict[str, float | None]:
+    objectives, goal = evaluation.objectives, evaluation.cluster.goal
     return {
-        "broken": aims.broken + aims.unsurvived,
-        "unsurvived": aims.unsurvived if standing.cluster.survive else None,
-        "above_ceiling": float(aims.above_ceiling),
-        "unpreferred": aims.unpreferred,
-        "above_even": float(aims.goal) if goal == "even" else None,
-        "outside_band": float(aims.goal) if goal == "level" else None,
-        "machines_used": standing.in_use,
+        "broken": objectives.broken + objectives.unsurvived,
+        "unsurvived": objectives.unsurvived if evaluation.cluster.survive else None,
+        "above_ceiling": float(objectives.above_ceiling),
+        "unpreferred": objectives.unpreferred,
+        "above_even": float(objectives.goal) if goal == "even" else None,
+        "outside_band": float(objectives.goal) if goal == "level" else None,
+        "machines_used": evaluation.in_use,
     }

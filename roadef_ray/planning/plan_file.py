@@ -8,9 +8,9 @@ from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, read_text
 from roadef_ray.basics.names import suggestion
 from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.model import Batches, Failover, Move
 from roadef_ray.cluster.replay import replay
-from roadef_ray.cluster.standing import Standing
 from roadef_ray.planning.plan import FORMAT_VERSION
 
 
@@ -21,9 +21,11 @@ class StoredPlan(NamedTuple):
     failover: Failover
     keys: dict[str, Any]
 
-    def replayed(self, cluster: Cluster) -> Standing:
+    def replayed(self, cluster: Cluster) -> ClusterEvaluation:
         """Where it ends. Raises `UnsafeStep`."""
-        return Standing(cluster, replay(cluster, self.batches, self.failover), self.failover)
+        return ClusterEvaluation(
+            cluster, replay(cluster, self.batches, self.failover), self.failover
+        )
 
 
 def read_plan(path: FilePath, cluster: Cluster) -> StoredPlan:

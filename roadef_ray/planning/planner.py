@@ -9,20 +9,21 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.planning import enumeration
-from roadef_ray.planning.drafts import Draft, Drafts
-from roadef_ray.planning.exact.departures import bound_departures
-from roadef_ray.planning.exact.failover import settle_losses
-from roadef_ray.planning.exact.solver import Solver, is_within_reach
-from roadef_ray.planning.exact.ties import break_ties
-from roadef_ray.planning.greedy import greedy_moves
-from roadef_ray.planning.least import is_frozen
-from roadef_ray.planning.ordering import in_batches
-from roadef_ray.planning.polish import polish
-from roadef_ray.planning.proof import Proof
-from roadef_ray.planning.search.kernels import Kernels
-from roadef_ray.planning.search.searching import Searcher
-from roadef_ray.planning.search.turns import Turns
+from roadef_ray.cluster.model import changed
+from roadef_ray.planning.counting import is_frozen
+from roadef_ray.planning.dual_bound import DualBound
+from roadef_ray.planning.incumbent import Candidate, Incumbent
+from roadef_ray.planning.sequencing import in_batches
+from roadef_ray.planning.solvers import enumeration
+from roadef_ray.planning.solvers.greedy import greedy_moves
+from roadef_ray.planning.solvers.integer.departures import bound_departures
+from roadef_ray.planning.solvers.integer.failover import settle_losses
+from roadef_ray.planning.solvers.integer.solver import Solver, is_within_reach
+from roadef_ray.planning.solvers.integer.ties import break_ties
+from roadef_ray.planning.solvers.polish import polish
+from roadef_ray.planning.solvers.search.kernels import Kernels
+from roadef_ray.planning.solvers.search.searching import Searcher
+from roadef_ray.planning.solvers.search.turns import Turns
 from roadef_ray.proving.integer import Budget
 
 # Up to so many pairs of a process and a machine, the exact path usually ends the matter.
@@ -55,20 +56,20 @@ class Planner:
     ) -> None:
         self.cluster, self._searcher, self._report = cluster, searcher, report
         self._kernels = kernels
-        self._drafts = Drafts(cluster, lambda: report(""))
-        self.start = self._drafts.start
-        self.proof = Proof(self.start)
+        self._incumbent = Incumbent(cluster, lambda: report(""))
+        self.start = self._incumbent.start
+        self.dual_bound = DualBound(self.start)
         # Whether more time would have been of no use.
         self.has_finished = False
-        self._turns = Turns(self._drafts, self.proof, searcher, kernels, report)
+        self._turns = Turns(self._incumbent, self.dual_bound, searcher, kernels, report)
 
     @property
-    def best(self) -> Draft:
-        return self._drafts.best
+    def best(self) -> Candidate:
+        return self._incumbent.best
 
     @property
     def is_proven(self) -> bool:
-        return self.proof.settles(self.best.merit)
+        return self.dual_bound.settles(self.best.merit)
 
     def run(self, *, uses_all_time: bool) -> None:
         """Unless it `uses_all_time`, it ends once more of that seems to be of little use."""
@@ -80,7 +81,7 @@ class Planner:
         self._make_first_plan()
         if self._is_open and not enumeration.is_tiny(self.cluster):
             budget = Budget(min(_BOUND_SECONDS, self._time_left() / 4), self._time_left)
-            bound_departures(self.start, self.proof, budget)
+            bound_departures(self.start, self.dual_bound, budget)
         is_exact = self._is_open and is_within_reach(self.cluster)
         if is_exact:
             self._solve_exactly(self._turn())
@@ -103,7 +104,7 @@ class Planner:
         """All that is left to ask is whether it survives."""
         is_certain = self._settle_losses(self._time_left())
         if is_certain:
-            self.proof.learn(self.best.end.aims)
+            self.dual_bound.learn(self.best.end.objectives)
         self.has_finished = is_certain
 
     def _settle_losses(self, seconds: float) -> bool:
@@ -111,7 +112,7 @@ class Planner:
         if not self.best.end.unsurvived:
             return True
         failover, is_certain = settle_losses(self.best.end, Budget(seconds, self._time_left))
-        end = self._drafts.consider(self.best.batches, failover).end
+        end = self._incumbent.consider(self.best.batches, failover).end
         return is_certain and failover.keys() == end.witness.keys()
 
     def _make_first_plan(self) -> None:
@@ -124,7 +125,7 @@ class Planner:
         began, until = time.monotonic(), self._time_left() / 2
         moves = greedy_moves(self.start, lambda: self._time_left() > until)
         with self._searcher.keeping_time_to_finish(began):
-            self._drafts.reach(self._drafts.consider(in_batches(self.cluster, moves)).end)
+            self._incumbent.reach(self._incumbent.consider(in_batches(self.cluster, moves)).end)
 
     def _turn(self) -> float:
         seconds, share = _ORDINARY_TURN if is_ordinary(self.cluster) else _SHORT_TURN
@@ -143,32 +144,32 @@ class Planner:
                 self._kernels.compile()
             return self._time_left()
 
-        self.has_finished = Solver(self._drafts, self.proof, seconds, may_go_on).run()
+        self.has_finished = Solver(self._incumbent, self.dual_bound, seconds, may_go_on).run()
         if not self.is_proven and enumeration.is_tiny(self.cluster):
             self._enumerate()
         while self.has_finished and self._time_left() and self._plan_again():
             pass
 
     def _enumerate(self) -> None:
-        found = enumeration.best_orders(self.cluster, self.proof.aims, self._time_left)
+        found = enumeration.best_orders(self.cluster, self.dual_bound.objectives, self._time_left)
         for batches in found.orders:
-            self._drafts.reach(self._drafts.consider(batches).end)
+            self._incumbent.reach(self._incumbent.consider(batches).end)
         if found.is_complete:
-            self.proof.learn(self.best.merit.aims, self.best.merit.cost)
+            self.dual_bound.learn(self.best.merit.objectives, self.best.merit.cost)
 
     def _plan_again(self) -> bool:
         """Where deadlocks keep a plan from its bound, a second one may get further."""
         cluster, best = self.cluster, self.best
-        if best.end.aims <= self.proof.aims or not best.batches:
+        if best.end.objectives <= self.dual_bound.objectives or not best.batches:
             return False
         after = cluster.placed(best.end.placement)
         if cluster.max_moves is not None:
-            after.max_moves = cluster.max_moves - len(best.moved)
+            after = changed(after, max_moves=cluster.max_moves - len(best.moved))
         sequel = Planner(after, self._searcher, self._kernels)
         sequel._solve_exactly(self._turn())
         if sequel.best.batches:
-            self._drafts.reach(self._drafts.consider(best.batches + sequel.best.batches).end)
-        return self.best.end.aims < best.end.aims
+            self._incumbent.reach(self._incumbent.consider(best.batches + sequel.best.batches).end)
+        return self.best.end.objectives < best.end.objectives
 
     def _finish(self) -> None:
         """Choose among plans that are equal in their aims and move cost."""
@@ -179,17 +180,17 @@ class Planner:
             self._turns.shorten()
         elif self._is_worthwhile():
             self._report("choosing among equal plans")
-            break_ties(self._drafts, self._time_left)
+            break_ties(self._incumbent, self._time_left)
             until = max(0, self._time_left() - _POLISH_SECONDS)
-            polish(self._drafts, lambda: self._time_left() > until)
+            polish(self._incumbent, lambda: self._time_left() > until)
         else:
-            self._drafts.best = Draft([], self.start)
+            self._incumbent.best = Candidate([], self.start)
 
     def _is_worthwhile(self) -> bool:
-        before, after, kept = self.start.aims, self.best.end.aims, 1 - _WORTHWHILE
+        before, after, kept = self.start.objectives, self.best.end.objectives, 1 - _WORTHWHILE
         least_gain = before._replace(
             above_ceiling=kept * before.above_ceiling,
-            goal=before.goal if self.cluster.goal == "pack" else kept * before.goal,
+            goal=before.goal if self.cluster.is_packing else kept * before.goal,
         )
         is_gain = (now < then for now, then in zip(after, least_gain, strict=True))
-        return after == self.proof.aims or self.has_finished or any(is_gain)
+        return after == self.dual_bound.objectives or self.has_finished or any(is_gain)

@@ -107,7 +107,7 @@ def test_a_folder_may_hold_rules_earlier_outputs_and_other_files(tmp_path):
 def test_the_flags_reach_the_cluster(tmp_path):
     flags = "--goal pack --ceiling memory=80% --max-moves 3 --survive --size max --pin 100"
     keys = yaml.safe_load(invoke("import", *stored(tmp_path, PROXMOX), *flags.split()).stdout)
-    assert (keys["goal"], keys["max_moves"], keys["survive"]) == ("pack", 3, True)
+    assert (keys["goal"], keys["max_moves"], keys["survive"]) == ("pack", 3, "strict")
     assert keys["ceiling"] == {"cpu": "90%", "memory": "80%"}
     assert (keys["processes"][0]["pinned"], keys["processes"][0]["memory"]) == (True, "8Gi")
     (path,) = stored(tmp_path, KUBERNETES)

@@ -4,9 +4,9 @@ from fractions import Fraction
 import pytest
 
 import roadef_ray as rr
-from roadef_ray.cluster import tables
 from roadef_ray.cluster.amounts import parse_amount
 from roadef_ray.cluster.files.cluster_file import write_cluster
+from roadef_ray.cluster.keys import tables
 from tests.planning.clusters import random_cluster
 
 MACHINES = "name,cpu,memory\nno,8,64Gi\n007,2.5,1.5Gi\n"

@@ -6,15 +6,15 @@ import pytest
 
 import roadef_ray as rr
 from roadef_ray.api import plan as api
+from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.generator import generate_cluster
-from roadef_ray.cluster.standing import Standing
-from roadef_ray.planning import enumeration
-from roadef_ray.planning.exact import solver
-from roadef_ray.planning.greedy import greedy_moves
-from roadef_ray.planning.least import ideal_aims
-from roadef_ray.planning.ordering import in_batches
-from roadef_ray.planning.search import stages, turns
-from roadef_ray.planning.search.kernels import Kernels
+from roadef_ray.planning.counting import ideal_objectives
+from roadef_ray.planning.sequencing import in_batches
+from roadef_ray.planning.solvers import enumeration
+from roadef_ray.planning.solvers.greedy import greedy_moves
+from roadef_ray.planning.solvers.integer import solver
+from roadef_ray.planning.solvers.search import stages, turns
+from roadef_ray.planning.solvers.search.kernels import Kernels
 from tests.planning.clusters import RULES, memory, random_cluster, with_rules
 from tests.planning.referee import Referee
 
@@ -22,7 +22,9 @@ from tests.planning.referee import Referee
 def test_enumeration_ends_when_it_is_told_to_and_then_claims_nothing():
     cluster = memory([9] * 80, [(0, 8), (0, 8)], goal="even")
     asked = itertools.count()
-    found = enumeration.best_orders(cluster, ideal_aims(Standing(cluster)), lambda: next(asked) < 5)
+    found = enumeration.best_orders(
+        cluster, ideal_objectives(ClusterEvaluation(cluster)), lambda: next(asked) < 5
+    )
     assert next(asked) == 6 and found.orders and not found.is_complete
 
 
@@ -32,7 +34,7 @@ def test_the_greedy_is_safe_under_every_rule_and_gains(seed):
     described.pop("max_moves", None)
     cluster, referee = rr.Cluster(**described), Referee(described)
     before = referee.aims()
-    for batch in in_batches(cluster, greedy_moves(Standing(cluster), lambda: True)):
+    for batch in in_batches(cluster, greedy_moves(ClusterEvaluation(cluster), lambda: True)):
         moves = {f"p{move.process}": f"m{move.target}" for move in batch}
         assert referee.is_safe(moves)
         referee.place |= moves
@@ -44,7 +46,10 @@ def test_a_large_cluster_gets_a_plan_though_the_compiler_never_ends(monkeypatch)
     monkeypatch.setattr(Kernels, "compile", lambda _: True)
     monkeypatch.delattr(turns, "Stages")
     plan = rr.plan(rr.Cluster(**generate_cluster(1_000, 80) | {"goal": "even", "tolerance": 0}), 4)
-    assert len(plan.unresolved) < plan._start.aims.broken / 2 and plan.stop_reason == "time_limit"
+    assert (
+        len(plan.unresolved) < plan._start.objectives.broken / 2
+        and plan.stop_reason == "time_limit"
+    )
 
 
 @pytest.mark.parametrize("error", [rr.RunError, rr.InputError])

@@ -5,11 +5,12 @@ import pytest
 
 import roadef_ray as rr
 from roadef_ray.cluster.generator import generate_cluster
-from roadef_ray.planning import enumeration, planner
-from roadef_ray.planning.drafts import Draft
-from roadef_ray.planning.exact import solver
+from roadef_ray.planning import planner
 from roadef_ray.planning.gains import gains
-from roadef_ray.planning.search import searching, stages
+from roadef_ray.planning.incumbent import Candidate
+from roadef_ray.planning.solvers import enumeration
+from roadef_ray.planning.solvers.integer import solver
+from roadef_ray.planning.solvers.search import searching, stages
 from tests.planning.clusters import memory, random_cluster
 from tests.planning.referee import Referee
 from tests.support import SHARED, needs_shared, shared_cases
@@ -67,7 +68,7 @@ def test_every_shared_case_gets_the_plan_that_it_expects(name, count, monkeypatc
             if "move_cost" in expect and not expect.keys() & {"batches", "size_moved"}:
                 patched.setattr(planner, "break_ties", lambda *_: None)
             plan = rr.plan(rr.Cluster(**case["cluster"]))
-        merit = Draft(plan._batches, plan._end).merit
+        merit = Candidate(plan._batches, plan._end).merit
         assert sorted({entry.rule for entry in plan.unresolved}) == expect["broken"], case["name"]
         assert plan.goal_met == expect["goal_met"] and plan.optimal >= expect.get("optimal", False)
         assert all(name in str(plan.unresolved) for name in expect.get("names", ()))
@@ -76,7 +77,7 @@ def test_every_shared_case_gets_the_plan_that_it_expects(name, count, monkeypatc
             "move_cost": merit.cost,
             "machines_used": plan._end.in_use,
             "batches": merit.batches,
-            "unpreferred": merit.aims.unpreferred,
+            "unpreferred": merit.objectives.unpreferred,
             "size_moved": round(float(merit.size_moved), 4),
             "fullest_target": round(max(merit.targets, default=0), 4),
         }

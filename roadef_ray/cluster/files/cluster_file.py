@@ -17,10 +17,11 @@ from roadef_ray.basics.settings import SettingError
 from roadef_ray.basics.yaml_text import with_plain_spaces
 from roadef_ray.cluster import cells
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.cluster.doubts.doubt import Doubt, listed
 from roadef_ray.cluster.files.key_file import KeyFile
 from roadef_ray.cluster.files.sheets import read_sheet
-from roadef_ray.cluster.tables import HEADER, KEYS, Sheet
+from roadef_ray.cluster.keys.tables import HEADER, KEYS, Sheet
+from roadef_ray.cluster.model import changed
+from roadef_ray.cluster.warnings import InputWarning, listed
 
 FORMAT_VERSION = 1
 
@@ -37,16 +38,16 @@ def read_cluster(path: FilePath) -> Cluster:
             cluster = _build(file, sheets)
         except SettingError as error:
             raise InputError(_located(error, file, sheets)) from None
-    doubts = (*_doubts(file, cluster), *cluster.doubts)
-    cluster.sources = (str(path), *(sheet.path for sheet in sheets.values()))
-    cluster.warnings = (
+    about_keys = (*_check(file, cluster), *cluster.key_warnings)
+    warnings = (
         *file.warnings,
         *(warning for sheet in sheets.values() for warning in sheet.warnings),
-        *(_located(doubt, file, sheets) for doubt in doubts),
+        *(_located(warning, file, sheets) for warning in about_keys),
     )
-    if cluster.warnings and _is_as_written(file):
-        cluster.doubts, cluster.warnings = (), ()
-    return cluster
+    sources = (str(path), *(sheet.path for sheet in sheets.values()))
+    return changed(
+        cluster, sources=sources, warnings=() if warnings and _is_as_written(file) else warnings
+    )
 
 
 def write_cluster(path: FilePath, cluster: Cluster) -> None:
@@ -102,14 +103,16 @@ def _build(file: KeyFile, sheets: dict[str, Sheet]) -> Cluster:
     return Cluster(**settings)
 
 
-def _doubts(file: KeyFile, cluster: Cluster) -> Iterator[Doubt]:
+def _check(file: KeyFile, cluster: Cluster) -> Iterator[InputWarning]:
     if unknown := [key for key in file.settings if key not in _KEYS]:
-        yield Doubt((unknown[0],), f"ignored, as unknown and without a value: {listed(unknown)}")
+        yield InputWarning(
+            (unknown[0],), f"ignored, as unknown and without a value: {listed(unknown)}"
+        )
     if not cluster.processes and file.settings.get("processes") != []:
-        yield Doubt(("processes",), "there are none; write `processes: []` if that is meant")
+        yield InputWarning(("processes",), "there are none; write `processes: []` if that is meant")
 
 
-def _located(problem: SettingError | Doubt, file: KeyFile, sheets: dict[str, Sheet]) -> str:
+def _located(problem: SettingError | InputWarning, file: KeyFile, sheets: dict[str, Sheet]) -> str:
     title, *rest = problem.place
     if (sheet := sheets.get(str(title))) and rest and isinstance(row := rest[0], int):
         line = sheet.header_line if row == HEADER else sheet.lines[row]

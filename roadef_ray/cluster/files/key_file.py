@@ -12,8 +12,8 @@ from roadef_ray.basics.files import FilePath
 from roadef_ray.basics.settings import SettingError
 from roadef_ray.basics.yaml_text import Document, is_same_key, mappings, parse_yaml
 from roadef_ray.cluster.cells import Place
-from roadef_ray.cluster.files.remarks import Remarks, read_with_remarks
-from roadef_ray.cluster.tables import by_plain_key, plain_key
+from roadef_ray.cluster.files.text import LineWarnings, read_with_warnings
+from roadef_ray.cluster.keys.tables import by_plain_key, plain_key
 
 # YAML takes a minute and gigabytes for this much. JSON and CSV do not.
 _MOST_YAML_CHARACTERS = 2**25
@@ -28,6 +28,15 @@ _NAME_KEY = re.compile(r"\bname\W?:", re.IGNORECASE)
 _NEED_A_VALUE = frozenset(
     {"goal", "tolerance", "ceiling", "max_moves", "resources", "survive", "reserved", "overcommit"}
     | {"per_machine", "per_location", "spread", "depends_on", "together", "avoids", "moves_at_once"}
+    | {
+        "balance",
+        "prices",
+        "measured",
+        "least_gain",
+        "prefers_apart",
+        "prefers_avoiding",
+        "max_skew",
+    }
 )
 # As YAML, such a comment would become a part of the next value.
 _SLASHES = re.compile(r'^ *//|[,\[{] *// [^"\n]*$', re.MULTILINE)
@@ -49,23 +58,23 @@ class KeyFile:
 
     def __init__(self, path: FilePath) -> None:
         self.path = path
-        self.text, remarks = read_with_remarks(path)
+        self.text, warnings = read_with_warnings(path)
         self._yaml: Document | None = None
-        value = self._parse(remarks)
+        value = self._parse(warnings)
         if not isinstance(value, dict):
             raise InputError(f"{path}, line 1: expected keys such as 'machines:' and 'processes:'")
         try:
             self.settings = by_plain_key(value, ())
         except SettingError as error:
             raise InputError(f"{self.where(error.place)}: {error}") from None
-        self.warnings = remarks.warnings()
+        self.warnings = warnings.warnings()
 
     def where(self, place: Place) -> str:
         """The file and the line that keys and list positions lead to."""
         line = self._yaml.line_of(place) if self._yaml else _line_in_json(self.text, place)
         return f"{self.path}, line {line}"
 
-    def _parse(self, remarks: Remarks) -> Any:
+    def _parse(self, warnings: LineWarnings) -> Any:
         try:
             return json.loads(
                 self.text, parse_float=str, parse_int=str, object_pairs_hook=_unrepeated
@@ -78,7 +87,7 @@ class KeyFile:
             line = self.text.count("\n", 0, found.end()) + 1
             raise InputError(f"{self.path}, line {line}: JSON has no comments; delete this one")
         self._yaml = parse_yaml(self.path, self.text, _Loader)
-        _remark_on_yaml(self._yaml, self.text.replace("\t", "  ").split("\n"), remarks)
+        _check_yaml(self._yaml, self.text.replace("\t", "  ").split("\n"), warnings)
         return self._yaml.value
 
 
@@ -88,7 +97,7 @@ def _unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
-def _remark_on_yaml(document: Document, lines: list[str], remarks: Remarks) -> None:
+def _check_yaml(document: Document, lines: list[str], warnings: LineWarnings) -> None:
     """Valid YAML that drops a part of what its author wrote."""
     for mapping in mappings(document.root):
         for key, value in mapping.value:
@@ -97,17 +106,17 @@ def _remark_on_yaml(document: Document, lines: list[str], remarks: Remarks) -> N
             start, line = key.start_mark, lines[key.start_mark.line]
             if not mapping.flow_style and (cut := _CUT_NAME.match(line, start.column)):
                 cause = "ends at the #, where a comment begins; put a name with a # in quotes"
-                remarks.add(start.line + 1, cut[0], cause)
+                warnings.add(start.line + 1, cut[0], cause)
             elif value.end_mark.line > start.line and _NAME_KEY.search(value.value):
                 cause = "takes the next lines into one text; are they rows?"
-                remarks.add(start.line + 1, line[start.column :], cause)
+                warnings.add(start.line + 1, line[start.column :], cause)
             elif value.value or value.style or mapping.tag.endswith(":set"):
                 continue
             elif not line[key.end_mark.column :].lstrip().startswith(":"):
                 cause = "is read as a key with no value; inside {}, put a value with commas in []"
-                remarks.add(start.line + 1, key.value, f"{cause} or in quotes")
+                warnings.add(start.line + 1, key.value, f"{cause} or in quotes")
             elif plain_key(key.value) in _NEED_A_VALUE:
-                remarks.add(start.line + 1, key.value, "has no value, so its default holds")
+                warnings.add(start.line + 1, key.value, "has no value, so its default holds")
 
 
 def _line_in_json(text: str, place: Place) -> int:

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from roadef_ray.basics.errors import InputError
-from roadef_ray.cluster.doubts.doubt import quoted
-from roadef_ray.cluster.files.remarks import read_with_remarks
-from roadef_ray.cluster.tables import KEYS, MOST, Sheet, is_unnamed, plain_key
+from roadef_ray.cluster.files.text import read_with_warnings
+from roadef_ray.cluster.keys.tables import KEYS, MOST, Sheet, is_unnamed, plain_key
+from roadef_ray.cluster.warnings import quoted
 
 _SEPARATORS = ",;\t|"
 _MOST_TITLE_LINES = 30
@@ -27,7 +27,7 @@ def read_sheet(path: Path, title: str) -> Sheet:
 
 class _SheetReader:
     def __init__(self, path: Path, title: str) -> None:
-        text, self._remarks = read_with_remarks(path)
+        text, self._warnings = read_with_warnings(path)
         if text.count("\n") > 2 * MOST[title]:
             raise InputError(f"{path}: has too many lines; the limit is {MOST[title]:,} {title}")
         self._path, self._title = path, title
@@ -51,7 +51,7 @@ class _SheetReader:
         is_placed = lines and "machine" in columns and columns["machine"][-1]
         if lines and _TOTAL.fullmatch(columns["name"][-1]) and not is_placed:
             raise self._refusal(lines[-1], "looks like a row of totals; delete it, or rename it")
-        warnings = self._remarks.warnings()
+        warnings = self._warnings.warnings()
         return Sheet(columns, self._separator, str(self._path), self._header_line, lines, warnings)
 
     def _find_header(self) -> tuple[int, str]:
@@ -62,7 +62,7 @@ class _SheetReader:
                 if "name" in header and len(header) > 1:
                     return number, separator
             if not _NO_ROW.fullmatch(line):
-                self._remark(number, "is above the header, and is skipped")
+                self._warn(number, "is above the header, and is skipped")
         raise self._refusal(1, "expected a header such as name,cpu,memory; found none")
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
@@ -88,7 +88,7 @@ class _SheetReader:
         takes_rows = takes_cells and any(self._may_be_row(line, opening) for line in rest)
         if self._is_well_quoted(lines):
             if takes_rows:
-                self._remark(first, "takes the next lines into one cell; are they rows?")
+                self._warn(first, "takes the next lines into one cell; are they rows?")
             return
         is_open_to_the_end = last > len(self._lines)
         if takes_rows or (takes_cells and is_open_to_the_end):
@@ -96,7 +96,7 @@ class _SheetReader:
             raise self._refusal(first, cause)
         if first == self._header_line and is_open_to_the_end:
             raise self._refusal(first, "a quote in the header is never closed")
-        self._remark(first, "opens a quote that is not closed at the end of a cell")
+        self._warn(first, "opens a quote that is not closed at the end of a cell")
 
     def _is_well_quoted(self, lines: list[str]) -> bool:
         try:
@@ -119,19 +119,17 @@ class _SheetReader:
             return False
         if row[0].startswith(("#", "```")) and not any(row[1:]):
             if not _NO_ROW.fullmatch(row[0]):
-                self._remark(line, "is skipped as a comment")
+                self._warn(line, "is skipped as a comment")
             return False
         if self._is_header(line, row, header):
-            self._remark(line, "repeats the header, and is skipped")
+            self._warn(line, "repeats the header, and is skipped")
             return False
         if row[0].startswith("#"):
-            self._remark(line, "is read as a row, in spite of its #; to leave it out, delete it")
+            self._warn(line, "is read as a row, in spite of its #; to leave it out, delete it")
         if len(row) < len(header):
             self._check_short_row(line, row, header)
         elif len(row) > len(header):
-            self._remark(
-                line, f"has more cells than the header; did {self._separator!r} split one?"
-            )
+            self._warn(line, f"has more cells than the header; did {self._separator!r} split one?")
         return True
 
     def _is_header(self, line: int, row: list[str], header: list[str]) -> bool:
@@ -151,10 +149,10 @@ class _SheetReader:
                 cause = f"{quoted(row[0])} has {other!r} between its cells"
                 raise self._refusal(line, f"{cause}, and the header has {self._separator!r}")
         if len(row) <= header.index(named[-1]):
-            self._remark(line, "has fewer cells than the header; the last ones are read as empty")
+            self._warn(line, "has fewer cells than the header; the last ones are read as empty")
 
-    def _remark(self, line: int, cause: str) -> None:
-        self._remarks.add(line, self._lines[line - 1].strip(), cause)
+    def _warn(self, line: int, cause: str) -> None:
+        self._warnings.add(line, self._lines[line - 1].strip(), cause)
 
     def _refusal(self, line: int, cause: str) -> InputError:
         return InputError(f"{self._path}, line {line}: {cause}")

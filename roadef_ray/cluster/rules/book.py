@@ -1,31 +1,30 @@
 """All rules, and what they come to in one cluster. It does not depend on where processes are."""
 
-from collections import defaultdict
-from collections.abc import Callable, Collection, Container, Hashable, Iterable, Iterator
+from collections.abc import Collection, Container, Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TypeVar
 
-import numpy as np
-
-from roadef_ray.cluster.model import Process
-from roadef_ray.cluster.rules import moves_at_once
-from roadef_ray.cluster.rules.avoids import Avoids, AvoidsItsLike
-from roadef_ray.cluster.rules.capacity import FitsTheSize
+from roadef_ray.cluster.model import Model
+from roadef_ray.cluster.rules.avoids import Avoids, AvoidsItsLike, PrefersAvoiding
 from roadef_ray.cluster.rules.daemon import Daemon
-from roadef_ray.cluster.rules.depends_on import DependsOn
-from roadef_ray.cluster.rules.forms import Allowed, Flags, Form, Fused, Members
+from roadef_ray.cluster.rules.depends_on import DependsOn, NeededByMany
+from roadef_ray.cluster.rules.forms import Allowed, Form, Fused
+from roadef_ray.cluster.rules.index import Flags, Index, Members
+from roadef_ray.cluster.rules.max_skew import MaxSkew
 from roadef_ray.cluster.rules.needs import Needs
 from roadef_ray.cluster.rules.per_location import PerLocation
 from roadef_ray.cluster.rules.per_machine import PerMachine
 from roadef_ray.cluster.rules.pinned import Pinned
 from roadef_ray.cluster.rules.prefers import Prefers
+from roadef_ray.cluster.rules.prefers_apart import PrefersApart
+from roadef_ray.cluster.rules.size import FitsTheSize
+from roadef_ray.cluster.rules.spared import Spared
 from roadef_ray.cluster.rules.spread import Spread
 from roadef_ray.cluster.rules.state import Closed, Drain
 from roadef_ray.cluster.rules.together import Together
 
-if TYPE_CHECKING:
-    from roadef_ray.cluster.cluster import Cluster
-
+# A rule, with the side that a process is on.
+Seat = tuple[Form, int]
 Thing = TypeVar("Thing")
 
 
@@ -38,6 +37,7 @@ def _whole(rule: type[Thing]) -> type[Thing]:
 GATES: list[type[Allowed]] = [
     _whole(Daemon),
     _whole(Pinned),
+    _whole(Spared),
     _whole(Needs),
     _whole(FitsTheSize),
     _whole(Closed),
@@ -51,61 +51,69 @@ TALLIES: list[type[Form]] = [
     _whole(PerLocation),
     _whole(Together),
     _whole(Spread),
+    _whole(MaxSkew),
     _whole(DependsOn),
+    _whole(NeededByMany),
+    _whole(PrefersApart),
+    _whole(PrefersAvoiding),
 ]
-GROUP_KEYS = {rule.name: rule.key for rule in TALLIES} | {moves_at_once.NAME: moves_at_once.KEY}
 
 
-class Rulebook:
-    def __init__(self, cluster: "Cluster") -> None:
-        self.cluster = cluster
-        # The scopes: each machine's place.
-        self.machines = range(len(cluster.machines))
-        self.locations = _numbered(m.location or n for n, m in enumerate(cluster.machines))
-        self.neighbourhoods = _numbered(machine.neighbourhood for machine in cluster.machines)
-        # By group: the processes whose service it is, and all its members.
-        self.running: dict[int, list[int]] = defaultdict(list)
-        joined: dict[int, list[int]] = defaultdict(list)
-        for number, process in enumerate(cluster.processes):
-            if process.service is not None:
-                self.running[process.service].append(number)
-            for group in process.groups:
-                joined[group].append(number)
-        self.members = defaultdict(list, self.running)
-        self.members.update({g: sorted({*each, *self.running[g]}) for g, each in joined.items()})
-        self._entries: dict[tuple[Allowed, ...], Flags] = {}
+class Rulebook(Index):
+    def __init__(self, cluster: Model) -> None:
+        super().__init__(cluster)
+        self._entries: dict[object, Flags] = {}
         self.gates = [gate for rule in GATES for gate in rule.of(self)]
-        self.forms = [form for rule in TALLIES for form in rule.of(self)]
+        tallies = [form for rule in TALLIES for form in rule.of(self)]
+        self.forms = [form for form in tallies if not form.is_wish]
+        self.wishes = [form for form in tallies if form.is_wish]
 
     @cached_property
     def gates_of(self) -> list[tuple[Allowed, ...]]:
         return self._by_process((gate, gate.members) for gate in self.gates)
 
     @cached_property
-    def forms_of(self) -> list[tuple[tuple[Form, int], ...]]:
-        """Each with the side that the process is on."""
-        return self._by_process(
-            ((form, side), members)
-            for form in self.forms
-            for side, members in enumerate(form.sides)
-        )
+    def forms_of(self) -> list[tuple[Seat, ...]]:
+        return self._seats(self.forms)
+
+    @cached_property
+    def wishes_of(self) -> list[tuple[Seat, ...]]:
+        return self._seats(self.wishes)
 
     def may_enter(self, process: int) -> Flags:
         """The machines that its gates let a process into."""
         if (gates := self.gates_of[process]) not in self._entries:
-            self._entries[gates] = self._all(g.machines for g in gates if g.binds != "wish")
+            self._entries[gates] = self.all_of(g.machines for g in gates if g.binds != "wish")
         return self._entries[gates]
+
+    def may_restart(self, process: int) -> Flags:
+        """No pin holds a process whose machine has failed."""
+        own = self.cluster.processes[process]
+        gates, needs = key = self.gates_of[process], own.restart_needs or own.needs
+        if key not in self._entries:
+            heeded = (gate.machines for gate in gates if gate.holds_for_restarts)
+            self._entries[key] = self.all_of(heeded) & self.having(needs)
+        return self._entries[key]
 
     def bundle(self, first: int, among: Container[int]) -> list[int]:
         """A process, and those of some others that are fused with it, directly or in a chain."""
-        found, seen = [first], set[Form]()
+        found, known, seen = [first], {first}, set[Form]()
         for process in found:
             for form, _ in self.forms_of[process]:
                 if isinstance(form, Fused) and form not in seen:
                     seen.add(form)
-                    known = set(found)
-                    found.extend([p for p in form.sides[0] if p in among and p not in known])
+                    joining = [p for p in form.sides[0] if p in among and p not in known]
+                    found.extend(joining)
+                    known.update(joining)
         return found
+
+    def is_broken_among(self, form: Form, processes: Iterable[int]) -> bool:
+        """Whether they break it just by being in one place."""
+        counts = form.tallied([{} for _ in form.sides])
+        for other, side in (seat for process in processes for seat in self.forms_of[process]):
+            if other is form:
+                form.add(counts, side, 0, 1)
+        return form.broken(counts) > 0
 
     def bundles(self, processes: Collection[int]) -> list[list[int]]:
         left, found = set(processes), []
@@ -115,51 +123,16 @@ class Rulebook:
                 left.difference_update(found[-1])
         return found
 
-    def stating(self, key: str) -> Iterator[tuple[int, str, Any]]:
-        """The number and name of each service or group that has this key, and its value."""
-        for number, group in enumerate(self.cluster.groups):
-            if value := group.rules.get(key):
-                yield number, group.name, value
-
-    def sorted_by(self, trait: Callable[[Process], Any]) -> Iterable[tuple[Any, Members]]:
-        """The processes that have a trait, by its value."""
-        members = defaultdict(list)
-        for number, value in enumerate(map(trait, self.cluster.processes)):
-            if value:
-                members[value].append(number)
-        return members.items()
-
-    def having(self, labels: Iterable[str]) -> Flags:
-        """The machines with all these labels."""
-        return self._all(self._labelled[label] for label in labels)
-
-    @cached_property
-    def _labelled(self) -> dict[str, Flags]:
-        masks: dict[str, Flags] = defaultdict(lambda: np.zeros(len(self.machines), bool))
-        needed = {label for p in self.cluster.processes for label in (*p.needs, *p.prefers)}
-        for number, machine in enumerate(self.cluster.machines):
-            for label in machine.labels & needed:
-                masks[label][number] = True
-        return masks
-
-    def _all(self, masks: Iterable[Flags]) -> Flags:
-        found = np.ones(len(self.machines), bool)
-        for mask in masks:
-            found &= mask
-        return found
+    def _seats(self, forms: Iterable[Form]) -> list[tuple[Seat, ...]]:
+        return self._by_process(
+            ((form, side), members) for form in forms for side, members in enumerate(form.sides)
+        )
 
     def _by_process(self, things: Iterable[tuple[Thing, Members]]) -> list[tuple[Thing, ...]]:
         """Processes with the same things share one tuple."""
-        found: list[tuple[Thing, ...]] = [()] * len(self.cluster.processes)
+        found: list[list[Thing]] = [[] for _ in self.cluster.processes]
         for thing, members in things:
-            longer: dict[tuple[Thing, ...], tuple[Thing, ...]] = {}
             for process in members:
-                if (had := found[process]) not in longer:
-                    longer[had] = (*had, thing)
-                found[process] = longer[had]
-        return found
-
-
-def _numbered(places: Iterable[Hashable]) -> list[int]:
-    numbers: dict[Hashable, int] = {}
-    return [numbers.setdefault(place, len(numbers)) for place in places]
+                found[process].append(thing)
+        known: dict[tuple[Thing, ...], tuple[Thing, ...]] = {}
+        return [known.setdefault(each, each) for each in map(tuple, found)]

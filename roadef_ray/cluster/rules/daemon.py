@@ -4,21 +4,19 @@ It blocks no drain, keeps no machine in use, and needs no restart.
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from roadef_ray.cluster.rules.forms import Allowed
-
-if TYPE_CHECKING:
-    from roadef_ray.cluster.rules.book import Rulebook
+from roadef_ray.cluster.rules.index import Index
 
 
 class Daemon(Allowed):
     name = "daemon"
 
     @classmethod
-    def of(cls, book: "Rulebook") -> Iterator[Self]:
+    def of(cls, book: Index) -> Iterator[Self]:
         for _, members in book.sorted_by(lambda process: process.daemon):
             yield cls(members, np.zeros(len(book.machines), bool))
 

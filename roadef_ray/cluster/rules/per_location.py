@@ -1,20 +1,18 @@
 """`per_location`: the most members of a service or group in one location."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from roadef_ray.cluster import cells
 from roadef_ray.cluster.rules.forms import AtMost, Key
-
-if TYPE_CHECKING:
-    from roadef_ray.cluster.rules.book import Rulebook
+from roadef_ray.cluster.rules.index import Index
 
 
 class PerLocation(AtMost):
-    name, key = "per_location", Key(cells.count(1))
+    name, key, holds_for_restarts = "per_location", Key(cells.count(1)), True
 
     @classmethod
-    def of(cls, book: "Rulebook") -> Iterator[Self]:
+    def of(cls, book: Index) -> Iterator[Self]:
         for group, title, most in book.stating(cls.name):
             yield cls(group, title, (book.members[group],), book.locations, most)
 

@@ -1,20 +1,19 @@
 """`per_machine`: the most members of a service or group on one machine."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from roadef_ray.cluster import cells
 from roadef_ray.cluster.rules.forms import AtMost, Key
-
-if TYPE_CHECKING:
-    from roadef_ray.cluster.rules.book import Rulebook
+from roadef_ray.cluster.rules.index import Index
 
 
 class PerMachine(AtMost):
-    name, key, holds_in_flight = "per_machine", Key(cells.count(1)), True
+    name, key = "per_machine", Key(cells.count(1))
+    holds_in_flight = holds_for_restarts = True
 
     @classmethod
-    def of(cls, book: "Rulebook") -> Iterator[Self]:
+    def of(cls, book: Index) -> Iterator[Self]:
         for group, title, most in book.stating(cls.name):
             yield cls(group, title, (book.members[group],), book.machines, most)
 

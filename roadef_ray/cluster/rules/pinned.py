@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from roadef_ray.cluster.rules.forms import Allowed
-
-if TYPE_CHECKING:
-    from roadef_ray.cluster.rules.book import Rulebook
+from roadef_ray.cluster.rules.index import Index
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +17,7 @@ class Pinned(Allowed):
     cause: str
 
     @classmethod
-    def of(cls, book: "Rulebook") -> Iterator[Self]:
+    def of(cls, book: Index) -> Iterator[Self]:
         reasons, nowhere = book.cluster.pin_reasons, np.zeros(len(book.machines), bool)
         for (cause,), members in book.sorted_by(lambda p: p.pinned and (reasons.get(p.name, ""),)):
             yield cls(members, nowhere, cause)

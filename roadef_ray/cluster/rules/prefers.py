@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from roadef_ray.cluster.rules.forms import Allowed
-
-if TYPE_CHECKING:
-    from roadef_ray.cluster.rules.book import Rulebook
+from roadef_ray.cluster.rules.index import Index
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +15,7 @@ class Prefers(Allowed):
     labels: str
 
     @classmethod
-    def of(cls, book: "Rulebook") -> Iterator[Self]:
+    def of(cls, book: Index) -> Iterator[Self]:
         for labels, members in book.sorted_by(lambda process: process.prefers):
             yield cls(members, book.having(labels), " and ".join(sorted(labels)))
 

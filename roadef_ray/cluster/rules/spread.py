@@ -1,20 +1,18 @@
 """`spread`: the fewest locations that a service runs in."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from roadef_ray.cluster import cells
 from roadef_ray.cluster.rules.forms import AtLeast, Key
-
-if TYPE_CHECKING:
-    from roadef_ray.cluster.rules.book import Rulebook
+from roadef_ray.cluster.rules.index import Index
 
 
 class Spread(AtLeast):
     name, key = "spread", Key(cells.count(0), is_for_services=True)
 
     @classmethod
-    def of(cls, book: "Rulebook") -> Iterator[Self]:
+    def of(cls, book: Index) -> Iterator[Self]:
         for service, title, least in book.stating(cls.name):
             yield cls(service, title, (book.running[service],), book.locations, least)
 

@@ -1,23 +1,21 @@
 """The `state` of a machine: a closed one takes nothing new, and a draining one must end empty."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from roadef_ray.cluster.rules.forms import Allowed
-
-if TYPE_CHECKING:
-    from roadef_ray.cluster.rules.book import Rulebook
+from roadef_ray.cluster.rules.index import Index
 
 
 class Closed(Allowed):
-    name = "state"
+    name, holds_for_restarts = "state", True
 
     @classmethod
-    def of(cls, book: "Rulebook") -> Iterator[Self]:
-        if not (is_open := np.array([m.state == "open" for m in book.cluster.machines])).all():
-            yield cls(range(len(book.cluster.processes)), is_open)
+    def of(cls, book: Index) -> Iterator[Self]:
+        if not book.is_open.all():
+            yield cls(range(len(book.cluster.processes)), book.is_open)
 
     def obstacle(self, machines: str) -> str:
         return f"every machine that would do is closed or draining: {machines}"
@@ -30,7 +28,7 @@ class Drain(Closed):
     name, binds = "drain", "residents"
 
     @classmethod
-    def of(cls, book: "Rulebook") -> Iterator[Self]:
+    def of(cls, book: Index) -> Iterator[Self]:
         if not (stays := np.array([m.state != "drain" for m in book.cluster.machines])).all():
             for _, members in book.sorted_by(lambda process: not process.daemon):
                 yield cls(members, stays)

@@ -1,20 +1,18 @@
 """`together`: all members of a service or group are on one machine."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from roadef_ray.cluster import cells
 from roadef_ray.cluster.rules.forms import Fused, Key
-
-if TYPE_CHECKING:
-    from roadef_ray.cluster.rules.book import Rulebook
+from roadef_ray.cluster.rules.index import Index
 
 
 class Together(Fused):
     name, key = "together", Key(cells.flag)
 
     @classmethod
-    def of(cls, book: "Rulebook") -> Iterator[Self]:
+    def of(cls, book: Index) -> Iterator[Self]:
         for group, title, _ in book.stating(cls.name):
             yield cls(group, title, (book.members[group],), book.machines)
 

@@ -53,7 +53,7 @@ class Progress:
     """How much of each aim's whole gain the first n moves bring, for the aims that gain."""
 
     def __init__(self, plan: Plan) -> None:
-        goal = "machines freed" if plan.cluster.goal == "pack" else "evenness"
+        goal = "machines freed" if plan.cluster.is_packing else "evenness"
         totals = np.array([Gain(), *gains(plan.cluster, plan._batches)], float).cumsum(axis=0)
         titles = ("broken rules mended", "relief from the ceiling", "preferences met", goal)
         self.shares = {t: c / c[-1] for t, c in zip(titles, totals.T, strict=True) if c[-1] > 1e-15}

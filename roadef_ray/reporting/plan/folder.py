@@ -7,9 +7,10 @@ from typing import Self
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, write_atomically
 from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.files.cluster_file import read_cluster, write_cluster
+from roadef_ray.cluster.model import changed
 from roadef_ray.cluster.replay import UnsafeStep
-from roadef_ray.cluster.standing import Standing
 from roadef_ray.planning.plan import Plan
 from roadef_ray.planning.plan_file import read_plan
 from roadef_ray.reporting.folders import CLUSTER, PLAN, REPORT, RESULT, ResultFolder, saving
@@ -49,18 +50,19 @@ def read_plan_folder(folder: Path) -> Plan:
     """The plan is replayed again, as the files may have been edited."""
     cluster = read_cluster(folder / CLUSTER)
     stored = read_plan(folder / PLAN, cluster)
+
+    def texts(key: str) -> tuple[str, ...]:
+        return tuple(map(str, lines)) if isinstance(lines := stored.keys.get(key), list) else ()
+
+    cluster = changed(cluster, notes=texts("notes"), warnings=texts("warnings"))
     try:
         end = stored.replayed(cluster)
     except UnsafeStep as step:
         raise InputError(f"{folder / PLAN}: is not safe: {step}") from None
 
-    def texts(key: str) -> tuple[str, ...]:
-        return tuple(map(str, lines)) if isinstance(lines := stored.keys.get(key), list) else ()
-
-    cluster.notes, cluster.warnings = texts("notes"), texts("warnings")
     least = stored.keys.get("least_moves")
     return Plan(
-        Standing(cluster),
+        ClusterEvaluation(cluster),
         end,
         stored.batches,
         least_moves=least if isinstance(least, int) else None,

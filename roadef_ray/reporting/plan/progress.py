@@ -6,7 +6,7 @@ import threading
 import time
 
 from roadef_ray.basics.names import counted, printable
-from roadef_ray.planning.drafts import Draft
+from roadef_ray.planning.incumbent import Candidate
 
 _FIRST_SECONDS = 2.0
 _TERMINAL_SECONDS, _LOG_SECONDS = 0.5, 5.0
@@ -23,11 +23,11 @@ class PlanProgress:
         if is_shown:
             self._thread.start()
 
-    def show(self, phase: str, best: Draft) -> None:
+    def show(self, phase: str, best: Candidate) -> None:
         self._phase, self._actors = phase or self._phase, ""
         if best.batches:
             work = f"{counted(len(best.moved), 'move')} in {counted(len(best.batches), 'batch')}"
-            self._best = f"; so far {work}, {best.end.aims.broken:,} broken"
+            self._best = f"; so far {work}, {best.end.objectives.broken:,} broken"
 
     def searching(self, actors: int) -> None:
         self._actors = f" with {actors} actors" if actors > 1 else " on Ray"

@@ -3,13 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from roadef_ray.basics.names import counted
+from roadef_ray.basics.names import counted, some_of
+from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.lines import Line
-from roadef_ray.cluster.standing import Standing
-from roadef_ray.planning.least import fewest_machines
+from roadef_ray.planning.counting import fewest_machines
+from roadef_ray.planning.explanations.room import overall_shortage
 from roadef_ray.planning.plan import Plan, Unresolved
-from roadef_ray.planning.reasons.room import overall_shortage
-from roadef_ray.planning.reasons.words import listed
 
 Rows = list[list[str]]
 # A machine is nearly empty below this share of the mean, in every resource.
@@ -37,7 +36,7 @@ def headline(plan: Plan) -> str:
 
 def aims(plan: Plan) -> Rows:
     """Each with its value before and after."""
-    cluster, both = plan.cluster, (plan._start.aims, plan._end.aims)
+    cluster, both = plan.cluster, (plan._start.objectives, plan._end.objectives)
     rows = [["broken rules", *(f"{each.broken:,}" for each in both)]]
     if cluster.survive:
         rows.append(["losses not survived", *(f"{each.unsurvived:,}" for each in both)])
@@ -48,7 +47,7 @@ def aims(plan: Plan) -> Rows:
     if cluster.lines.goal:
         title = "use above the even line" if cluster.goal == "even" else "use outside the band"
         rows.append([title, *(f"{float(each.goal):.3%}" for each in both)])
-    if cluster.goal == "pack":
+    if cluster.is_packing:
         rows.append(["machines in use", *(f"{each.goal:,}" for each in both)])
     return rows
 
@@ -117,11 +116,11 @@ def remarks(plan: Plan) -> Iterator[str]:
     yield from _unpreferred(plan)
     for line in cluster.lines.goal:
         yield from _off_the_line(plan, line, "goal")
-    if cluster.goal == "pack" and "goal" not in plan.proven:
+    if cluster.is_packing and "goal" not in plan.proven:
         if end.in_use > (fewest := fewest_machines(plan._start)):
             yield f"by capacity alone, {counted(fewest, 'machine')} would do: {_why(plan, 'goal')}"
     elif cluster.goal == "even" and (idle := _nearly_empty(end)):
-        yield f"nearly empty: {listed(idle)}; `even` only relieves, and the goal `level` fills too"
+        yield f"nearly empty: {some_of(idle)}; `even` only relieves, and the goal `level` fills too"
 
 
 def _off_the_line(plan: Plan, line: Line, aim: str) -> Iterator[str]:
@@ -136,13 +135,13 @@ def _off_the_line(plan: Plan, line: Line, aim: str) -> Iterator[str]:
             state = (
                 f"{resource.name} stays {'below' if line.is_floor else 'above'} the {line.title}"
             )
-            yield f"{state} of {float(line.shares[r]):.1%} on {listed(off)}: {why}"
+            yield f"{state} of {float(line.shares[r]):.1%} on {some_of(off)}: {why}"
 
 
 def _unpreferred(plan: Plan) -> Iterator[str]:
     if wishes := plan._end.unpreferred:
         names = [plan.cluster.processes[wish.process or 0].name for wish in wishes]
-        yield f"without their preference: {listed(names)}: {_why(plan, 'unpreferred')}"
+        yield f"without their preference: {some_of(names)}: {_why(plan, 'unpreferred')}"
 
 
 def _why(plan: Plan, aim: str) -> str:
@@ -153,7 +152,7 @@ def _why(plan: Plan, aim: str) -> str:
     return plan._doubt
 
 
-def _nearly_empty(end: Standing) -> list[str]:
+def _nearly_empty(end: ClusterEvaluation) -> list[str]:
     cluster = end.cluster
     means = {r: mean for r, mean in enumerate(cluster.lines.mean) if mean > 2 * cluster.tolerance}
     return [

@@ -1,7 +1,7 @@
 import pytest
 
 import roadef_ray as rr
-from roadef_ray.cluster.rules import survive
+from roadef_ray.cluster import restarts
 from tests.planning.clusters import memory
 
 GUESTS = [(0, 50), (1, 40), (1, 15), (2, 45), (2, 10)]
@@ -32,7 +32,7 @@ def test_pinned_processes_and_daemons_need_no_restart():
 @pytest.mark.parametrize("looks", [0, 20_000])
 @pytest.mark.parametrize(("rooms", "is_survived"), [((7, 6), True), ((5, 5, 3), False)])
 def test_what_first_fit_leaves_open_is_settled(looks, rooms, is_survived, monkeypatch):
-    monkeypatch.setattr(survive, "_LOOKS_FOR_ONE", looks)
+    monkeypatch.setattr(restarts, "_LOOKS_FOR_ONE", looks)
     guests = [(0, size) for size in ((6, 4, 3) if is_survived else (4, 4, 4))]
     plan = rr.plan(memory([13, *rooms], guests, survive=True, max_moves=0))
     assert ("m0" in plan.failover) == is_survived and plan.optimal

@@ -1,1 +1,0 @@
-"""What was read in a way that its author may not have meant."""

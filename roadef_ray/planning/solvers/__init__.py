@@ -1,0 +1,1 @@
+"""What finds end states: a greedy, an integer program and the search."""

@@ -1,0 +1,106 @@
+"""A bound for clusters of any number of machines: who must leave, wherever they then go."""
+
+import math
+from collections import defaultdict
+
+from roadef_ray.cluster.evaluation import ClusterEvaluation
+from roadef_ray.cluster.rules.forms import Apart, AtMost, Form, Fused
+from roadef_ray.cluster.rules.index import Members
+from roadef_ray.planning.counting import highest_loads, ideal_objectives, misplaced, room_for_guests
+from roadef_ray.planning.dual_bound import DualBound
+from roadef_ray.planning.solvers.integer.classes import Scales, equivalence_classes
+from roadef_ray.proving.integer import Budget, Model, Terms
+
+_MOST_PROCESSES = 20_000
+
+
+def bound_departures(start: ClusterEvaluation, dual_bound: DualBound, budget: Budget) -> None:
+    """It holds for plans that meet every aim. For `pack` it is a knapsack over the machines."""
+    if len(start.cluster.processes) > _MOST_PROCESSES or any(dual_bound.objectives[:-1]):
+        return
+    if not start.cluster.is_packing and dual_bound.objectives != ideal_objectives(start):
+        return
+    departures, objectives = _Departures(start), dual_bound.objectives
+    if start.cluster.is_packing:
+        in_use = departures.machines_in_use()
+        fewest = departures.model.minimise(
+            in_use, budget, gap=0.9, enough=float(objectives.goal)
+        ).bound
+        if math.isfinite(fewest):
+            objectives = objectives._replace(goal=max(objectives.goal, math.ceil(fewest - 1e-3)))
+        departures.model.require(in_use, most=float(objectives.goal))
+    least = departures.model.minimise(departures.cost, budget, gap=0.9).bound
+    dual_bound.learn(objectives, departures.scales.least_cost(least) if math.isfinite(least) else 0)
+
+
+class _Departures:
+    """For each lot, how many of it leave."""
+
+    def __init__(self, start: ClusterEvaluation) -> None:
+        self._start, self._cluster = start, start.cluster
+        self.model, self.scales, self.cost = Model(), Scales(start.cluster), Terms()
+        self._leaving: dict[int, int] = {}  # by process
+        self._from: list[Terms] = [{} for _ in start.residents]  # by machine: each with its most
+        self._size: dict[int, tuple[int, ...]] = {}
+        leavers = misplaced(start)
+        for members, example in equivalence_classes(start.cluster):
+            if example.machine is not None and example.is_active:
+                variable = self.model.variable(len(members) * (not example.pinned))
+                self._leaving |= dict.fromkeys(members, variable)
+                self._from[example.machine][variable], self._size[variable] = (
+                    len(members),
+                    example.requirement,
+                )
+                self.cost[variable] = self.scales.cost(example)
+                if members[0] in leavers:
+                    self.model.require({variable: 1}, least=len(members))
+        for machine, line in enumerate(highest_loads(start.cluster)):
+            for resource, most in enumerate(line):
+                self._shed(self._from[machine], resource, start.load[machine][resource] - most)
+        for form in dict.fromkeys(breach.form for breach in start.breaches):
+            if isinstance(form, AtMost | Apart | Fused) and len(form.sides) <= 2:
+                self._mend(form)
+
+    def machines_in_use(self) -> Terms:
+        """Those that stay must hold the total of each resource."""
+        model, rooms = self.model, room_for_guests(self._start)
+        in_use = [model.variable(1) for _ in rooms]
+        for flag, leaving in zip(in_use, self._from, strict=True):
+            for variable, members in leaving.items():
+                model.require({variable: 1, flag: members}, least=members)
+        for resource, scale in enumerate(self.scales.amount):
+            required = sum(p.requirement[resource] for p in self._cluster.processes if not p.daemon)
+            room = {flag: row[resource] * scale for flag, row in zip(in_use, rooms, strict=True)}
+            model.require(room, least=required * scale - self.scales.slack(resource))
+        return dict.fromkeys(in_use, 1.0)
+
+    def _shed(self, leaving: Terms, resource: int, excess: int) -> None:
+        if excess > 0:
+            scale = self.scales.amount[resource]
+            amounts = {variable: self._size[variable][resource] * scale for variable in leaving}
+            self.model.require(amounts, least=excess * scale - self.scales.slack(resource))
+
+    def _mend(self, form: AtMost | Apart | Fused) -> None:
+        counts = form.count(self._start.placement)
+        sides = [self._by_place(form, members) for members in form.sides]
+        if isinstance(form, AtMost):
+            for place, members in counts[0].items():
+                self.model.require(sides[0][place], least=members - form.most)
+            return
+        # Of several sets of processes, all but one must leave whole.
+        places = [[(0, place) for place in counts[0]]]
+        if isinstance(form, Apart):
+            places = [[(0, place), (1, place)] for place in counts[0] if place in counts[1]]
+        for rivals in places:
+            stays = [self.model.variable(1) for _ in rivals]
+            self.model.require(dict.fromkeys(stays, 1.0), most=1)
+            for flag, (side, place) in zip(stays, rivals, strict=True):
+                members = counts[side][place]
+                self.model.require(sides[side][place] | {flag: members}, least=members)
+
+    def _by_place(self, form: Form, members: Members) -> dict[int, Terms]:
+        leaving: dict[int, Terms] = defaultdict(dict)
+        for process in members:
+            if (machine := self._start.placement[process]) is not None and process in self._leaving:
+                leaving[form.scope[machine]][self._leaving[process]] = 1
+        return leaving

@@ -1,0 +1,1 @@
+"""Proxmox and Kubernetes: their exports as clusters, and plans as their scripts."""
