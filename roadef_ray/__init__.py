@@ -9,10 +9,12 @@ if TYPE_CHECKING:
     from roadef_ray.api.bound import Bound, bound
     from roadef_ray.api.experiments import bench, compare, tune
     from roadef_ray.api.plan import plan
+    from roadef_ray.api.roll import roll
     from roadef_ray.api.run import Run, attach
     from roadef_ray.api.solve import solve, start
     from roadef_ray.cluster.cluster import Cluster
     from roadef_ray.planning.plan import Plan
+    from roadef_ray.planning.rolling.roll import Roll
     from roadef_ray.platforms.inputs import read_cluster
     from roadef_ray.platforms.script import write_script
     from roadef_ray.portfolio.files import read_portfolio
@@ -43,6 +45,7 @@ __all__ = [
     "Plan",
     "Portfolio",
     "Result",
+    "Roll",
     "Run",
     "RunError",
     "SharedState",
@@ -59,6 +62,7 @@ __all__ = [
     "read_instance",
     "read_portfolio",
     "read_solution",
+    "roll",
     "solve",
     "start",
     "tune",
@@ -76,6 +80,8 @@ _MODULES = {
     "api.experiments": ["bench", "compare", "tune"],
     "api.plan": ["plan"],
     "planning.plan": ["Plan"],
+    "api.roll": ["roll"],
+    "planning.rolling.roll": ["Roll"],
     "cluster.cluster": ["Cluster"],
     "platforms.inputs": ["read_cluster"],
     "search.solution": ["Solution"],

@@ -3,11 +3,12 @@ from typing import Any
 import click
 
 from roadef_ray.basics.names import printable
-from roadef_ray.cli.reading import cluster_options, read_with_options
+from roadef_ray.cli.reading import cluster_options, goal_options, read_with_options
 
 
 @click.command("import")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@goal_options
 @cluster_options
 @click.option("-o", "--output", metavar="FILE", help="Store it, and do not print it.")
 def command(files: tuple[str, ...], output: str | None, **options: Any) -> None:

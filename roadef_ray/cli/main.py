@@ -22,6 +22,7 @@ from roadef_ray.cli import (
     plan,
     pool,
     report,
+    roll,
     solve,
     steer,
     tune,
@@ -47,6 +48,7 @@ for module in (
     steer,
     pool,
     plan,
+    roll,
     import_,
     bound,
     check,
@@ -77,5 +79,7 @@ def main() -> NoReturn:
 
 
 def _fail(error: Exception, status: int) -> NoReturn:
-    click.echo("\n".join(map(printable, f"roadef-ray: error: {error}".split("\n"))), err=True)
+    # Only a failure has lines of its own. In a refusal, a line break is part of a name.
+    lines = [str(error)] if isinstance(error, InputError) else str(error).split("\n")
+    click.echo("roadef-ray: error: " + "\n".join(map(printable, lines)), err=True)
     sys.exit(status)

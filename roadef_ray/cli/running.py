@@ -1,6 +1,7 @@
 """What the commands that search have in common."""
 
 import contextlib
+import functools
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -10,7 +11,14 @@ import click
 
 from roadef_ray.basics.errors import RunError
 
-_RUN_OPTIONS = (
+Command = Callable[..., None]
+
+
+def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    return lambda command: functools.reduce(lambda done, add: add(done), options[::-1], command)
+
+
+run_options = together(
     click.option("-s", "--seed", type=int, help="Seed of the actors' random streams."),
     click.option("--run-dir", metavar="DIR", help="Keep the run here, for `report`."),
     click.option("--overwrite", is_flag=True, help="Replace a run that is already in --run-dir."),
@@ -24,13 +32,7 @@ _RUN_OPTIONS = (
 )
 
 
-def run_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(_RUN_OPTIONS):
-        command = option(command)
-    return command
-
-
-def live_run_options(command: Callable[..., None]) -> Callable[..., None]:
+def live_run_options(command: Command) -> Command:
     address = click.option("--address", metavar="auto|HOST:PORT", help="Look on this Ray cluster.")
     return click.argument("name", metavar="[RUN]", required=False)(address(command))
 

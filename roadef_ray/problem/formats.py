@@ -26,7 +26,7 @@ def read_instance(model: FilePath, original: FilePath) -> Instance:
     except InputError as error:
         if _is_model(original):
             raise InputError(
-                f"{error}\n{original} is a model: are model and assignment swapped?"
+                f"{error}; {original} is a model: are model and assignment swapped?"
             ) from None
         raise
     numbers = NumberStream(original, may_be_list=True)

@@ -8,7 +8,6 @@ from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, require_writable, write_atomically
 from roadef_ray.reporting.experiment.saved import TABLE, read_results
 from roadef_ray.reporting.folders import PLAN, REPORT, RESULT, finish_replacing
-from roadef_ray.reporting.pages import render
 from roadef_ray.reporting.plan.folder import read_plan_folder
 from roadef_ray.reporting.plan.page import plan_page
 from roadef_ray.reporting.run.page import run_page
@@ -22,7 +21,7 @@ def write_report(folder: FilePath) -> Path:
     if (folder / RESULT).is_file() or not any((folder / each).is_file() for each in (PLAN, TABLE)):
         page = _run_page(name, folder)
     elif (folder / PLAN).is_file():
-        page = render("plan/page", name, **plan_page(read_plan_folder(folder)))
+        page = plan_page(name, read_plan_folder(folder))
     else:
         from roadef_ray.reporting.experiment.page import experiment_page  # SciPy is slow to load
 

@@ -34,7 +34,7 @@ def test_a_plan_is_stored_checked_and_then_finished():
 
 def test_flags_override_the_file_and_a_broken_rule_gives_status_1():
     done = invoke("plan", EXAMPLE, "--pin", "web-1", "--ceiling", "memory=99%")
-    assert done.exit_code == 1 and re.search("drain +web-1 on pve3 +it is pinned", done.stdout)
+    assert done.exit_code == 1 and re.search("drained\n +web-1 on pve3 +it is pinned", done.stdout)
     assert "cache" not in done.stdout
     unreachable = invoke("plan", EXAMPLE, "--ceiling", "10%")
     assert unreachable.exit_code == 0 and "the cluster as a whole is at" in unreachable.stdout
@@ -118,7 +118,7 @@ def test_a_large_plan_uses_the_actors_and_ctrl_c_gives_a_safe_one(compiled):
         assert process.wait(60) == 0
     finally:
         process.kill()
-    assert "why processes move" in Path("log").read_text()
+    assert "moves by reason" in Path("log").read_text()
     assert json.loads(Path("run/plan.json").read_text())["stop_reason"] == "interrupted"
     assert invoke("check", "c.yaml", "run/plan.json").stdout.endswith("its end: 0\n")
 

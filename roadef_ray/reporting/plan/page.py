@@ -1,42 +1,64 @@
-"""What the page on a plan shows."""
+"""The page on a plan or a roll."""
 
+import itertools
 from functools import partial
 from typing import Any
 
+from roadef_ray.basics.names import counted
 from roadef_ray.planning.plan import Plan
+from roadef_ray.planning.rolling.roll import Roll
 from roadef_ray.reporting.drawing import svg
-from roadef_ray.reporting.plan import charts, text
+from roadef_ray.reporting.pages import render
+from roadef_ray.reporting.plan import charts, roll_text, text
 
-# The JSON has everything. A page with more rows than this is no use to a person.
-_MOST_MOVES, _MOST_BATCHES, _MOST_BREACHES, _MOST_MACHINES = 5_000, 1_000, 300, 10_000
+# The JSON has everything. A table with more rows than this is no use to a person.
+_MOST_ROWS = 10_000
 
 
-def plan_page(plan: Plan) -> dict[str, Any]:
+def plan_page(name: str, found: Plan | Roll) -> str:
+    cluster = found.cluster
+    processes = counted(len(cluster.processes), cluster.nouns.process)
+    size = f"{processes} on {counted(len(cluster.machines), cluster.nouns.machine)}"
+    shared: dict[str, Any] = {"size": size, "notes": text.notes(found), "most_rows": _MOST_ROWS}
+    if isinstance(found, Roll):
+        return render("plan/roll", name, has_names=True, **shared, **_of_roll(found))
+    return render("plan/page", name, has_names=True, **shared, **_of_plan(found))
+
+
+def _of_plan(plan: Plan) -> dict[str, Any]:
     progress = charts.Progress(plan)
     drawn = {
-        f"Use of {resource.name}": svg(partial(charts.use, plan=plan, resource=number))
-        for number, resource in enumerate(plan.cluster.resources)
+        title: svg(partial(charts.use, plan=plan, resource=number))
+        for number, title in text.columns(plan.cluster).items()
     }
-    listed = max(1, _MOST_MOVES // max(1, min(len(plan.batches), _MOST_BATCHES)))
-    batches = [
-        {
-            "size": len(batch),
-            "made": end,
-            "shares": [shares[end] for shares in progress.shares.values()],
-            "moves": batch if progress.batch_ends[-1] <= _MOST_MOVES else batch[:listed],
-        }
-        for batch, end in zip(plan.batches[:_MOST_BATCHES], progress.batch_ends, strict=False)
+    gained = [
+        ", ".join(f"{each[end]:.0%} of {title}" for title, each in progress.shares.items())
+        * (n == 0)
+        for batch, end in zip(plan.batches, progress.batch_ends, strict=True)
+        for n in range(len(batch))
     ]
     return {
         "plan": plan,
         "headline": text.headline(plan),
         "aims": text.aims(plan),
         "remarks": list(text.remarks(plan)),
-        "failover": text.failover(plan)[:_MOST_MACHINES],
-        "breaches": list(map(text.breach, plan.unresolved[:_MOST_BREACHES])),
-        "charts": drawn | {"Where to stop": svg(progress.draw)},
+        "shortcomings": text.shortcomings(plan),
+        "charts": drawn | ({"Where to stop": svg(progress.draw)} if progress.shares else {}),
         "motives": text.motives(plan),
-        "gains": list(progress.shares),
-        "batches": batches,
-        "use": text.use(plan, _MOST_MACHINES),
+        "moves": list(zip(text.moves(plan.batches), gained, strict=True)),
+        "failover": text.failover(plan),
+        "use": text.use(plan, _MOST_ROWS),
+    }
+
+
+def _of_roll(roll: Roll) -> dict[str, Any]:
+    rows = iter(text.moves([batch for each in roll.rounds for batch in each.batches])[:_MOST_ROWS])
+    return {
+        "roll": roll,
+        "headline": roll_text.headline(roll),
+        "blockers": roll_text.blockers(roll),
+        "rounds": [
+            (title, list(itertools.islice(rows, sum(map(len, each.batches)))))
+            for title, each in zip(roll_text.titles(roll), roll.rounds, strict=True)
+        ],
     }

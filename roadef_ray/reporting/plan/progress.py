@@ -23,9 +23,9 @@ class PlanProgress:
         if is_shown:
             self._thread.start()
 
-    def show(self, phase: str, best: Candidate) -> None:
+    def show(self, phase: str, best: Candidate | None = None) -> None:
         self._phase, self._actors = phase or self._phase, ""
-        if best.batches:
+        if best and best.batches:
             work = f"{counted(len(best.moved), 'move')} in {counted(len(best.batches), 'batch')}"
             self._best = f"; so far {work}, {best.end.objectives.broken:,} broken"
 
@@ -33,7 +33,7 @@ class PlanProgress:
         self._actors = f" with {actors} actors" if actors > 1 else " on Ray"
 
     def note(self, text: str) -> None:
-        self._write(text, "\n")
+        self._write(printable(text), "\n")
 
     def warn(self, text: str) -> None:
         """Even where no progress is shown."""

@@ -2,18 +2,29 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from fractions import Fraction
 
 from roadef_ray.basics.names import counted, some_of
+from roadef_ray.cluster.amounts import exact_text
+from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.lines import Line
 from roadef_ray.planning.counting import fewest_machines
 from roadef_ray.planning.explanations.room import overall_shortage
-from roadef_ray.planning.plan import Plan, Unresolved
+from roadef_ray.planning.plan import Plan, PlannedMove, Unresolved
+from roadef_ray.planning.rolling.roll import Roll
 
 Rows = list[list[str]]
 # A machine is nearly empty below this share of the mean, in every resource.
 _NEARLY_EMPTY = 0.35
 _MOST_EMPTIED = 50
+
+
+def notes(found: Plan | Roll) -> list[str]:
+    """When the export was made, and what it held."""
+    if not (time := found.cluster.exported_at):
+        return list(found.notes)
+    return [*found.notes[:1], f"exported at {time:%Y-%m-%d %H:%M %Z}".rstrip(), *found.notes[1:]]
 
 
 def headline(plan: Plan) -> str:
@@ -25,7 +36,9 @@ def headline(plan: Plan) -> str:
         return f"no moves: {plan._doubt}"
     work = {"move": plan.moves, "first placing": sum(map(len, plan.batches)) - plan.moves}
     done = " and ".join(counted(count, thing) for thing, count in work.items() if count)
+    downtime = sum(move.downtime for batch in plan.batches for move in batch)
     text = f"{done} in {counted(len(plan.batches), 'batch')}"
+    text += f", {downtime:,} with downtime" * bool(downtime)
     if plan.optimal and plan.unresolved:
         return f"{text}; no safe plan mends more"
     if plan.optimal:
@@ -63,20 +76,43 @@ def use(plan: Plan, most: int) -> Rows:
     shown = (
         machines if len(machines) <= most else sorted(machines, key=fullness, reverse=True)[:most]
     )
-    rows = [["machine", *(resource.name for resource in cluster.resources)]]
+    titles = columns(cluster)
+    rows = [[cluster.nouns.machine, *["price"] * bool(cluster.prices), *titles.values()]]
     for number in shown:
         machine = cluster.machines[number]
         name = machine.name + ("" if machine.state == "open" else f" ({machine.state})")
-        rows.append(
-            [
-                name,
-                *(
-                    f"{start.share(number, r):4.0%} -> {end.share(number, r):4.0%}"
-                    for r in resources
-                ),
-            ]
-        )
+        price = [exact_text(Fraction(machine.price))] if cluster.prices else []
+        shares = (f"{start.share(number, r):4.0%} -> {end.share(number, r):4.0%}" for r in titles)
+        rows.append([name, *price, *shares])
     return rows
+
+
+def columns(cluster: Cluster) -> dict[int, str]:
+    """The title of each resource. Real use stands beside what is requested."""
+    used = {each.measures: r for r, each in enumerate(cluster.resources)}
+    titles: dict[int, str] = {}
+    for r, resource in enumerate(cluster.resources):
+        if r in used:
+            titles |= {r: f"{resource.name} requested", used[r]: f"{resource.name} used"}
+        elif resource.measures is None:
+            titles[r] = resource.name
+    return titles
+
+
+def moves(batches: list[list[PlannedMove]]) -> Rows:
+    """The batch where one begins, the process, its way, size and downtime, and the reason."""
+    return [
+        [
+            f"batch {number}" * (move is batch[0]),
+            move.process,
+            f"{move.source or '(new)'} -> {move.target}",
+            move.size,
+            "DOWNTIME" * move.downtime,
+            move.reason,
+        ]
+        for number, batch in enumerate(batches, start=1)
+        for move in batch
+    ]
 
 
 def motives(plan: Plan) -> Rows:
@@ -85,7 +121,16 @@ def motives(plan: Plan) -> Rows:
     return [[kind, f"{count:,}"] for kind, count in kinds.most_common()]
 
 
-def breach(entry: Unresolved) -> list[str]:
+def shortcomings(plan: Plan) -> dict[str, Rows]:
+    """What the plan does not achieve, under titles."""
+    sections = {
+        "cannot be drained": [_breach(e)[1:] for e in plan.unresolved if e.rule == "drain"],
+        "stays broken": [_breach(entry) for entry in plan.unresolved if entry.rule != "drain"],
+    }
+    return {title: rows for title, rows in sections.items() if rows}
+
+
+def _breach(entry: Unresolved) -> list[str]:
     subject = None if entry.rule == "survive" else entry.process or entry.service
     return [entry.rule, " on ".join(filter(None, (subject, entry.machine))), entry.reason]
 

@@ -1,0 +1,256 @@
+"""The search for a roll: a few orders of the machines, variations of the best, and for a small
+cluster an integer program. All stop once the best roll meets the bounds."""
+
+import contextlib
+import itertools
+import math
+import random
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from roadef_ray.cluster.evaluation import ClusterEvaluation
+from roadef_ray.cluster.model import Batches
+from roadef_ray.planning.plan import Unresolved, doubt
+from roadef_ray.planning.rolling.blockers import Blockers, Diagnosis
+from roadef_ray.planning.rolling.bounds import Bounds, Cost, supplies
+from roadef_ray.planning.rolling.evacuation import Evacuation
+from roadef_ray.planning.rolling.greedy import Construction, Strategy, strategies
+from roadef_ray.planning.rolling.program import Emptied, RollProgram, emptied
+from roadef_ray.planning.rolling.replay import UnsafeRound, replay_roll
+from roadef_ray.planning.rolling.request import Request, Round, residents
+from roadef_ray.planning.sequencing import Sequencer, order
+from roadef_ray.planning.solvers.integer.solver import is_within_reach
+from roadef_ray.planning.state import IncrementalState
+from roadef_ray.proving.integer import Budget
+
+# Without a time limit, variations end after so many without a gain, or so much effort.
+_STALL_VARIATIONS, _STALL_EFFORT = 150, 8_000
+# A roll that is this near the bound on its cost is not worth waiting for.
+_NEAR = 1.005
+# Of processes, machines and rounds.
+_MOST_TRIPLES = 5_000
+# For the program of a whole roll; for those of single machines, each and all together.
+_ROLL_SECONDS, _MACHINE_SECONDS, _ALL_MACHINES_SECONDS = 2.5, 1.0, 5.0
+
+
+class Score(NamedTuple):
+    """In this order. Lower is better."""
+
+    never_down: int
+    rounds: int
+    cost: Cost
+    moves: int
+
+
+class RollPlanner:
+    """`best` is a safe roll at every moment. It `uses_all_time` only while that is not proven."""
+
+    def __init__(
+        self, request: Request, seed: int, time_left: Callable[[], float], *, uses_all_time: bool
+    ) -> None:
+        self.request, self._cluster = request, request.cluster
+        self._rng, self._time_left, self._uses_all_time = (
+            random.Random(seed),
+            time_left,
+            uses_all_time,
+        )
+        self._start = ClusterEvaluation(request.cluster)
+        self._supplies = supplies(self._start, request.at_once)
+        self._machine_seconds = _ALL_MACHINES_SECONDS * is_within_reach(request.cluster)
+        self._effort = 0
+        self.best: list[Round] = []
+        self.score = self._scored([])
+        self._aim_at(request.without(request.machines))
+        self._diagnoses: dict[int, Diagnosis] = {}
+
+    def run(self, report: Callable[[str], None]) -> None:
+        """`report` hears of each phase."""
+        blockers = Blockers(self.request, self._start, self._supplies, self._is_impossible)
+        for machine in itertools.takewhile(lambda _: self._time_left(), self.request.machines):
+            if diagnosis := blockers.of(machine):
+                self._diagnoses[machine] = diagnosis
+        report("choosing the rounds")
+        self._improve(self.request.without(m for m, e in self._diagnoses.items() if e.is_proven))
+        if not self._is_complete:
+            # What stays up can then take processes for good.
+            self._improve(self.request.without(self.never_down))
+
+    def unresolved(self, stop_reason: str) -> Iterator[Unresolved]:
+        cluster, cap, leaving = self._cluster, self._cluster.max_moves, residents(self._cluster)
+        for machine in self.never_down:
+            name = cluster.machines[machine].name
+            moves = self.score.moves + len(leaving[machine]) * (1 + self.request.home)
+            if machine not in self._diagnoses:
+                reason = doubt(stop_reason)
+                if cap is not None and moves > cap:
+                    reason = f"max_moves ({cap}) is used up; it would take a higher max_moves"
+                yield Unresolved("drain", None, name, None, reason)
+                continue
+            blocks, is_proven = self._diagnoses[machine]
+            for number, text, _ in blocks:
+                process = None if number is None else cluster.processes[number].name
+                reason = text if is_proven else f"{doubt(stop_reason)}; at best, {text}"
+                yield Unresolved("drain", process, name, None, reason)
+
+    @property
+    def never_down(self) -> list[int]:
+        return self.request.without(m for each in self.best for m in each.down).machines
+
+    @property
+    def least_moves(self) -> int:
+        """Of any roll that takes the same machines down, in no more rounds."""
+        dearest = max((process.move_cost for process in self._cluster.processes), default=0)
+        by_cost = math.ceil(self._least_cost / dearest) if dearest else 0
+        return max(self._bounds.moves(self.score.rounds), by_cost)
+
+    @property
+    def is_proven(self) -> bool:
+        is_blocked = (
+            m in self._diagnoses and self._diagnoses[m].is_proven for m in self.never_down
+        )
+        return self._is_within(1) and all(is_blocked)
+
+    @property
+    def _is_complete(self) -> bool:
+        return sum(len(each.down) for each in self.best) == len(self._aimed.machines)
+
+    @property
+    def _least_cost(self) -> Cost:
+        if (rounds := self.score.rounds) not in self._costs:
+            self._costs[rounds] = self._bounds.cost(rounds)
+        return self._costs[rounds]
+
+    def _is_within(self, factor: float) -> bool:
+        is_fewest = self._is_complete and self.score.rounds == self.least_rounds
+        return is_fewest and self._least_cost <= self.score.cost <= factor * self._least_cost
+
+    @property
+    def _is_open(self) -> bool:
+        return self._time_left() > 0 and not self._is_within(1 if self._uses_all_time else _NEAR)
+
+    def _aim_at(self, aimed: Request) -> None:
+        self._aimed, self._bounds = aimed, Bounds(aimed, self._supplies)
+        # By the number of rounds: the least cost with no more of them.
+        self._costs: dict[int, Cost] = {}
+        self.least_rounds = self._bounds.rounds
+
+    def _improve(self, aimed: Request) -> None:
+        self._aim_at(aimed)
+        firsts = strategies(aimed, self._bounds.first_round(self.least_rounds), self._diagnoses)
+        tried = [(self._try(each), each) for each in firsts if self._is_open]
+        if not self._is_open:
+            return
+        score, strategy = min(tried)
+        if not self._is_complete:
+            self._try(strategy, self._empty_exactly)
+        triples = len(self._cluster.processes) * len(self._cluster.machines)
+        is_small = triples * max(self.least_rounds, self.score.rounds) <= _MOST_TRIPLES
+        score, strategy = self._vary(score, strategy, is_patient=False)
+        if is_small:
+            self._solve_exactly(self._time_left() / 2 if self._uses_all_time else _ROLL_SECONDS)
+        if self._uses_all_time:
+            self._vary(score, strategy, is_patient=self._is_complete)
+
+    def _vary(
+        self, score: Score, strategy: Strategy, *, is_patient: bool
+    ) -> tuple[Score, Strategy]:
+        stalled, gained_at = 0, self._effort
+        while self._is_open and (
+            is_patient or (stalled < _STALL_VARIATIONS and self._effort - gained_at < _STALL_EFFORT)
+        ):
+            varied = strategy.varied(self._rng, self._bounds.most_at_once)
+            stalled += 1
+            if (found := self._try(varied)) < score:
+                stalled, gained_at = 0, self._effort
+            if found <= score:
+                score, strategy = found, varied
+        return score, strategy
+
+    def _try(
+        self, strategy: Strategy, last_resort: Callable[[Evacuation, int], bool] | None = None
+    ) -> Score:
+        construction = Construction(
+            self._aimed, self._supplies, strategy, self._time_left, last_resort
+        )
+        rounds = construction.run()
+        self._effort += construction.effort
+        if (score := self._scored(rounds)) < self.score:
+            self._consider(_sequenced(self.request, rounds, are_safe=True))
+        return score
+
+    def _consider(self, rounds: list[Round]) -> None:
+        if (score := self._scored(rounds)) < self.score:
+            replay_roll(self.request, rounds)
+            self.best, self.score = rounds, score
+
+    def _scored(self, rounds: list[Round]) -> Score:
+        moved = [self._cluster.processes[move.process] for each in rounds for move in each.moves]
+        return Score(
+            len(self.request.machines) - sum(len(each.down) for each in rounds),
+            sum(bool(each.down) for each in rounds),
+            sum(process.move_cost for process in moved),
+            len(moved),
+        )
+
+    def _solve_exactly(self, seconds: float) -> None:
+        """For ever more rounds, up to those of the best roll."""
+        until, rounds = time.monotonic() + min(seconds, self._time_left()), self.least_rounds
+        while self._is_open and rounds <= (
+            most := self.score.rounds if self._is_complete else len(self._aimed.machines)
+        ):
+            if (left := until - time.monotonic()) <= 0:
+                return
+            budget = Budget(left / (1 + (rounds < most)), self._time_left)
+            counted = self._bounds.cost(rounds)
+            found, least = RollProgram(self._aimed, self._start, rounds).solve(budget, counted)
+            with contextlib.suppress(UnsafeRound):
+                self._consider(_sequenced(self.request, found, are_safe=False))
+            if least == math.inf and rounds < most:
+                self.least_rounds = rounds + 1
+            # A bound that the best roll refutes is dropped.
+            elif not isinstance(least, float) and least <= self.score.cost:
+                self._costs[rounds] = max(counted, least)
+            rounds += 1
+
+    def _emptied(self, start: ClusterEvaluation, machine: int, **options: Any) -> Emptied:
+        began = time.monotonic()
+        budget = Budget(min(_MACHINE_SECONDS, self._machine_seconds), self._time_left)
+        found = emptied(start, machine, budget, **options)
+        self._machine_seconds -= time.monotonic() - began
+        return found
+
+    def _is_impossible(self, machine: int) -> bool:
+        return self._machine_seconds > 0 and self._emptied(self._start, machine).is_impossible
+
+    def _empty_exactly(self, evacuation: Evacuation, machine: int) -> bool:
+        now = self._cluster.placed(list(evacuation.state.placement))
+        for in_any_order in (False, True) if self._machine_seconds > 0 else ():
+            options = {"is_allowed": evacuation.is_allowed, "in_any_order": in_any_order}
+            if not (end := self._emptied(ClusterEvaluation(now), machine, **options).end):
+                return False
+            found = order(now, end)
+            if not found.stuck and all(map(evacuation.make, found.batches)):
+                return True
+            evacuation.undo()
+        return False
+
+
+def _sequenced(request: Request, rounds: list[Round], *, are_safe: bool) -> list[Round]:
+    """With the same stops, in few batches. Where that fails, a round keeps the batches it had."""
+    state, found = IncrementalState(request.cluster), list[Round]()
+    batches: Batches = []
+    for each in rounds:
+        ends = {move.process: move.target for move in each.moves}
+        moves = [state.move(p, end) for p, end in ends.items() if end != state.placement[p]]
+        ordered = Sequencer(state, moves).run()
+        if ordered.stuck or (ordered.parkings and are_safe):
+            batches += each.batches
+            for process, end in ends.items():
+                state.put(process, end)
+        else:
+            batches += ordered.batches
+        if each.down:
+            found.append(Round(batches, each.down))
+            batches = []
+    return found + [Round(batches, [])] * bool(batches and request.home)

@@ -1,0 +1,45 @@
+"""A roll in words, for the terminal and the page."""
+
+from collections.abc import Iterator
+
+from roadef_ray.basics.names import counted
+from roadef_ray.planning.rolling.roll import Roll
+from roadef_ray.reporting.plan.text import Rows
+
+
+def headline(roll: Roll) -> str:
+    noun, downs = roll.cluster.nouns.machine, [each.down for each in roll.rounds if each.down]
+    if not downs:
+        return f"no {noun} goes down"
+    down, chosen = sum(map(len, downs)), counted(len(roll.machines), noun)
+    machines = chosen if down == len(roll.machines) else f"{down:,} of {chosen}"
+    text = f"{machines} down in {counted(len(downs), 'round')}, with {counted(roll.moves, 'move')}"
+    if roll.least_rounds is None or roll.least_moves is None:
+        return text
+    if roll.optimal and roll.least_moves == roll.moves:
+        return f"{text}; proven best" + f", as that takes at least {roll.moves:,}" * bool(
+            roll.moves
+        )
+    least = f"so few rounds take at least {counted(roll.least_moves, 'move')}"
+    if roll.optimal:
+        return f"{text}; proven best in move cost, and {least}"
+    if roll.least_rounds < len(downs):
+        return f"{text}; {least}, and no roll has under {counted(roll.least_rounds, 'round')}"
+    return f"{text}; no roll has fewer rounds, and {least}"
+
+
+def titles(roll: Roll) -> Iterator[str]:
+    """What each round does, and how full it makes a machine."""
+    cluster = roll.cluster
+    for number, (each, peak) in enumerate(zip(roll.rounds, roll._peaks, strict=True), start=1):
+        steps = [counted(moves, "move")] if (moves := sum(map(len, each.batches))) else []
+        if peak:
+            machine, resource = cluster.machines[peak.machine], cluster.resources[peak.resource]
+            steps[0] += f", up to {peak.share:.0%} of {resource.name} on {machine.name}"
+        if each.down:
+            steps.append(f"{', '.join(each.down)} {'are' if each.down[1:] else 'is'} down")
+        yield f"{f'round {number}' if each.down else 'at the end'}: {'; then '.join(steps)}"
+
+
+def blockers(roll: Roll) -> Rows:
+    return [[str(each.machine), each.process or "", each.reason] for each in roll.unresolved]
