@@ -76,12 +76,14 @@ class Draft:
                 self.machines[machine].setdefault("labels", []).append(label)
         return label
 
-    def confine(self, process: str, label: str, machines: frozenset[str]) -> None:
-        """It may move only to these machines, but need not leave where it is."""
+    def confine(
+        self, process: str, label: str, machines: frozenset[str], key: str = "needs"
+    ) -> None:
+        """It may, or should, move only to these machines, but need not leave where it is."""
         here = self.processes[process].get("machine")
         if here is not None and here not in machines:
             label, machines = f"{label}, or {here}", machines | {here}
-        self.label(process, "needs", label, machines)
+        self.label(process, key, label, machines)
 
     def group(self, name: str, members: Iterable[str], **rules: Any) -> str:
         """Return the name that it gets, as the one asked for may be taken."""

@@ -1,7 +1,9 @@
 """Knowing files by their content: a cluster file, or exports with the operator's rules."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC, datetime
 from pathlib import Path
 
 from roadef_ray.basics.errors import InputError
@@ -11,26 +13,27 @@ from roadef_ray.cluster import cells
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.files import cluster_file
 from roadef_ray.cluster.files.key_file import KeyFile
+from roadef_ray.cluster.keys.changes import DOWNTIME
 from roadef_ray.cluster.model import changed
-from roadef_ray.platforms.draft import Draft
-from roadef_ray.platforms.kubernetes import export as kubernetes
-from roadef_ray.platforms.kubernetes.eviction import RELEASES
-from roadef_ray.platforms.kubernetes.reader import kubernetes_draft
-from roadef_ray.platforms.proxmox import export as proxmox
-from roadef_ray.platforms.proxmox.reader import proxmox_draft
+from roadef_ray.platforms.kubernetes.platform import Kubernetes
+from roadef_ray.platforms.platform import Platform
+from roadef_ray.platforms.proxmox.platform import Proxmox
 from roadef_ray.platforms.recognition import (
     COMMANDS,
     begins_as_json,
     export_documents,
     has_cluster_keys,
     is_list_in_yaml,
+    load_named,
     most_bytes,
     refuse_part_of_export,
+    sections,
 )
 from roadef_ray.platforms.rules_file import with_rules
 
+_PLATFORMS: tuple[type[Platform], ...] = (Kubernetes, Proxmox)
 _SUFFIXES = (".json", ".yaml", ".yml")
-_VAGUE_SUFFIXES = ("", ".txt", ".out")
+_VAGUE_SUFFIXES = ("", ".txt", ".out", ".cfg")
 
 
 def read_cluster(
@@ -38,31 +41,27 @@ def read_cluster(
 ) -> Cluster:
     """Read a cluster file, or exports and files of rules. A path may be a folder, or `-`.
 
-    `size` is `used` or `max`, for Proxmox. `release` names reasons not to pin, for Kubernetes.
+    `size` is `used` or `max`, for Proxmox. `release` names what moves may cost: `downtime`, and
+    for Kubernetes the reasons not to pin.
     """
-    choose = cells.choice(tuple(RELEASES))
-    released = {cells.at(("release",), choose, word) for word in cells.names(_listed(release))}
-    sized = size and cells.at(("size",), cells.choice(("used", "max")), size)
+    released = cells.names(release if isinstance(release, str) else ",".join(release))
     with without_garbage_collection():
         inputs = _Inputs()
         for each in (path, *more):
             inputs.add(each)
-        if inputs.from_proxmox or inputs.from_kubernetes or more or not inputs.others:
-            return inputs.cluster(path, sized, released)
-    if sized or released:
-        raise InputError(f"{path}: size and release are for exports, and this is none")
-    return cluster_file.read_cluster(inputs.others[0])
-
-
-def _listed(words: Iterable[str]) -> str:
-    return words if isinstance(words, str) else ",".join(words)
+        if inputs.exports or more or not inputs.others:
+            return inputs.cluster(path, size, released)
+    if size:
+        raise InputError(f"{path}: size is for exports, and this is none")
+    cluster = cluster_file.read_cluster(inputs.others[0])
+    return cluster.replace(release=released) if released else cluster
 
 
 class _Inputs:
     def __init__(self) -> None:
-        self._proxmox, self._kubernetes = proxmox.ProxmoxExport(), kubernetes.KubernetesExport()
-        self.from_proxmox: list[str] = []
-        self.from_kubernetes: list[str] = []
+        self._platforms = [platform() for platform in _PLATFORMS]
+        # The files that each platform has taken.
+        self.exports: dict[Platform, list[str]] = defaultdict(list)
         self._sources: list[str] = []
         self.others: list[Loaded] = []  # named by the user, and no export
         self._rules: list[KeyFile] = []  # found in a folder
@@ -70,7 +69,7 @@ class _Inputs:
 
     def add(self, path: FilePath) -> None:
         if not os.path.isdir(path):
-            if not self._take(file := load(path, most_bytes)):
+            if not self._take(file := load_named(path)):
                 refuse_part_of_export(file)
                 self.others.append(file)
             self._sources.append(str(file))
@@ -81,40 +80,38 @@ class _Inputs:
             else:
                 self._ignored.append(each.name)
 
-    def cluster(self, path: FilePath, size: str | None, release: set[str]) -> Cluster:
-        export, draft = self._draft(path, size, release)
+    def cluster(self, path: FilePath, size: str | None, release: frozenset[str]) -> Cluster:
+        platform = self._platform(path)
+        sized = _word("size", size, platform, lambda each: each.sizes) if size else None
+        released = {_word("release", word, platform, _releases) for word in release}
+        draft = platform.draft(sized, released - {DOWNTIME})
+        draft.exported_at = draft.exported_at or _time_of(self.exports[platform])
         for name in self._ignored:
             draft.leave_out("file", name, "it is neither an export nor a file of rules")
-        cluster = with_rules(draft, [*self._rules, *map(_as_rules, self.others)])
-        return changed(cluster, export=export, sources=tuple(self._sources))
+        files = [*self._rules, *map(_as_rules, self.others)]
+        cluster = with_rules(draft, files, platform.amend)
+        return changed(
+            cluster,
+            export=platform,
+            sources=tuple(self._sources),
+            allow_downtime=cluster.allow_downtime or DOWNTIME in released,
+        )
 
-    def _draft(
-        self, path: FilePath, size: str | None, release: set[str]
-    ) -> tuple[proxmox.ProxmoxExport | kubernetes.KubernetesExport, Draft]:
-        if self.from_proxmox and self.from_kubernetes:
-            one, other = self.from_proxmox[0], self.from_kubernetes[0]
-            raise InputError(f"{one} is from Proxmox, and {other} from Kubernetes; plan each alone")
-        if self.from_kubernetes:
-            if size:
-                raise InputError("size: is for Proxmox; a pod's size is what it requests")
-            return self._kubernetes, kubernetes_draft(self._kubernetes, release)
-        if self.from_proxmox:
-            if release:
-                raise InputError("release: is for Kubernetes; a file of rules can unpin a guest")
-            return self._proxmox, proxmox_draft(self._proxmox, "max" if size == "max" else "used")
-        raise InputError(f"{path}: expected one cluster file, or an export as from: {COMMANDS}")
+    def _platform(self, path: FilePath) -> Platform:
+        if not self.exports:
+            raise InputError(f"{path}: expected one cluster file, or an export as from: {COMMANDS}")
+        if len(self.exports) > 1:
+            origins = (f"{paths[0]} is from {each.name}" for each, paths in self.exports.items())
+            raise InputError(f"{', and '.join(origins)}; plan each alone")
+        return next(iter(self.exports))
 
     def _take(self, file: Loaded) -> bool:
         """Return whether it is an export."""
         is_taken = False
         for document in export_documents(file):
-            if self._kubernetes.take(document):
-                self.from_kubernetes.append(str(file))
-            elif self._proxmox.take(document):
-                self.from_proxmox.append(str(file))
-            elif document.items:
-                continue
-            is_taken = True
+            if platform := next((each for each in self._platforms if each.take(document)), None):
+                self.exports[platform].append(str(file))
+            is_taken |= bool(platform) or not document.items
         return is_taken
 
     def _take_from_folder(self, path: Path) -> bool:
@@ -124,9 +121,8 @@ class _Inputs:
             return False
         file = load(path, most_bytes)
         # Other text may quote an export's words, as a manifest's annotations do.
-        if (suffix == ".json" or begins_as_json(file) or is_list_in_yaml(file)) and self._take(
-            file
-        ):
+        is_meant = suffix == ".json" or begins_as_json(file) or is_list_in_yaml(file)
+        if (is_meant or sections(file) is not None) and self._take(file):
             return True
         if suffix in _VAGUE_SUFFIXES or not has_cluster_keys(file):
             return False
@@ -134,6 +130,30 @@ class _Inputs:
             return False
         self._rules.append(rules)
         return True
+
+
+def _releases(platform: Platform | type[Platform]) -> tuple[str, ...]:
+    return (*platform.releases, DOWNTIME)
+
+
+def _word(
+    key: str,
+    word: str,
+    platform: Platform,
+    words_of: Callable[[Platform | type[Platform]], tuple[str, ...]],
+) -> str:
+    """One of the words that the platform takes for an option."""
+    owners = {each: other.name for other in _PLATFORMS for each in words_of(other)}
+    chosen: str = cells.at((key,), cells.choice(tuple(owners)), word)
+    if chosen not in words_of(platform):
+        raise InputError(f"{key}: {chosen} is for {owners[chosen]}, and this is {platform.name}")
+    return chosen
+
+
+def _time_of(paths: list[str]) -> datetime | None:
+    """That of the oldest file. What comes through a pipe has none."""
+    times = [os.path.getmtime(path) for path in paths if os.path.isfile(path)]
+    return datetime.fromtimestamp(int(min(times)), UTC) if times else None
 
 
 def _files_in(folder: Path) -> Iterator[Path]:
@@ -147,7 +167,10 @@ def _files_in(folder: Path) -> Iterator[Path]:
 
 def _is_our_output(file: KeyFile) -> bool:
     keys = file.settings.keys()
-    return "batches" in keys or {"format_version", "resources", "machines", "processes"} <= keys
+    return (
+        bool({"batches", "rounds"} & keys)
+        or {"format_version", "resources", "machines", "processes"} <= keys
+    )
 
 
 def _as_rules(path: Loaded) -> KeyFile:

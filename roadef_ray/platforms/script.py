@@ -2,31 +2,38 @@
 
 import hashlib
 import os
+from collections.abc import Iterator
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath, require_writable, write_atomically
 from roadef_ray.basics.names import counted
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.planning.plan import Plan
-from roadef_ray.platforms.kubernetes.export import KubernetesExport
-from roadef_ray.platforms.kubernetes.script import kubernetes_parts
-from roadef_ray.platforms.proxmox.export import ProxmoxExport
-from roadef_ray.platforms.proxmox.script import proxmox_parts
-from roadef_ray.platforms.shell import Parts, comment
+from roadef_ray.planning.plan import Plan, Unresolved
+from roadef_ray.planning.rolling.roll import Roll
+from roadef_ray.platforms.platform import Parts, Platform, Round, Schedule
+from roadef_ray.platforms.shell import call, comment, quoted
 
 _MOST_BREACHES = 20
 _OPENING = """\
+# shellcheck disable=SC2016,SC2317  # It quotes Perl, and defines some functions again.
 [ -n "${BASH_VERSION:-}" ] || exec bash "$0" "$@"
 if ((BASH_VERSINFO[0] * 100 + BASH_VERSINFO[1] < 404)); then
     echo "this script needs bash 4.4 or later" >&2
     exit 2
 fi
 set -euf -o pipefail"""
+_USAGE_OF_ROUNDS = [
+    "  --command COMMAND  run it for each emptied node, whose name it gets as $1; without one,",
+    "                     the script pauses there, and goes on when it is run again",
+    "  --expect-reboot    count a node as back only once it has rebooted",
+    "It notes the rounds that are over in a file beside itself.",
+]
 
 
-def require_export(cluster: Cluster) -> ProxmoxExport | KubernetesExport:
-    if not isinstance(cluster.export, ProxmoxExport | KubernetesExport):
+def require_export(cluster: Cluster) -> Platform:
+    if not isinstance(cluster.export, Platform):
         raise InputError(
             "a script needs an export of Proxmox or Kubernetes, and not a cluster file; "
             "give your own rules in a file beside the export"
@@ -34,53 +41,85 @@ def require_export(cluster: Cluster) -> ProxmoxExport | KubernetesExport:
     return cluster.export
 
 
-def write_script(path: FilePath, plan: Plan) -> None:
-    """Write a shell script that carries out a plan that was made from an export."""
-    export = require_export(plan.cluster)
+def write_script(path: FilePath, plan: Plan | Roll) -> None:
+    """Write a shell script that carries out a plan or a roll that was made from an export."""
+    platform = require_export(plan.cluster)
     require_writable(path, plan.cluster.sources)
-    if isinstance(export, ProxmoxExport):
-        parts = proxmox_parts(plan, export)
+    if isinstance(plan, Plan):
+        schedule = Schedule(plan.cluster, [Round(plan.batches, [])], _emptied(plan))
     else:
-        parts = kubernetes_parts(plan, export)
-    write_atomically(path, _text(plan, parts))
+        schedule = Schedule(plan.cluster, [Round(each.batches, each.down) for each in plan.rounds])
+    write_atomically(path, _text(schedule, platform.script(schedule), plan.unresolved))
     mode = os.stat(path).st_mode
     os.chmod(path, mode | (mode & 0o444) >> 2)
 
 
-def _text(plan: Plan, parts: Parts) -> str:
-    exported = list(parts.exported)
-    if parts.source == "kubernetes":
-        digest = hashlib.sha256("\n".join(parts.plan + exported).encode()).hexdigest()
-        exported.insert(0, f"plan_id='{digest[:16]}'")
+def _emptied(plan: Plan) -> frozenset[str]:
+    after = plan.after
+    used = {process.machine for process in after.processes if not process.daemon}
+    freed = set(plan.emptied if after.is_packing else ())
+    return frozenset(
+        machine.name
+        for number, machine in enumerate(after.machines)
+        if (number not in used if machine.state == "drain" else machine.name in freed)
+    )
+
+
+def _text(schedule: Schedule, parts: Parts, unresolved: list[Unresolved]) -> str:
+    undrained = sorted({str(each.machine) for each in unresolved if each.rule == "drain"})
+    plan = [
+        *_steps(schedule, parts),
+        *(f"emptied+=({quoted(name)})" for name in sorted(schedule.emptied)),
+        *(f"unmet+=({quoted(f'{name} cannot be emptied')})" for name in undrained),
+    ]
+    facts = "\n".join([*plan, *parts.exported, str(schedule.cluster.exported_at)])
+    plan_id = hashlib.sha256(facts.encode()).hexdigest()[:16]
+    frame = (files(__package__) / name for name in ("common.sh", "rounds.sh"))
     sections = [
-        "\n".join(["#!/usr/bin/env bash", *map(comment, _head(plan, parts))]),
+        "\n".join(["#!/usr/bin/env bash", *map(comment, _head(schedule, parts, unresolved))]),
         _OPENING,
-        _function("the_plan", parts.plan),
-        _shell_file("common"),
-        _shell_file(f"{parts.source}/{parts.source}"),
-        _function("as_exported", exported),
+        _function("the_plan", plan),
+        *map(_shell_text, (*frame, *parts.shell)),
+        _function("as_exported", [f"plan_id='{plan_id}'", *parts.exported]),
         'main "$@"',
     ]
     return "\n\n".join(sections) + "\n"
 
 
-def _head(plan: Plan, parts: Parts) -> list[str]:
-    moves, downtime = sum(map(len, plan.batches)), sum("'DOWNTIME: " in line for line in parts.plan)
+def _steps(schedule: Schedule, parts: Parts) -> Iterator[str]:
+    number = 0
+    for each, batches in zip(schedule.rounds, parts.rounds, strict=True):
+        for lines in batches:
+            yield call("batch", remark=str(number := number + 1))
+            yield from lines
+        if each.down:
+            yield call("down", *each.down)
+
+
+def _head(schedule: Schedule, parts: Parts, unresolved: list[Unresolved]) -> list[str]:
+    cluster, moves = schedule.cluster, schedule.moves
+    rounds = sum(bool(each.down) for each in schedule.rounds)
     broken = [
-        f"stays broken: {each.rule}, {each.process or each.machine or each.service}: {each.reason}"
-        for each in plan.unresolved[:_MOST_BREACHES]
+        f"unresolved: {each.rule}, {each.process or each.machine or each.service}: {each.reason}"
+        for each in unresolved[:_MOST_BREACHES]
     ]
-    if (hidden := len(plan.unresolved) - len(broken)) > 0:
-        broken.append(f"and {hidden:,} more rules stay broken")
+    if (hidden := len(unresolved) - len(broken)) > 0:
+        broken.append(f"and {hidden:,} more")
+    lines = (line for batches in parts.rounds for batch in batches for line in batch)
+    downtime = sum("'DOWNTIME: " in line for line in lines)
+    sizes = [counted(len(moves), "move"), f"{downtime:,} with downtime"]
+    paused = "3 paused, " * bool(rounds)
     return [
-        f"A plan by roadef-ray: {counted(moves, 'move')}, {downtime:,} with downtime.",
+        f"A plan by roadef-ray: {', '.join([counted(rounds, 'round')] * bool(rounds) + sizes)}.",
         "It checks that the cluster is still as exported, and waits for each batch to arrive.",
         "It stops at the first failure. Run again, it goes on from there.",
         *parts.usage,
-        "Exit status: 0 done, 1 stopped, 2 bad usage, 130 interrupted.",
+        *_USAGE_OF_ROUNDS * bool(rounds),
+        f"Exit status: 0 done, 1 stopped, 2 bad usage, {paused}130 interrupted.",
         "",
-        *plan.cluster.notes,
-        *(f"warning: {warning}" for warning in plan.cluster.warnings),
+        *([f"exported at {cluster.exported_at:%Y-%m-%d %H:%M %Z}"] if cluster.exported_at else []),
+        *cluster.notes,
+        *(f"warning: {warning}" for warning in cluster.warnings),
         *broken,
     ]
 
@@ -89,6 +128,6 @@ def _function(name: str, lines: list[str]) -> str:
     return "\n".join([f"{name}() {{", *(f"    {line}" for line in lines or [":"]), "}"])
 
 
-def _shell_file(name: str) -> str:
+def _shell_text(file: Traversable) -> str:
     """Without its first line, which is for checking it alone."""
-    return files(__package__).joinpath(f"{name}.sh").read_text().partition("\n")[2].strip()
+    return file.read_text().partition("\n")[2].strip()

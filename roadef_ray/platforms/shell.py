@@ -1,18 +1,8 @@
 """Writing names into a shell script so that they stay text."""
 
 import re
-from typing import NamedTuple
 
 _PLAIN = re.compile(r"[\w ./:=@+,;()-]*", re.ASCII)
-
-
-class Parts(NamedTuple):
-    """What differs between the sources."""
-
-    source: str
-    usage: list[str]
-    plan: list[str]
-    exported: list[str]
 
 
 def quoted(text: str) -> str:

@@ -243,6 +243,6 @@ groups:
     assert cluster.ceiling == (Fraction(9, 10), Fraction(8, 10))
     assert cluster.moves_at_once == (3, 2)
     assert (targets(cluster, "100-g"), targets(cluster, "101-g")) == ({"b"}, {"c"})
-    assert len(cluster.warnings) == 1 and "line 10: '*-old' matches nothing" in cluster.warnings[0]
+    assert len(cluster.warnings) == 2 and "line 10: '*-old' matches nothing" in cluster.warnings[1]
     workload = read(tmp_path, KUBERNETES, "processes: {x/web: {pinned: true}}")
     assert process(workload, "x/web-1").pinned and "rules" in workload.pin_reasons["x/web-1"]

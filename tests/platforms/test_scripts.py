@@ -33,7 +33,14 @@ class Proxmox:
         self.folder, rows = folder, rows or pve_rows(*GUESTS)
         rr.write_script(folder / "moves.sh", plan_of(read(folder, rows, rules), batches))
         together = [["qemu/103", "qemu/104"]]
-        empty = {"events": [], "orders": [], "faults": {}, "prechecks": {}}
+        empty = {
+            "events": [],
+            "orders": [],
+            "faults": {},
+            "prechecks": {},
+            "replies": {},
+            "reboots": [],
+        }
         (folder / "state").write_text(json.dumps({"rows": rows, "together": together} | empty))
         stand_in = Path(__file__).parent.joinpath("proxmox/pvesh.py").read_text()
         (folder / "pvesh").write_text(f"#!{sys.executable} -IS\n{stand_in}")
@@ -102,7 +109,7 @@ def test_it_stops_at_a_failure_though_pvesh_exits_0(tmp_path, fault, options, me
     pve = Proxmox(tmp_path, [{"100": "b"}, {"101": "c"}])
     pve.change(faults={"qemu/100": fault})
     output = pve.run(*options, "--poll", "0.2", status=1)
-    assert message in output and "stopped in batch 1 of 2, with 0 of 2 moves done" in output
+    assert message in output and "stopped in batch 1 of 2, after 0 of 2 moves" in output
     assert len(pve.state["orders"]) == 1
 
 
@@ -127,7 +134,7 @@ def test_it_runs_alone_and_after_ctrl_c_waits_for_what_is_under_way_and_goes_on(
     [
         ("qemu/100", {"node": "c"}, "qemu/100 is on c, not on a", False),
         ("qemu/102", {"status": "running"}, "qemu/102 is live, and was stopped", False),
-        ("qemu/104", {"lock": "backup"}, "qemu/104 is locked or busy (backup)", False),
+        ("qemu/104", {"lock": "backup"}, "qemu/104 has the lock backup", False),
         ("node/b", {"hastate": "maintenance"}, "b, the target of qemu/100, is in maint", False),
         ("qemu/105", {"maxmem": 64 * GI}, "qemu/105 has maxmem=", True),
         ("qemu/105", {"vmid": 106}, "qemu/106 is new on c", True),

@@ -1,9 +1,7 @@
 # shellcheck shell=bash disable=SC2034,SC2154
 
-timeout=600 settle=60 poll=1
-# Which evictions were this plan's cannot be told from the cluster, so they are noted here.
-progress=$0.progress
-context=() emptied=() steps=() earlier=() landed=()
+programs=(kubectl) timeout=600 settle=60 poll=1
+context=() steps=() earlier=() landed=()
 step_count=0 is_steering='' is_in_the_air='' is_interrupted=''
 declare -A exported_uid=() exported_owner=() exported_kind=() was_ready=()
 declare -A exported_taints=() is_emptied=() last_move=() is_known=() is_claimed=() is_refused=()
@@ -12,7 +10,7 @@ declare -A is_tainted=()
 
 node() {
     exported_taints[$1]=$3
-    if [[ $2 == emptied ]]; then emptied+=("$1") && is_emptied[$1]=yes; fi
+    if [[ $2 == emptied ]]; then is_emptied[$1]=yes; fi
 }
 
 pod() {
@@ -85,18 +83,15 @@ find_pod() {
     if [[ ${earlier[$1]} ]]; then uid=${landed[${earlier[$1]}]:-none}; fi
 }
 
-note() { echo "$plan_id $*" >>"$progress" || stop "cannot write to $progress"; }
+recall() {
+    case $1 in
+    evicting) states[$2]="under way" ;;
+    arrived) states[$2]=arrived landed[$2]=$3 is_claimed[$3]=yes ;;
+    esac
+}
 
-read_progress() {
-    local id word move uid
-    [[ -e $progress ]] || return 0
-    while read -r id word move uid; do
-        [[ $id == "$plan_id" && $move =~ ^[0-9]+$ ]] || continue
-        case $word in
-        evicting) states[move]="under way" ;;
-        arrived) states[move]=arrived landed[move]=$uid is_claimed[$uid]=yes ;;
-        esac
-    done <"$progress"
+forget_failed_evictions() {
+    local move uid
     # An eviction is noted before it is asked for, so it may not have happened.
     for move in "${!names[@]}"; do
         find_pod "$move"
@@ -193,14 +188,14 @@ evict() {
 
 # Notes the pod that has taken an evicted one's place and has a node. One on the target comes first.
 find_replacement() {
-    local move=$1 name=${names[$1]} uid found=''
+    local move=$1 name=${names[$1]} uid heir=''
     for uid in "${!pod_name[@]}"; do
         [[ ${pod_owner[$uid]} == "${exported_owner[$name]}" && ${pod_node[$uid]} ]] || continue
         if [[ ${is_known[$uid]:-} || ${is_claimed[$uid]:-} ]] || ! is_live "$uid"; then continue; fi
         [[ ${exported_kind[$name]} != StatefulSet || ${pod_name[$uid]} == "$name" ]] || continue
-        if [[ ! $found || ${pod_node[$uid]} == "${targets[move]}" ]]; then found=$uid; fi
+        if [[ ! $heir || ${pod_node[$uid]} == "${targets[move]}" ]]; then heir=$uid; fi
     done
-    if [[ $found ]]; then land "$move" "$found"; fi
+    if [[ $heir ]]; then land "$move" "$heir"; fi
 }
 
 land() {
@@ -314,30 +309,28 @@ run_batch() {
     done
 }
 
-require_emptied() {
-    local uid is_empty=yes
-    ((${#emptied[@]})) || return 0
+occupants() {
+    local uid node
+    look_at_pods --all-namespaces
+    found=()
     for uid in "${!pod_name[@]}"; do
-        [[ ${is_emptied[${pod_node[$uid]:-no node}]:-} && ! ${pod_kind[$uid]} =~ ^(DaemonSet|Node)$ ]] || continue
-        if is_live "$uid"; then
-            say "${pod_node[$uid]} still has ${pod_name[$uid]}" >&2
-            is_empty=''
-        fi
+        for node; do
+            [[ ${pod_node[$uid]} == "$node" && ! ${pod_kind[$uid]} =~ ^(DaemonSet|Node)$ ]] || continue
+            if is_live "$uid"; then found+=("$node still has ${pod_name[$uid]}"); fi
+        done
     done
-    [[ $is_empty ]] || stop "not all nodes are empty; export and plan again"
-    say "to keep the emptied nodes empty: kubectl cordon ${emptied[*]}"
 }
 
-say_how_it_ended() {
-    local move astray=0
+verify() {
+    local move
+    look_at_pods --all-namespaces
+    found=()
     for move in "${last_move[@]}"; do
-        [[ ${pod_node[${landed[move]}]:-} == "${targets[move]}" ]] || astray=$((astray + 1))
+        [[ ${landed[move]} == none || ${pod_node[${landed[move]}]:-} == "${targets[move]}" ]] ||
+            found+=("${names[move]} did not end on ${targets[move]}")
     done
-    if ((astray)); then
-        say "done, but of ${#last_move[@]} pods, $astray did not end where the plan has them"
-    else
-        say "done: all ${#names[@]} moves have arrived"
-    fi
+    require_none_found "export and plan again"
+    if ((${#emptied[@]})); then say "to keep the emptied nodes empty: kubectl cordon ${emptied[*]}"; fi
 }
 
 # Without the taints, a pod that was just evicted would go anywhere.
@@ -347,18 +340,10 @@ interrupt() {
     say "stopping as soon as the evicted pods have a node; interrupt again to stop at once" >&2
 }
 
-finish() {
-    local status=$?
-    trap '' INT TERM HUP
-    if [[ $is_steering ]]; then remove_taints || status=1; fi
-    if ((status)); then say_where_it_stands >&2; fi
-    exit "$status"
-}
+clean_up() { [[ ! $is_steering ]] || remove_taints; }
 
-main() {
+resume() {
     local name
-    read_options "$@"
-    begin kubectl
     # It stays with this cluster, whatever context another terminal switches to.
     if name=$(kubectl config current-context 2>/dev/null) && [[ $name ]]; then
         context=("--context=$name")
@@ -367,17 +352,8 @@ main() {
     # A run that was killed could not remove its taints.
     if [[ ! $dry_run ]] && ((${#is_tainted[@]})); then is_steering=yes; fi
     look_at_pods --all-namespaces
-    read_progress
+    forget_failed_evictions
     compare
     require_no_difference
-    if [[ $dry_run ]]; then
-        show_what_is_left
-        return 0
-    fi
-    note begins
-    is_steering=yes
-    for ((current = 1; current <= batches; current++)); do run_batch; done
-    look_at_pods --all-namespaces
-    require_emptied
-    say_how_it_ended
+    if [[ ! $dry_run ]]; then note begins && is_steering=yes; fi
 }

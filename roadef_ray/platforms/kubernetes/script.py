@@ -1,14 +1,16 @@
 """The data of a script for Kubernetes."""
 
 from collections import Counter
+from importlib.resources import files
 from itertools import groupby
 
 from roadef_ray.basics.errors import RunError
-from roadef_ray.planning.plan import Plan, PlannedMove
+from roadef_ray.planning.plan import PlannedMove
 from roadef_ray.platforms.kubernetes.export import KubernetesExport
 from roadef_ray.platforms.kubernetes.objects import Node, Pod
 from roadef_ray.platforms.kubernetes.placing import STEERING
-from roadef_ray.platforms.shell import Parts, call, quoted
+from roadef_ray.platforms.platform import Parts, Schedule
+from roadef_ray.platforms.shell import call, quoted
 
 _USAGE = [
     "It uses kubectl's current context, and keeps its progress in a file beside itself.",
@@ -21,10 +23,10 @@ _USAGE = [
 ]
 
 
-def kubernetes_parts(plan: Plan, export: KubernetesExport) -> Parts:
-    moves = [move for batch in plan.batches for move in batch]
+def kubernetes_parts(schedule: Schedule, export: KubernetesExport) -> Parts:
+    moves = schedule.moves
     live = [pod for pod in export.pods.values() if not pod.is_finished and not pod.is_terminating]
-    emptied = _emptied(plan)
+    emptied = schedule.emptied
     nodes = emptied | {node for move in moves for node in (move.source, move.target) if node}
     owners = {_owner(export.pods[move.process]) for move in moves} - {""}
     movers = {move.process for move in moves}
@@ -41,30 +43,20 @@ def kubernetes_parts(plan: Plan, export: KubernetesExport) -> Parts:
         ),
         *map(_pod_line, watched),
     ]
-    return Parts("kubernetes", _USAGE, _plan_lines(plan, export, live), exported)
+    rounds = [_plan_lines(each.batches, export, live) for each in schedule.rounds]
+    return Parts([files(__package__) / "kubernetes.sh"], _USAGE, rounds, exported)
 
 
-def _emptied(plan: Plan) -> set[str]:
-    """The nodes that the plan promises to leave with daemons only."""
-    after = plan.after
-    used = {process.machine for process in after.processes if not process.daemon}
-    left = {move.source for batch in plan.batches for move in batch}
-    return {
-        machine.name
-        for number, machine in enumerate(after.machines)
-        if number not in used
-        and (machine.state == "drain" or (after.is_packing and machine.name in left))
-    }
-
-
-def _plan_lines(plan: Plan, export: KubernetesExport, live: list[Pod]) -> list[str]:
+def _plan_lines(
+    batches: list[list[PlannedMove]], export: KubernetesExport, live: list[Pod]
+) -> list[list[str]]:
     def step(move: PlannedMove) -> tuple[str, bool]:
         """A pod that needs another beside it goes after that one."""
         return move.target, bool(export.pods[move.process].spec.affinity.pod_affinity.required)
 
-    ready, lines = Counter(_replicas(pod) for pod in live if pod.is_ready), []
-    for number, batch in enumerate(plan.batches, start=1):
-        lines.append(call("batch", remark=str(number)))
+    ready, texts = Counter(_replicas(pod) for pod in live if pod.is_ready), []
+    for batch in batches:
+        texts.append(lines := list[str]())
         leaving = Counter(_replicas(p) for m in batch if (p := export.pods[m.process]).is_ready)
         for _, moves in groupby(sorted(batch, key=step), key=step):
             lines.append("step")
@@ -77,7 +69,7 @@ def _plan_lines(plan: Plan, export: KubernetesExport, live: list[Pod]) -> list[s
                     marks.append("DOWNTIME: no other replica is ready")
                 places = move.source or "", move.target
                 lines.append(call("move", pod.name, *places, *marks, remark=move.reason))
-    return lines
+    return texts
 
 
 def _replicas(pod: Pod) -> tuple[str | None, str]:

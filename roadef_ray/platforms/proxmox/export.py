@@ -1,17 +1,22 @@
 """The rows of a Proxmox export, as far as a plan needs them."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
 from roadef_ray.platforms.documents import Document, add_once, decoded, shaped
 
-COMMAND = "pvesh get /cluster/resources --output-format json"
-
 Figure = Annotated[float, Meta(ge=0, le=1e18)] | None
 Flag = bool | None
+
+
+def command(path: str = "/cluster/resources") -> str:
+    return f"pvesh get {path} --output-format json"
 
 
 def listed(text: str | None) -> list[str]:
@@ -38,6 +43,7 @@ class Guest(Struct):
     hastate: str | None = None
     lock: str | None = None
     tags: str | int | None = None
+    pool: str | int | None = None
     cpu: Figure = None
     maxcpu: Figure = None
     mem: Figure = None
@@ -58,14 +64,57 @@ class Guest(Struct):
         return self.hastate not in (None, "", "ignored")
 
     @property
+    def restarts_to_move(self) -> bool:
+        return self.type == "lxc" and not self.is_stopped
+
+    @property
+    def all_tags(self) -> list[str]:
+        return sorted(set(listed(str(self.tags or ""))))
+
+    @property
     def rule_tags(self) -> list[str]:
-        tags = set(listed(str(self.tags or "")))
-        return sorted(tag for tag in tags if tag.lower().startswith("plb_"))
+        return [tag for tag in self.all_tags if tag.lower().startswith("plb_")]
 
 
 class Storage(Struct):
+    node: str
+    storage: str = ""
+    plugintype: str | None = None
+    status: str = "available"
     shared: Flag = None
     content: str = "images"
+    disk: Figure = None
+
+    @property
+    def is_available(self) -> bool:
+        return self.status == "available"
+
+    @property
+    def holds_guests(self) -> bool:
+        return bool({"images", "rootdir"} & set(listed(self.content)))
+
+
+class Volume(Struct):
+    volid: str
+    vmid: int | None = None
+    content: str = "images"
+
+
+class Replication(Struct):
+    guest: int
+    target: str
+    disable: Flag = None
+    remove_job: str | None = None
+
+
+class Options(Struct):
+    crs: dict[str, Any] | str = ""
+
+    @property
+    def rebalances(self) -> bool:
+        if isinstance(self.crs, str):
+            return "ha-auto-rebalance=1" in self.crs
+        return str(self.crs.get("ha-auto-rebalance")) in ("1", "True")
 
 
 class HaRule(Struct):
@@ -88,6 +137,7 @@ class HaGroup(Struct):
 
 class HaResource(Struct):
     sid: str
+    state: str | None = None
     group: str | None = None
     failback: Flag = None
 
@@ -101,6 +151,11 @@ class _Marks(Struct):
     group: Any = None
     nodes: Any = None
     sid: Any = None
+    guest: Any = None
+    target: Any = None
+    volid: Any = None
+    crs: Any = None
+    mac_prefix: Any = None
 
     @property
     def kind(self) -> str | None:
@@ -110,6 +165,12 @@ class _Marks(Struct):
             return self.type
         if self.type in ("pool", "sdn", "network"):
             return "other"
+        if self.guest and self.target:
+            return "replication job"
+        if self.volid:
+            return "volume"
+        if self.crs or self.mac_prefix:
+            return "options"
         if self.rule and self.type:
             return "HA rule"
         if self.sid and self.type in ("", "vm", "ct"):
@@ -125,13 +186,29 @@ class ProxmoxExport:
     rules: dict[str, HaRule] = field(default_factory=dict)
     groups: dict[str, HaGroup] = field(default_factory=dict)
     resources: dict[str, HaResource] = field(default_factory=dict)
+    # By a guest's number.
+    replicas: dict[int, list[Replication]] = field(default_factory=lambda: defaultdict(list))
+    volumes: dict[int, set[str]] = field(default_factory=lambda: defaultdict(set))
+    options: Options | None = None
     others: list[str] = field(default_factory=list)
-    # Where there are no HA rules, their export is an empty list.
-    has_empty_list: bool = False
+    _with_empty_list: set[str] = field(default_factory=set)
+    _with_volumes: set[str] = field(default_factory=set)
+
+    @property
+    def has_replication(self) -> bool:
+        """Whether it was exported. With no jobs that is an empty list, known by its name."""
+        return bool(self.replicas) or any(map(_is_named_replication, self._with_empty_list))
+
+    @property
+    def has_rules(self) -> bool:
+        """Whether they were exported. Any other empty list is taken for them."""
+        empty = self._with_empty_list - self._with_volumes
+        return bool(self.rules or self.groups) or not all(map(_is_named_replication, empty))
 
     def take(self, document: Document) -> bool:
         """Return whether the document is from Proxmox."""
-        self.has_empty_list |= not document.items and not document.kind
+        if not document.items and not document.kind:
+            self._with_empty_list.add(document.path)
         tables: dict[str | None, tuple[dict[Any, Any], type, str]] = {
             "node": (self.nodes, Node, "node"),
             "guest": (self.guests, Guest, "vmid"),
@@ -146,6 +223,16 @@ class ProxmoxExport:
         for position, kind in enumerate(kinds):
             if kind == "storage":
                 self.storages.append(decoded(document, position, Storage, kind))
+            elif kind == "replication job":
+                job = decoded(document, position, Replication, kind)
+                self.replicas[job.guest].append(job)
+            elif kind == "volume":
+                self._with_volumes.add(document.path)
+                volume = decoded(document, position, Volume, kind)
+                if volume.vmid and volume.content in ("images", "rootdir"):
+                    self.volumes[volume.vmid].add(volume.volid)
+            elif kind == "options":
+                self.options = decoded(document, position, Options, kind)
             elif kind in tables:
                 table, shape, key = tables[kind]
                 row: Any = decoded(document, position, shape, str(kind))
@@ -158,6 +245,19 @@ class ProxmoxExport:
         numbers = dict.fromkeys(sid.rpartition(":")[2] for sid in listed(sids))
         return [self.guests[int(n)] for n in numbers if n.isdecimal() and int(n) in self.guests]
 
+    def heeded_by_ha(self, guests: list[Guest]) -> list[Guest]:
+        """HA's rules do not hold for a guest whose state is `ignored`."""
+        return [
+            guest
+            for guest in guests
+            if guest.hastate != "ignored" and guest.vmid not in self._ignored
+        ]
+
+    @cached_property
+    def _ignored(self) -> set[int]:
+        sids = " ".join(each.sid for each in self.resources.values() if each.state == "ignored")
+        return {guest.vmid for guest in self.guests_of(sids)}
+
     def partners(self) -> list[list[Guest]]:
         """The guests that HA keeps together, and moves together. Rules that overlap merge."""
         merged: list[set[int]] = []
@@ -167,4 +267,9 @@ class ProxmoxExport:
                 members = {guest.vmid for guest in self.guests_of(rule.resources)}
                 members = members.union(*(other for other in merged if other & members))
                 merged = [*(other for other in merged if not other & members), members]
-        return [[self.guests[vmid] for vmid in sorted(each)] for each in merged if len(each) > 1]
+        heeded = (self.heeded_by_ha([self.guests[n] for n in sorted(each)]) for each in merged)
+        return [each for each in heeded if len(each) > 1]
+
+
+def _is_named_replication(path: str) -> bool:
+    return "repl" in Path(path).name.lower()

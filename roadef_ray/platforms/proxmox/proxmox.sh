@@ -1,9 +1,11 @@
-# shellcheck shell=bash disable=SC2034,SC2154
+# shellcheck shell=bash disable=SC2016,SC2034,SC2154
 
-timeout=3600 settle=30 poll=2
-ids=() ways=() jobs=() calm_since=() checked_in=() exported_ids=() logs=''
+programs=(pvesh perl setsid) timeout=3600 settle=30 poll=2
+ids=() ways=() jobs=() calm_since=() awaited=() next_check=() exported_ids=() logs=''
 declare -A exported_node=() exported_state=() exported_traits=() is_mover=() is_left_out=()
-declare -A expected=() now_node=() now_state=() now_busy=() now_traits=() node_state=()
+declare -A exported_node_state=() exported_storages=() most_memory=() expected=()
+
+node() { exported_node_state[$1]=$2 most_memory[$1]=$3 exported_storages[$1]=$4; }
 
 guest() {
     exported_ids+=("$1")
@@ -18,42 +20,11 @@ migrate() {
     add_move "$5" "$2" "$3" "${6:-}"
 }
 
-# A node has Perl, and may have no jq.
-resources() {
-    pvesh get /cluster/resources --output-format json | perl -MJSON::PP -0777 -CO -e '
-        for my $row (@{decode_json(<STDIN>)}) {
-            my %r = (hastate => "", status => "unknown", tags => "", %$row);
-            if ($r{type} eq "node") {
-                my $state = $r{hastate} eq "maintenance" ? "in maintenance" : $r{status};
-                print "node\t$r{node}\t$state\t-\t-\n";
-            } elsif ($r{type} eq "qemu" || $r{type} eq "lxc") {
-                my $state = $r{template} ? "stopped" : $r{status};
-                $state = "live" if $state ne "stopped" && $state ne "unknown";
-                my $busy = $r{hastate} =~ /^(migrate|relocate|error)$/ ? $1 : $r{lock} || "-";
-                my %tags = map { $_ => 1 } grep { /^plb_/i } split /[\s,;]+/, $r{tags};
-                my $traits = join " ", "maxmem=" . int($r{maxmem} || 0), sort keys %tags;
-                print "$r{type}/$r{vmid}\t$r{node}\t$state\t$busy\t$traits\n";
-            }
-        }'
-}
-
-look() {
-    local id node state busy traits
-    ask resources
-    now_node=() now_state=() now_busy=() now_traits=() node_state=()
-    while IFS=$'\t' read -r id node state busy traits; do
-        if [[ $id == node ]]; then
-            node_state[$node]=$state
-        elif [[ $id ]]; then
-            now_node[$id]=$node now_state[$id]=$state now_busy[$id]=${busy#-}
-            now_traits[$id]=$traits
-        fi
-    done <<<"$answer"
-}
-
-is_migrating() { [[ ${now_busy[${ids[$1]}]:-} =~ ^(migrate|relocate)$ ]]; }
+is_migrating() { [[ ${now_busy[${ids[$1]}]:-} =~ \ (migrate|relocate)$ ]]; }
 
 is_on_target() { [[ ${now_node[${ids[$1]}]:-} == "${targets[$1]}" ]]; }
+
+is_under_way() { is_on_target "$1" || is_migrating "$1"; }
 
 has_arrived() {
     local id=${ids[$1]}
@@ -65,54 +36,54 @@ is_done() {
     for move in $(moves_of "$1"); do has_arrived "$move" || return 1; done
 }
 
-expect_as_exported() {
-    local id
+# Sets `expected` to the guests' places before a batch.
+expect_before() {
+    local id move
     for id in "${exported_ids[@]}"; do expected[$id]=${exported_node[$id]}; done
+    for move in "${!ids[@]}"; do
+        if ((batch_of[move] < $1)); then expected[${ids[move]}]=${targets[move]}; fi
+    done
 }
 
-# Sets `first` to the batch in which an earlier run stopped: the guests' places tell that.
+# Sets `first` to the batch of this round in which an earlier run stopped: the guests' places tell that.
 find_first_batch() {
-    local move id fits
+    local move id
     local -A ahead
-    expect_as_exported
-    for ((first = 1; first <= batches; first++)); do
-        ahead=() fits=yes
+    for ((first = first_batch; first <= last_batch; first++)); do
+        expect_before "$first"
+        ahead=()
         for move in $(moves_of "$first"); do ahead[${ids[move]}]=${targets[move]}; done
         for id in "${!is_mover[@]}"; do
             case ${now_node[$id]:-gone} in
             "${expected[$id]}" | "${ahead[$id]:-}") ;;
-            *) fits='' && break ;;
+            *) continue 2 ;;
             esac
         done
-        if [[ $fits ]] && { ((first == batches)) || ! is_done "$first"; }; then return 0; fi
-        for id in "${!ahead[@]}"; do expected[$id]=${ahead[$id]}; done
+        if ((first == last_batch)) || ! is_done "$first"; then return 0; fi
     done
     # Nothing fits. The differences are told from the first batch that is not done.
-    expect_as_exported
-    for ((first = 1; first < batches; first++)); do
-        is_done "$first" || return 0
-        for move in $(moves_of "$first"); do expected[${ids[move]}]=${targets[move]}; done
-    done
+    for ((first = first_batch; first < last_batch; first++)); do is_done "$first" || break; done
 }
 
 # Compares the cluster with what it should be when a batch begins, or while that is under way.
 compare() {
     local move id node difference
-    local -A is_under_way=() has_moves_left=()
+    local -A is_moving=() next_batch=()
     obstacles=() changes=()
+    expect_before "$1"
     for move in "${!ids[@]}"; do
-        id=${ids[move]}
-        if ((batch_of[move] == $1)) && { is_on_target "$move" || is_migrating "$move"; }; then
-            is_under_way[$id]=yes
+        id=${ids[move]} node=${targets[move]}
+        if ((batch_of[move] == $1)) && is_under_way "$move"; then
+            is_moving[$id]=yes
         elif ((batch_of[move] >= $1)); then
-            has_moves_left[$id]=yes node=${targets[move]}
-            if [[ ${node_state[$node]:-gone} != online ]]; then
+            next_batch[$id]=${next_batch[$id]:-${batch_of[move]}}
+            if [[ ${node_state[$node]:-gone} != online ]] && ! is_down "$node"; then
                 obstacles+=("$node, the target of $id, is ${node_state[$node]:-gone}")
             fi
         fi
     done
     for id in "${exported_ids[@]}"; do
-        if [[ ${is_under_way[$id]:-} ]]; then
+        if [[ ${is_moving[$id]:-} ]] || is_down "${expected[$id]}"; then
             continue
         elif [[ ! ${now_node[$id]:-} ]]; then
             difference="is gone"
@@ -122,12 +93,12 @@ compare() {
             difference="is ${now_state[$id]}, and was ${exported_state[$id]}"
         elif [[ ${now_traits[$id]} != "${exported_traits[$id]}" ]]; then
             difference="has ${now_traits[$id]}, and had ${exported_traits[$id]}"
-        elif [[ ${has_moves_left[$id]:-} && ${now_busy[$id]} ]]; then
-            difference="is locked or busy (${now_busy[$id]})"
+        elif [[ ${now_busy[$id]} && ${next_batch[$id]:-} ]] && ((${next_batch[$id]} <= last_batch)); then
+            difference="has the ${now_busy[$id]}"
         else
             continue
         fi
-        if [[ ${has_moves_left[$id]:-} ]]; then
+        if [[ ${next_batch[$id]:-} ]]; then
             obstacles+=("$id $difference")
         else
             changes+=("$id $difference")
@@ -140,61 +111,48 @@ compare() {
     done
 }
 
-findings() {
-    pvesh get "/nodes/$1/$2/migrate" --target "$3" --output-format json 2>/dev/null |
-        perl -MJSON::PP -0777 -CO -e '
-            my ($target, %r) = (shift, %{decode_json(<STDIN>)});
-            $r{tr/_/-/r} = $r{$_} for keys %r;
-            my %mapped = map { $_ => 1 } @{$r{"mapped-resources"}};
-            print "bar\tit uses the local device $_\n" for grep { !$mapped{$_} } @{$r{"local-resources"}};
-            for my $disk (@{$r{"local-disks"}}) {
-                my $is_disc = $disk->{cdrom} && !$disk->{is_cloudinit} && $disk->{volid} !~ /cloudinit/;
-                print $is_disc ? "bar\tit has the local disc" : "note\tit copies", " $disk->{volid}\n";
-            }
-            my $causes = $r{"not-allowed-nodes"}{$target};
-            for my $cause (sort keys %$causes) {
-                my @what = map { ref ? $_->{sid} : $_ } @{$causes->{$cause}} or next;
-                print $cause =~ /ha.resources/ ? "ha" : "bar", "\t$target has $cause: @what\n";
-            }
-            for (@{$r{"dependent-ha-resources"}}) {
-                print "along\t", s/^vm:/qemu\//r =~ s/^ct:/lxc\//r, "\n";
-            }' -- "$3" 2>/dev/null
+unlocking() {
+    local id=${ids[$1]} program=qm
+    if [[ $id == lxc/* ]]; then program=pct; fi
+    echo "on ${now_node[$id]}: $program unlock ${id#*/}"
 }
 
-# Only Proxmox's own check knows a guest's disks and devices. What HA says holds for batch $2 alone.
-precheck() {
-    local move=$1 id=${ids[$1]} other kind text found
-    local -A comes_too=()
-    if is_on_target "$move" || is_migrating "$move" || ((checked_in[move] == $2)); then return 0; fi
-    checked_in[move]=$2
-    if ! found=$(findings "${now_node[$id]}" "$id" "${targets[move]}"); then
-        say "${names[move]}: Proxmox gives no check ahead for it"
-        return 0
-    fi
-    for other in $(moves_of "$2"); do comes_too[${ids[other]}]=${targets[other]}; done
-    while IFS=$'\t' read -r kind text; do
-        if [[ $kind == bar ]]; then
-            obstacles+=("${names[move]}: $text")
-        elif [[ $kind == note ]]; then
-            say "${names[move]}: $text"
-        elif ((batch_of[move] != $2)); then
-            continue
-        elif [[ $kind == ha ]]; then
-            obstacles+=("${names[move]}: $text")
-        elif [[ $kind == along && ${comes_too[$text]:-${now_node[$text]:-}} != "${targets[move]}" ]]; then
-            obstacles+=("${names[move]}: HA would take $text along")
+# A migration that was killed leaves its lock. Its task runs on the source to the end.
+require_no_stale_lock() {
+    local id=${ids[$1]} tasks
+    [[ ${now_busy[$id]:-} == "lock migrate" ]] || return 0
+    tasks=$(query '
+        my $id = shift;
+        my @tasks = map { @{get("/nodes/$_/tasks", "--source", "active") or exit 1} } @ARGV;
+        row($_->{upid}) for grep { $_->{id} eq $id && $_->{type} =~ /migrate/ } @tasks' \
+        "${id#*/}" "${sources[$1]}" "${now_node[$id]}" 2>/dev/null) || return 0
+    [[ ! $tasks ]] || return 0
+    look
+    [[ ${now_busy[$id]:-} == "lock migrate" ]] || return 0
+    stop "${names[$1]} has a stale lock (migrate), as no task migrates it; check the guest, and run $(unlocking "$1")"
+}
+
+resume() {
+    local move first=$((last_batch + 1)) left=()
+    look
+    is_any_down || find_first_batch
+    for move in "${!ids[@]}"; do
+        if ((batch_of[move] < first)) || { ((batch_of[move] == first)) && has_arrived "$move"; }; then
+            states[move]=arrived
+        else
+            left+=("$move")
         fi
-    done <<<"$found"
-}
-
-require_possible() {
-    local batch=$1 move line
-    shift
-    for move; do precheck "$move" "$batch"; done
-    for line in "${obstacles[@]}"; do say "cannot move $line"; done >&2
-    if ((${#obstacles[@]})); then
-        stop "mend that, or plan again with --pin for those guests or with the HA rules"
-    fi
+    done
+    # Each batch checks for itself, once the nodes are back.
+    if is_any_down; then return 0; fi
+    for move in "${left[@]}"; do require_no_stale_lock "$move"; done
+    compare "$first"
+    check_room "$first" "$batches"
+    require_no_difference
+    check_balancer
+    check_rounds
+    read_replicas
+    require_possible "$first" "${left[@]}"
 }
 
 order() {
@@ -205,6 +163,8 @@ order() {
     restart:*) options=(--restart 1) ;;
     offline:qemu/*) options=(--with-local-disks 1) ;;
     esac
+    if [[ ${keeps_connections[move]:-} ]]; then options+=(--with-conntrack-state 1); fi
+    logs=${logs:-$(mktemp -d)}
     # In a session of its own, so that Ctrl-C does not break a migration off; and without the lock.
     setsid --wait pvesh create "/nodes/${sources[move]}/${ids[move]}/migrate" \
         --target "${targets[move]}" "${options[@]}" >"$logs/$move" 2>&1 </dev/null 9<&- &
@@ -214,10 +174,22 @@ order() {
 fail() {
     local line
     states[$1]=failed
-    if [[ -s $logs/$1 ]]; then
+    if [[ $logs && -s $logs/$1 ]]; then
         tail -n 5 "$logs/$1" | while IFS= read -r line; do say "  pvesh: $line"; done >&2
     fi
     stop "${names[$1]} $2"
+}
+
+# Names what it waits for at once, and looks for the lock's task from time to time.
+wait_while_busy() {
+    local move=$1 busy=${now_busy[${ids[$1]}]} remedy=''
+    if [[ $busy == lock* ]]; then remedy="; if no task holds it, run $(unlocking "$move")"; fi
+    [[ ${awaited[move]:-} == "$busy" ]] || say "waiting: ${names[move]} has the $busy$remedy"
+    awaited[move]=$busy calm_since[move]=$SECONDS
+    if ((SECONDS >= next_check[move])); then
+        next_check[move]=$((SECONDS + settle))
+        require_no_stale_lock "$move"
+    fi
 }
 
 # pvesh exits 0 when its task fails, and returns early for HA, so only the cluster's state counts.
@@ -235,35 +207,46 @@ follow() {
         jobs[move]=''
     fi
     if has_arrived "$move"; then
-        states[move]=arrived expected[$id]=${targets[move]}
+        states[move]=arrived
         say "arrived: ${names[move]} on ${targets[move]}"
-    elif is_migrating "$move"; then
-        calm_since[move]=$SECONDS
-    elif [[ ${now_busy[$id]:-} == error ]]; then
+    elif [[ ${now_busy[$id]:-} == "HA state error" ]]; then
         fail "$move" "is in HA's state error"
-    elif is_on_target "$move" && [[ ${now_busy[$id]} ]]; then
-        return 0
+    elif [[ ${now_busy[$id]:-} ]] && is_under_way "$move"; then
+        wait_while_busy "$move"
     elif ((SECONDS - calm_since[move] > settle)); then
         fail "$move" "has not arrived: it is ${now_state[$id]:-gone} on ${now_node[$id]:-no node}"
     fi
 }
 
-run_batch() {
-    local move moves is_over give_up=$((SECONDS + settle))
-    mapfile -t moves < <(moves_of "$current")
-    # The figures of a guest that has just arrived lag behind.
-    while compare "$current" && ((${#obstacles[@]} || ${#changes[@]})); do
-        if [[ $allow_changes ]] && ((${#obstacles[@]} == 0)); then break; fi
-        ((SECONDS < give_up)) || require_no_difference
-        pause
+# The figures of a guest that has just arrived lag behind, and so do those of its nodes.
+wait_until_as_expected() {
+    local give_up=$((SECONDS + settle)) said=''
+    while true; do
         look
+        compare "$current"
+        check_room "$current" "$current"
+        if [[ $allow_changes ]]; then found=("${obstacles[@]}"); else found=("${obstacles[@]}" "${changes[@]}"); fi
+        ((${#found[@]})) || return 0
+        ((SECONDS < give_up)) || require_no_difference
+        [[ $said ]] || say "waiting up to $settle s: ${found[0]}"
+        said=yes
+        pause
     done
+}
+
+run_batch() {
+    local move moves=() is_over give_up
+    for move in $(moves_of "$current"); do
+        [[ ${states[move]} == arrived ]] || moves+=("$move")
+    done
+    ((${#moves[@]})) || return 0
+    wait_until_as_expected
     require_possible "$current" "${moves[@]}"
     for move in "${moves[@]}"; do
-        states[move]="under way" calm_since[move]=$SECONDS
+        states[move]="under way" calm_since[move]=$SECONDS next_check[move]=$((SECONDS + settle))
         if has_arrived "$move"; then continue; fi
         say "batch $current of $batches: $(described "$move")"
-        is_on_target "$move" || is_migrating "$move" || order "$move"
+        is_under_way "$move" || order "$move"
     done
     give_up=$((SECONDS + timeout))
     while true; do
@@ -272,11 +255,41 @@ run_batch() {
             [[ ${states[move]} == arrived ]] || follow "$move"
             [[ ${states[move]} == arrived ]] || is_over=''
         done
-        if [[ $is_over ]]; then return 0; fi
+        if [[ $is_over ]]; then break; fi
         ((SECONDS <= give_up)) || stop "batch $current takes over $timeout s (see --timeout)"
         pause
         look
     done
+    trust_the_forecast
+}
+
+# A stopped guest may stay where the plan leaves it.
+occupants() {
+    local id node
+    look
+    expect_before "$((last_batch + 1))"
+    found=()
+    for node; do
+        for id in "${!now_node[@]}"; do
+            [[ ${now_node[$id]} == "$node" ]] || continue
+            if [[ ${expected[$id]:-} != "$node" || ${now_state[$id]} == live ]]; then
+                found+=("$node still has $id")
+            fi
+        done
+    done
+}
+
+verify() {
+    local id
+    look
+    expect_before "$((batches + 1))"
+    found=()
+    for id in "${!is_mover[@]}"; do
+        if [[ ${now_node[$id]:-} != "${expected[$id]}" ]]; then
+            found+=("$id is on ${now_node[$id]:-no node}, not on ${expected[$id]}")
+        fi
+    done
+    require_none_found "guests have been moved since they arrived, perhaps by HA; export and plan again"
 }
 
 interrupt() {
@@ -284,38 +297,12 @@ interrupt() {
     exit 130
 }
 
-finish() {
-    local status=$?
-    if ((status)); then
-        say_where_it_stands >&2
-        if [[ $logs ]]; then say "what pvesh printed is in $logs" >&2; fi
-    elif [[ $logs ]]; then
-        rm -r "$logs"
-    fi
-}
-
-main() {
-    local move first left=()
-    read_options "$@"
-    begin pvesh perl setsid
-    look
-    find_first_batch
-    compare "$first"
-    require_no_difference
-    for move in "${!ids[@]}"; do
-        checked_in[move]=0
-        if ((batch_of[move] < first)) || { ((batch_of[move] == first)) && has_arrived "$move"; }; then
-            states[move]=arrived
-        else
-            left+=("$move")
-        fi
-    done
-    require_possible "$first" "${left[@]}"
-    if [[ $dry_run ]]; then
-        show_what_is_left
+clean_up() {
+    if [[ ! $logs ]]; then
         return 0
+    elif (($1 == 0 || $1 == 3)); then
+        rm -r "$logs"
+    else
+        say "what pvesh printed is in $logs" >&2
     fi
-    logs=$(mktemp -d)
-    for ((current = first; current <= batches; current++)); do run_batch; done
-    say "done: all ${#names[@]} moves have arrived"
 }

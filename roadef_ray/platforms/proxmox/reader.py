@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Collection
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
@@ -9,7 +10,8 @@ from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.names import counted
 from roadef_ray.cluster.amounts import exact_text
 from roadef_ray.platforms.draft import Draft, Row, some_of
-from roadef_ray.platforms.proxmox.export import COMMAND, Guest, Node, ProxmoxExport, listed
+from roadef_ray.platforms.proxmox.disks import add_disks
+from roadef_ray.platforms.proxmox.export import Guest, Node, ProxmoxExport, command
 from roadef_ray.platforms.proxmox.rules import add_rules
 
 Size = Literal["used", "max"]
@@ -35,28 +37,37 @@ def proxmox_draft(export: ProxmoxExport, size: Size) -> Draft:
     for _, node in sorted(export.nodes.items()):
         _add_node(draft, node)
     if not draft.machines:
-        raise InputError(f"the export has no node that is online; make a whole one with: {COMMAND}")
+        raise InputError(
+            f"the export has no node that is online; make a whole one with: {command()}"
+        )
 
     residents = defaultdict(list)
     for _, guest in sorted(export.guests.items()):
         draft.short_names[str(guest.vmid)].append(guest.process)
         if guest.node in draft.machines:
-            _add_guest(draft, export, guest, size)
             residents[guest.node].append(guest)
         elif guest.node in export.nodes:
             draft.leave_out("guest", guest.process, "its node is not online")
         else:
             raise InputError(
                 f"the export lacks the node {guest.node}, which has the guest {guest.process}; "
-                f"make a whole one with: {COMMAND}"
+                f"make a whole one with: {command()}"
             )
+    uses = {name: _uses(export.nodes[name], residents[name]) for name in draft.machines}
+    guests = [guest for _, guest in sorted(export.guests.items()) if guest.node in uses]
+    for guest in guests:
+        is_at_most = size == "max" and not guest.is_stopped
+        use = uses[guest.node][guest.vmid]
+        _add_guest(draft, guest, _Load.of(guest.maxcpu, guest.maxmem) if is_at_most else use)
     for name in draft.machines:
-        _add_own_use(draft, export.nodes[name], residents[name])
+        _add_own_use(draft, export.nodes[name], uses[name].values())
 
-    guests = [guest for each in residents.values() for guest in each]
+    add_disks(draft, export, guests)
+    _limit_by_cpus(draft, export, guests)
     add_rules(draft, export, guests)
     _add_stopped(draft, export, guests)
     _describe(draft, export, guests, size)
+    _describe_sizes(draft, export, guests, size)
     return draft
 
 
@@ -66,7 +77,7 @@ def _add_node(draft: Draft, node: Node) -> None:
     elif not node.maxmem or not node.maxcpu or node.mem is None:
         raise InputError(
             f"the export has no figures for the node {node.node}, as happens without the right "
-            f"Sys.Audit; make a whole one as root with: {COMMAND}"
+            f"Sys.Audit; make a whole one as root with: {command()}"
         )
     else:
         state = "drain" if node.hastate == "maintenance" else "open"
@@ -74,28 +85,56 @@ def _add_node(draft: Draft, node: Node) -> None:
         draft.machines[node.node] = {"name": node.node, "state": state} | size
 
 
-def _use(guest: Guest) -> _Load:
-    if guest.is_stopped:
-        return _Load(0, 0)
-    return _Load.of((guest.cpu or 0) * (guest.maxcpu or 0), guest.memhost or guest.mem)
+def _uses(node: Node, guests: list[Guest]) -> dict[int, _Load]:
+    """A VM without `memhost` gets its share of what the node uses beyond its guests."""
+    memory = {g.vmid: 0 if g.is_stopped else g.memhost or g.mem or 0 for g in guests}
+    beyond = max(0, (node.mem or 0) - sum(memory.values()))
+    share = min(1, beyond / (sum(map(_unseen_memory, guests)) or 1))
+    return {
+        guest.vmid: _Load.of(
+            0 if guest.is_stopped else (guest.cpu or 0) * (guest.maxcpu or 0),
+            memory[guest.vmid] + math.floor(share * _unseen_memory(guest)),
+        )
+        for guest in guests
+    }
 
 
-def _add_guest(draft: Draft, export: ProxmoxExport, guest: Guest, size: Size) -> None:
-    name, is_at_most = guest.process, size == "max" and not guest.is_stopped
-    load = _Load.of(guest.maxcpu, guest.maxmem) if is_at_most else _use(guest)
-    draft.processes[name] = {"name": name, "machine": guest.node} | load.row()
+def _unseen_memory(guest: Guest) -> float:
+    """With a balloon driver, `mem` is the guest's own figure, and its node may hold more."""
+    is_unseen = guest.type == "qemu" and not guest.is_stopped and not guest.memhost and guest.mem
+    return max(0, (guest.maxmem or 0) - (guest.mem or 0)) if is_unseen else 0
+
+
+def _add_guest(draft: Draft, guest: Guest, load: _Load) -> None:
+    name, labels = guest.process, [f"type:{guest.type}", *(f"tag:{t}" for t in guest.all_tags)]
+    draft.processes[name] = load.row() | {
+        "name": name,
+        "machine": guest.node,
+        "own_labels": labels + [f"pool:{guest.pool}"] * bool(guest.pool),
+        "move_downtime": guest.restarts_to_move,
+    }
     if guest.lock:
         draft.pin(name, f"it is locked ({guest.lock})")
     if guest.hastate not in _CALM_HA_STATES:
         draft.pin(name, f"its HA state is {guest.hastate}")
-    if guest.is_stopped:
-        return
-    if guest.status == "unknown" or not load.memory or None in (guest.cpu, guest.maxcpu):
+    lacks_figures = not load.memory or None in (guest.cpu, guest.maxcpu)
+    if not guest.is_stopped and (guest.status == "unknown" or lacks_figures):
         draft.pin(name, "the export has no figures for it")
-    if guest.type == "qemu" and (cpus := guest.maxcpu):
-        # QEMU is not started on a node with fewer CPUs than the guest has.
-        fitting = (each for each in draft.machines if (export.nodes[each].maxcpu or 0) >= cpus)
-        draft.confine(name, f"{cpus:g} CPUs", frozenset(fitting))
+
+
+def _limit_by_cpus(draft: Draft, export: ProxmoxExport, guests: list[Guest]) -> None:
+    """QEMU is not started on a node with fewer CPUs than the guest has."""
+    sizes = {name: export.nodes[name].maxcpu or 0 for name in draft.machines}
+    for guest in guests:
+        if guest.type == "qemu" and not guest.is_stopped and (cpus := guest.maxcpu):
+            fitting = frozenset(name for name, size in sizes.items() if size >= cpus)
+            for key in ("needs", "restart_needs"):
+                draft.confine(guest.process, f"{cpus:g} CPUs", fitting, key)
+    if len(set(sizes.values())) > 1:
+        draft.notes.append(
+            "the nodes' CPUs differ, and a VM with CPU hotplug needs all its sockets and cores, "
+            "which the export does not show; qm config does, and the script checks it"
+        )
 
 
 def _add_stopped(draft: Draft, export: ProxmoxExport, guests: list[Guest]) -> None:
@@ -110,8 +149,8 @@ def _add_stopped(draft: Draft, export: ProxmoxExport, guests: list[Guest]) -> No
             )
 
 
-def _add_own_use(draft: Draft, node: Node, guests: list[Guest]) -> None:
-    whole, uses = _Load.of((node.cpu or 0) * (node.maxcpu or 0), node.mem), list(map(_use, guests))
+def _add_own_use(draft: Draft, node: Node, uses: Collection[_Load]) -> None:
+    whole = _Load.of((node.cpu or 0) * (node.maxcpu or 0), node.mem)
     rest = _Load(*(max(0, total - sum(use[n] for use in uses)) for n, total in enumerate(whole)))
     name = f"host-{node.node}"
     draft.processes[name] = {"name": name, "machine": node.node, "daemon": True} | rest.row()
@@ -136,15 +175,22 @@ def _describe(draft: Draft, export: ProxmoxExport, guests: list[Guest], size: Si
         draft.notes.append(f"draining, as in maintenance: {some_of(draining)}")
     if not guests:
         draft.warnings.append(
-            f"the export has no guests; if there are some, run as root: {COMMAND}"
+            f"the export has no guests; if there are some, run as root: {command()}"
         )
-    holders = (
-        each for each in export.storages if {"images", "rootdir"} & set(listed(each.content))
-    )
-    if len(draft.machines) > 1 and not any(each.shared for each in holders):
+    if unmanaged := sum(not guest.is_stopped and not guest.is_managed for guest in guests):
+        who = counted(unmanaged, "guest")
+        draft.restart_caveats.append(f"that HA does not manage {who}, which you restart by hand")
+    if 2 * (len(draft.machines) - 1) <= len(export.nodes):
+        draft.restart_caveats.append("that the other nodes have no quorum without a QDevice")
+    draft.restart_caveats.append("devices that are passed through")
+
+
+def _describe_sizes(draft: Draft, export: ProxmoxExport, guests: list[Guest], size: Size) -> None:
+    if size == "used" and (unseen := [each.process for each in guests if _unseen_memory(each)]):
         draft.warnings.append(
-            "the export shows no shared storage for guests, so a move copies the guest's disks; "
-            "the plan does not know whether they fit"
+            f"the export does not say what {counted(len(unseen), 'VM')} ({some_of(unseen)}) hold "
+            "of their nodes' memory, as before version 9; each gets a share of what its node uses "
+            "beyond its guests, and --size max takes the most that it can be"
         )
     cpus: Counter[str] = Counter()
     for guest in guests if size == "max" else ():

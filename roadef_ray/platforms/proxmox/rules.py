@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from roadef_ray.basics.errors import InputError
 from roadef_ray.platforms.draft import Draft
-from roadef_ray.platforms.proxmox.export import Guest, HaRule, ProxmoxExport, listed
+from roadef_ray.platforms.proxmox.export import Guest, HaRule, ProxmoxExport, command, listed
 
 
 class _NodeRule(NamedTuple):
@@ -39,7 +39,9 @@ def _add_tags(draft: Draft, guests: list[Guest]) -> None:
             else:
                 draft.pin(guest.process, f"its tag {tag} is no known rule")
         if allowed := frozenset(nodes[home] for home in homes if home in nodes):
-            _require(draft, guest, f"plb_pin_{'|'.join(sorted(allowed))}", allowed)
+            label = f"plb_pin_{'|'.join(sorted(allowed))}"
+            _require(draft, guest, label, allowed)
+            draft.label(guest.process, "restart_needs", label, allowed)
         elif homes:
             draft.pin(guest.process, "its tag plb_pin names no node that is online")
     for tag, members in together.items():
@@ -85,6 +87,7 @@ class _HighAvailability:
         self._partners_of = {guest.vmid: each for each in self._partners for guest in each}
         # To HA, a node in maintenance is not online.
         self._online = [name for name, row in draft.machines.items() if row["state"] == "open"]
+        self._fails_back = False
         self._no_failback = {
             guest.vmid
             for each in export.resources.values()
@@ -103,13 +106,29 @@ class _HighAvailability:
             rows = {guest.process: self._draft.processes[guest.process] for guest in partners}
             if any(row.get("pinned") for row in rows.values()):
                 self._pin_those_that_would_drag(rows)
-        export = self._export
-        is_told = export.rules or export.groups or export.has_empty_list
-        if not is_told and any(guest.is_managed for guest in export.guests.values()):
-            self._draft.warnings.append(
+        self._say_what_is_unknown()
+
+    def _say_what_is_unknown(self) -> None:
+        draft, export = self._draft, self._export
+        if not (managed := [guest for guest in export.guests.values() if guest.is_managed]):
+            return
+        if not export.has_rules:
+            draft.warnings.append(
                 "HA manages some guests, and its rules are not among the files; add the output of: "
-                "pvesh get /cluster/ha/rules --output-format json "
+                f"{command('/cluster/ha/rules')} "
                 "(before version 9: /cluster/ha/groups and /cluster/ha/resources)"
+            )
+        if self._fails_back and not export.resources:
+            draft.warnings.append(
+                "HA's resources are not among the files, so each guest counts as one that fails "
+                f"back to its best nodes; add the output of: {command('/cluster/ha/resources')}"
+            )
+        if export.options and export.options.rebalances:
+            draft.warnings.append("HA rebalances by itself (ha-auto-rebalance), and may undo moves")
+        elif not export.options and any(guest.memhost is not None for guest in managed):
+            draft.notes.append(
+                "if HA rebalances by itself, it may undo moves; to tell, add the output of: "
+                + command("/cluster/options")
             )
 
     def _pin_those_that_would_drag(self, rows: dict[str, dict[str, object]]) -> None:
@@ -123,7 +142,8 @@ class _HighAvailability:
                 self._draft.confine(name, "beside its pinned partner", frozenset(map(str, held)))
 
     def _known(self, guests: list[Guest]) -> list[Guest]:
-        return [guest for guest in guests if guest.process in self._draft.processes]
+        heeded = self._export.heeded_by_ha(guests)
+        return [guest for guest in heeded if guest.process in self._draft.processes]
 
     def _with_partners(self, guest: Guest) -> list[Guest]:
         return self._partners_of.get(guest.vmid, [guest])
@@ -169,7 +189,7 @@ class _HighAvailability:
         if export.groups and not export.resources:
             raise InputError(
                 "the HA groups come without their members; add the output of: "
-                "pvesh get /cluster/ha/resources --output-format json"
+                + command("/cluster/ha/resources")
             )
         for resource in (each for each in export.resources.values() if each.group):
             guests = self._known(export.guests_of(resource.sid))
@@ -190,19 +210,28 @@ class _HighAvailability:
         best_label = label if len(best) == len(online) else f"{label}:best"
         bound = {each.vmid: each for guest in guests for each in self._with_partners(guest)}
         for guest in bound.values():
+            if rule.is_strict:
+                draft.label(guest.process, "restart_needs", label, frozenset(online))
             if not online and rule.is_strict:
                 draft.pin(guest.process, "no node of its strict HA rule is online")
             elif not online:
                 draft.remark(guest.process, "free to move, as no node of its HA rule is online")
+            elif rule.is_strict and len(best) == len(online):
+                _require(draft, guest, label, best)
             elif rule.fails_back and guest.vmid not in self._no_failback:
                 _require(draft, guest, best_label, best)
-                if not rule.is_strict or len(best) < len(online):
-                    draft.remark(guest.process, "kept to its best HA nodes, as HA would fail back")
+                self._fails_back = True
+                draft.remark(
+                    guest.process,
+                    "kept to its best HA nodes, as HA would fail back; "
+                    "to move it off them, turn its failback off and export again",
+                )
             else:
                 if rule.is_strict:
                     _require(draft, guest, label, frozenset(online))
-                if not guest.is_stopped and not (rule.is_strict and len(best) == len(online)):
-                    draft.label(guest.process, "prefers", best_label, best)
+                # HA leaves it where it is, so only a move that is due anyway heeds the priorities.
+                if not guest.is_stopped:
+                    draft.confine(guest.process, best_label, best, key="prefers")
 
 
 def _priorities(rule: str, nodes: str) -> dict[str, int]:
