@@ -34,12 +34,9 @@ class Supply(NamedTuple):
 
 
 def supplies(start: ClusterEvaluation, at_once: int) -> list[Supply]:
-    """Those that may run short."""
-    return [
-        each
-        for each in (*_of_resources(start), *_of_groups(start))
-        if sum(sorted(each.held)[-at_once:]) > each.spare
-    ]
+    """Those of the resources, and those of groups that may run short."""
+    scarce = (e for e in _of_groups(start) if sum(sorted(e.held)[-at_once:]) > e.spare)
+    return [*_of_resources(start), *scarce]
 
 
 def _of_resources(start: ClusterEvaluation) -> Iterator[Supply]:

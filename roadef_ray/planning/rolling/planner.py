@@ -1,5 +1,7 @@
-"""The search for a roll: a few orders of the machines, variations of the best, and for a small
-cluster an integer program. All stop once the best roll meets the bounds."""
+"""The search for a roll: a few orders of the machines, the relaxation's order, and variations.
+
+For a small cluster, an integer program follows. All stop once the best roll meets the bounds.
+"""
 
 import contextlib
 import itertools
@@ -12,11 +14,12 @@ from typing import Any, NamedTuple
 from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.model import Batches
 from roadef_ray.planning.plan import Unresolved, doubt
-from roadef_ray.planning.rolling.blockers import Blockers, Diagnosis
+from roadef_ray.planning.rolling.blockers import Blockers, Diagnosis, used_up
 from roadef_ray.planning.rolling.bounds import Bounds, Cost, supplies
 from roadef_ray.planning.rolling.evacuation import Evacuation
 from roadef_ray.planning.rolling.greedy import Construction, Strategy, strategies
 from roadef_ray.planning.rolling.program import Emptied, RollProgram, emptied
+from roadef_ray.planning.rolling.relaxation import Relaxation
 from roadef_ray.planning.rolling.replay import UnsafeRound, replay_roll
 from roadef_ray.planning.rolling.request import Request, Round, residents
 from roadef_ray.planning.sequencing import Sequencer, order
@@ -24,14 +27,15 @@ from roadef_ray.planning.solvers.integer.solver import is_within_reach
 from roadef_ray.planning.state import IncrementalState
 from roadef_ray.proving.integer import Budget
 
-# Without a time limit, variations end after so many without a gain, or so much effort.
+# Without a time limit, variations end after so many without a gain, or after so much effort.
 _STALL_VARIATIONS, _STALL_EFFORT = 150, 8_000
 # A roll that is this near the bound on its cost is not worth waiting for.
 _NEAR = 1.005
-# Of processes, machines and rounds.
-_MOST_TRIPLES = 5_000
-# For the program of a whole roll; for those of single machines, each and all together.
-_ROLL_SECONDS, _MACHINE_SECONDS, _ALL_MACHINES_SECONDS = 2.5, 1.0, 5.0
+# The relaxation's size, in processes and in pairs of a machine and a round; the whole program's.
+_MOST_PAIRS, _MOST_TRIPLES = 1_500, 5_000
+_RELAXATION_SECONDS, _PROGRAM_SECONDS = 1.0, 2.5
+# For the programs of single machines: each, and all together.
+_MACHINE_SECONDS, _ALL_MACHINES_SECONDS = 1.0, 4.0
 
 
 class Score(NamedTuple):
@@ -82,9 +86,8 @@ class RollPlanner:
             name = cluster.machines[machine].name
             moves = self.score.moves + len(leaving[machine]) * (1 + self.request.home)
             if machine not in self._diagnoses:
-                reason = doubt(stop_reason)
-                if cap is not None and moves > cap:
-                    reason = f"max_moves ({cap}) is used up; it would take a higher max_moves"
+                is_capped = cap is not None and moves > cap
+                reason = used_up(cap) if is_capped else doubt(stop_reason)
                 yield Unresolved("drain", None, name, None, reason)
                 continue
             blocks, is_proven = self._diagnoses[machine]
@@ -138,38 +141,42 @@ class RollPlanner:
     def _improve(self, aimed: Request) -> None:
         self._aim_at(aimed)
         firsts = strategies(aimed, self._bounds.first_round(self.least_rounds), self._diagnoses)
-        tried = [(self._try(each), each) for each in firsts if self._is_open]
-        if not self._is_open:
-            return
-        score, strategy = min(tried)
-        if not self._is_complete:
-            self._try(strategy, self._empty_exactly)
-        triples = len(self._cluster.processes) * len(self._cluster.machines)
-        is_small = triples * max(self.least_rounds, self.score.rounds) <= _MOST_TRIPLES
-        score, strategy = self._vary(score, strategy, is_patient=False)
-        if is_small:
-            self._solve_exactly(self._time_left() / 2 if self._uses_all_time else _ROLL_SECONDS)
+        self._lead: tuple[Score, Strategy] | None = None
+        for strategy in firsts:
+            self._try(strategy)
+        if self._lead and not self._is_complete:
+            self._try(self._lead[1], self._empty_exactly)
+        processes, machines = len(self._cluster.processes), len(self._cluster.machines)
+        rounds = max(self.least_rounds, self.score.rounds)
+        if self._is_complete and max(processes, machines * rounds) <= _MOST_PAIRS:
+            self._prove(self._relax, _RELAXATION_SECONDS)
+        self._vary(is_patient=False)
+        if processes * machines * rounds <= _MOST_TRIPLES:
+            self._prove(
+                self._solve, self._time_left() / 2 if self._uses_all_time else _PROGRAM_SECONDS
+            )
         if self._uses_all_time:
-            self._vary(score, strategy, is_patient=self._is_complete)
+            self._vary(is_patient=self._is_complete)
 
-    def _vary(
-        self, score: Score, strategy: Strategy, *, is_patient: bool
-    ) -> tuple[Score, Strategy]:
+    def _vary(self, *, is_patient: bool) -> None:
         stalled, gained_at = 0, self._effort
-        while self._is_open and (
-            is_patient or (stalled < _STALL_VARIATIONS and self._effort - gained_at < _STALL_EFFORT)
-        ):
-            varied = strategy.varied(self._rng, self._bounds.most_at_once)
-            stalled += 1
-            if (found := self._try(varied)) < score:
-                stalled, gained_at = 0, self._effort
-            if found <= score:
-                score, strategy = found, varied
-        return score, strategy
+        while self._lead and self._is_open:
+            if not is_patient and (
+                stalled > _STALL_VARIATIONS or self._effort > gained_at + _STALL_EFFORT
+            ):
+                return
+            score, strategy = self._lead
+            self._try(strategy.varied(self._rng, self._bounds.most_at_once))
+            stalled, gained_at = (
+                (0, self._effort) if self._lead[0] < score else (stalled + 1, gained_at)
+            )
 
     def _try(
         self, strategy: Strategy, last_resort: Callable[[Evacuation, int], bool] | None = None
-    ) -> Score:
+    ) -> None:
+        """The next variations are of the latest strategy that was no worse than any before it."""
+        if not self._is_open:
+            return
         construction = Construction(
             self._aimed, self._supplies, strategy, self._time_left, last_resort
         )
@@ -177,7 +184,8 @@ class RollPlanner:
         self._effort += construction.effort
         if (score := self._scored(rounds)) < self.score:
             self._consider(_sequenced(self.request, rounds, are_safe=True))
-        return score
+        if not last_resort and (not self._lead or score <= self._lead[0]):
+            self._lead = score, strategy
 
     def _consider(self, rounds: list[Round]) -> None:
         if (score := self._scored(rounds)) < self.score:
@@ -193,25 +201,33 @@ class RollPlanner:
             len(moved),
         )
 
-    def _solve_exactly(self, seconds: float) -> None:
-        """For ever more rounds, up to those of the best roll."""
+    def _prove(self, solve: Callable[[int, Budget], Cost | float], seconds: float) -> None:
+        """For ever more rounds, up to the best roll's. `solve` returns a bound on their cost."""
         until, rounds = time.monotonic() + min(seconds, self._time_left()), self.least_rounds
-        while self._is_open and rounds <= (
-            most := self.score.rounds if self._is_complete else len(self._aimed.machines)
-        ):
-            if (left := until - time.monotonic()) <= 0:
+        while self._is_open and (left := until - time.monotonic()) > 0:
+            most = self.score.rounds if self._is_complete else len(self._aimed.machines)
+            if rounds > most:
                 return
-            budget = Budget(left / (1 + (rounds < most)), self._time_left)
-            counted = self._bounds.cost(rounds)
-            found, least = RollProgram(self._aimed, self._start, rounds).solve(budget, counted)
-            with contextlib.suppress(UnsafeRound):
-                self._consider(_sequenced(self.request, found, are_safe=False))
+            least = solve(rounds, Budget(left / (1 + (rounds < most)), self._time_left))
             if least == math.inf and rounds < most:
                 self.least_rounds = rounds + 1
             # A bound that the best roll refutes is dropped.
-            elif not isinstance(least, float) and least <= self.score.cost:
-                self._costs[rounds] = max(counted, least)
+            elif rounds == self.score.rounds and not isinstance(least, float):
+                self._costs[rounds] = max(self._least_cost, least * (least <= self.score.cost))
             rounds += 1
+
+    def _relax(self, rounds: int, budget: Budget) -> Cost | float:
+        downs, least = Relaxation(self._aimed, self._supplies, rounds).solve(budget)
+        for best_fit in (False, True) if downs else ():
+            self._try(Strategy([*itertools.chain(*downs)], len(downs[0]), False, best_fit))
+        return least
+
+    def _solve(self, rounds: int, budget: Budget) -> Cost | float:
+        enough = self._costs.get(rounds) or self._bounds.cost(rounds)
+        found, least = RollProgram(self._aimed, self._start, rounds).solve(budget, enough)
+        with contextlib.suppress(UnsafeRound):
+            self._consider(_sequenced(self.request, found, are_safe=False))
+        return least
 
     def _emptied(self, start: ClusterEvaluation, machine: int, **options: Any) -> Emptied:
         began = time.monotonic()

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.model import Move, Placement
 from roadef_ray.planning.rolling.bounds import Cost
+from roadef_ray.planning.rolling.relaxation import chosen, down_flags
 from roadef_ray.planning.rolling.request import Request, Round
 from roadef_ray.planning.sequencing import moves_between
 from roadef_ray.planning.solvers.integer import rows
@@ -59,12 +60,9 @@ class RollProgram:
     def __init__(self, request: Request, start: ClusterEvaluation, rounds: int) -> None:
         self._request, self._model = request, (model := Model())
         self._stops = [Program(start, merges=False, model=model) for _ in range(rounds)]
-        self._down = [{m: model.variable(1) for m in request.machines} for _ in range(rounds)]
-        for machine in request.machines:
-            model.require({down[machine]: 1 for down in self._down}, 1, 1)
+        self._down = down_flags(model, request, rounds)
         for stop, down in zip(self._stops, self._down, strict=True):
             rows.broken(stop)
-            model.require(dict.fromkeys(down.values(), 1), most=request.at_once)
             for machine, flag in down.items():
                 stop.none_if(flag, (v for v, e in stop.on[machine].items() if not e.example.daemon))
         self._cost: Terms = {}
@@ -88,7 +86,7 @@ class RollProgram:
         if values is None:
             return [], least
         stops = [stop.placement(values) for stop in self._stops] + [start] * self._request.home
-        downs = [[m for m, flag in down.items() if values[flag] > 0.5] for down in self._down]
+        downs = chosen(self._down, values)
         ways = itertools.pairwise([start, *stops])
         return [
             Round([moves_between(*way)], down)

@@ -1,8 +1,9 @@
 """A roll in words, for the terminal and the page."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
-from roadef_ray.basics.names import counted
+from roadef_ray.basics.names import counted, some_of
 from roadef_ray.planning.rolling.roll import Roll
 from roadef_ray.reporting.plan.text import Rows
 
@@ -16,13 +17,11 @@ def headline(roll: Roll) -> str:
     text = f"{machines} down in {counted(len(downs), 'round')}, with {counted(roll.moves, 'move')}"
     if roll.least_rounds is None or roll.least_moves is None:
         return text
-    if roll.optimal and roll.least_moves == roll.moves:
-        return f"{text}; proven best" + f", as that takes at least {roll.moves:,}" * bool(
-            roll.moves
-        )
     least = f"so few rounds take at least {counted(roll.least_moves, 'move')}"
-    if roll.optimal:
+    if roll.optimal and roll.least_moves < roll.moves:
         return f"{text}; proven best in move cost, and {least}"
+    if roll.optimal:
+        return f"{text}; proven best" + f", as {least}" * bool(roll.moves)
     if roll.least_rounds < len(downs):
         return f"{text}; {least}, and no roll has under {counted(roll.least_rounds, 'round')}"
     return f"{text}; no roll has fewer rounds, and {least}"
@@ -42,4 +41,8 @@ def titles(roll: Roll) -> Iterator[str]:
 
 
 def blockers(roll: Roll) -> Rows:
-    return [[str(each.machine), each.process or "", each.reason] for each in roll.unresolved]
+    """A row for each machine and reason."""
+    processes: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for each in roll.unresolved:
+        processes[str(each.machine), str(each.reason)] += [str(each.process)] * bool(each.process)
+    return [[machine, some_of(names), reason] for (machine, reason), names in processes.items()]

@@ -94,6 +94,21 @@ def test_nothing_leaves_a_machine_that_it_could_not_come_home_to():
     assert not rr.roll(cluster.replace(), machines=["m0", "m1"]).unresolved
 
 
+def test_nor_one_whose_return_would_break_a_rule_again():
+    machines = [{"memory": 9, "location": name} for name in "xxy"]
+    db = [(m, 1, {"service": "db"}) for m in (0, 1)]
+    cluster = memory(machines, db, services={"db": {"per_machine": 1, "per_location": 1}})
+    assert (
+        "would break again what its move mends" in reasons(rr.roll(cluster, home=True))["m0", "p0"]
+    )
+
+
+def test_the_bound_counts_those_that_find_no_room_on_a_small_first_machine():
+    sizes = [(0, 1)] + [(m, 2) for m in range(1, 14)] * 12
+    roll = rr.roll(memory([10] + [40] * 13, sizes))
+    assert roll.moves == roll.least_moves == len(sizes) + 1 + 7 and roll.optimal
+
+
 def test_the_cap_holds_for_all_rounds_together():
     roll = rr.roll(memory([100] * 3, [(m, 1) for m in range(3)], max_moves=2))
     assert roll.moves <= 2 and "max_moves (2) is used up" in roll.unresolved[0].reason
