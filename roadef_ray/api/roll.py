@@ -10,8 +10,9 @@ from roadef_ray.basics.errors import InputError
 from roadef_ray.basics.files import FilePath
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.planning.rolling.planner import RollPlanner
-from roadef_ray.planning.rolling.request import requested
+from roadef_ray.planning.rolling.request import Round, requested
 from roadef_ray.planning.rolling.roll import Roll
+from roadef_ray.platforms.platform import Platform
 from roadef_ray.reporting.plan.folder import PlanFolder
 from roadef_ray.reporting.plan.progress import PlanProgress
 
@@ -65,7 +66,7 @@ def roll(
             "time_limit": not time_left(),
         }
         stop_reason = next((reason for reason, holds in reasons.items() if holds), "finished")
-        cautions = _cautions(planner)
+        cautions = _cautions(cluster, planner.best)
         for warning in cautions:
             shown.warn(warning)
         found = Roll(
@@ -83,5 +84,9 @@ def roll(
     return found
 
 
-def _cautions(planner: RollPlanner) -> list[str]:
-    return ["a roll does not keep `survive`"] * planner.request.cluster.survive
+def _cautions(cluster: Cluster, rounds: list[Round]) -> list[str]:
+    found = ["a roll does not keep `survive`"] * cluster.survive
+    if isinstance(cluster.export, Platform):
+        downs = [[cluster.machines[m].name for m in each.down] for each in rounds if each.down]
+        found += cluster.export.cautions(downs)
+    return found

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 
 import click
 
@@ -65,7 +65,7 @@ class Outputs(NamedTuple):
             if self.after:
                 write_cluster(self.after, found.after)
             if self.script:
-                write_script(self.script, cast(Any, found))
+                write_script(self.script, found)
         finally:
             if self.as_json:
                 click.echo(json.dumps(found.as_mapping()))

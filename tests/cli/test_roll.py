@@ -58,9 +58,10 @@ def test_what_cannot_be_emptied_comes_before_the_rounds():
     ids=["pve", "k8s"],
 )
 def test_an_export_is_rolled(tmp_path, export, words):
-    done = invoke("roll", *stored(tmp_path, export))
+    done = invoke("roll", *stored(tmp_path, export), "--script", "roll.sh")
     assert done.exit_code == 0 and re.search(words, done.stdout)
     assert "down in 3 rounds" in done.stdout
+    assert len(re.findall(r"^ +down '?[abc]", Path("roll.sh").read_text(), re.M)) == 3
 
 
 @pytest.mark.parametrize(
