@@ -15,13 +15,13 @@ from roadef_ray.api.settings import (
 from roadef_ray.api.solve import solve
 from roadef_ray.basics.errors import InputError, RunError
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.cluster.replay import replay
+from roadef_ray.planning.job import Job
 from roadef_ray.planning.plan import Plan
-from roadef_ray.planning.planner import Planner, is_ordinary
-from roadef_ray.planning.solvers.search.kernels import Kernels
-from roadef_ray.planning.solvers.search.searching import Searcher
+from roadef_ray.planning.planner import is_ordinary
+from roadef_ray.planning.solvers.search.engine import SHORTEST_RAY_SECONDS, Engine
 from roadef_ray.portfolio.portfolio import Member, Portfolio
 from roadef_ray.problem.instance import Assignment, Instance
+from roadef_ray.proving.highs import SolverError
 from roadef_ray.reporting.plan.folder import PlanFolder
 from roadef_ray.reporting.plan.progress import PlanProgress
 from roadef_ray.runtime.hosting.cpus import cpus_here
@@ -57,9 +57,19 @@ def plan(
     if (run_dir := settings.get("run_dir")) is not None:
         folder = PlanFolder(run_dir, cluster, overwrite=bool(settings.get("overwrite")))
 
+    notes: list[str] = []
+    warnings: list[str] = []
+    has_run_portfolio = False
+
+    def warn(text: str) -> None:
+        warnings.append(text)
+        progress.warn(text)
+
     def on_ray(
         instance: Instance, start: Assignment, enough: int, seconds: float, own: Heuristic | None
     ) -> Assignment:
+        nonlocal has_run_portfolio
+        has_run_portfolio |= own is None
         progress.searching(0)
         stall = _ORDINARY_STALL_SECONDS if is_ordinary(cluster) else _STALL_SECONDS
         try:
@@ -75,45 +85,49 @@ def plan(
                 **where,
             )
         except (InputError, RunError, OSError) as error:
-            progress.warn(f"the search on Ray failed, so this is the plan in hand: {error}")
+            warn(f"the search on Ray failed, so this is the plan in hand: {error}")
             reached = getattr(error, "result", None)
             return reached.assignment if reached else start
         for note in result.notes:
+            notes.append(note)
             progress.note(note)
         if result.stop_reason == "interrupted":
             stop.set()
         return result.assignment
 
     def report(phase: str) -> None:
-        progress.show(phase, planner.best)
+        progress.show(phase, job.best)
         if folder and not phase:
-            folder.save(_as_plan(planner, None))
+            folder.save(job.plan(None, notes, warnings))
 
-    searcher = Searcher(run.seed, started_at + run.time_limit - _EXIT_SECONDS, stop, on_ray)
-    kernels = Kernels(cpus_here(where["cpus"]))
-    planner = Planner(cluster, searcher, kernels, report)
+    deadline = started_at + run.time_limit - _EXIT_SECONDS
+    engine = Engine(run.seed, deadline, stop, on_ray, cpus_here(where["cpus"]))
+    job = Job(cluster, engine, report)
     progress = PlanProgress(started_at, run.time_limit, is_shown=bool(settings.get("progress")))
     with folder or contextlib.nullcontext():
         for warning in cluster.warnings:
             progress.warn(warning)
         try:
-            with kernels:
-                planner.run(
+            with engine:
+                job.run(
                     uses_all_time=time_limit is not None and not (run.iterations or run.stall_time)
                 )
         except KeyboardInterrupt:
             stop.set()
+        except SolverError as error:
+            warn(f"{error}, so this is the plan in hand")
         finally:
             progress.end()
 
+        if portfolio is not None and not (has_run_portfolio or job.has_finished or stop.is_set()):
+            warn(_why_no_portfolio(cluster))
         reasons = {
-            "optimal": planner.is_proven,
+            "optimal": job.is_proven,
             "interrupted": stop.is_set(),
-            "time_limit": not planner.has_finished and searcher.time_left < 1,
+            "time_limit": not job.has_finished and job.has_run_out_of_time,
         }
-        found = _as_plan(
-            planner, next((reason for reason, holds in reasons.items() if holds), "finished")
-        )
+        stop_reason = next((reason for reason, holds in reasons.items() if holds), "finished")
+        found = job.plan(stop_reason, notes, warnings)
         if folder:
             folder.save(found)
     return found
@@ -123,17 +137,10 @@ def _on_every_cpu(heuristic: Heuristic, seed: int) -> Portfolio:
     return Portfolio(heuristics=[Member(heuristic=heuristic, replicas="auto")], seed=seed)
 
 
-def _as_plan(planner: Planner, stop_reason: str | None) -> Plan:
-    best, proof = planner.best, planner.dual_bound
-    if planner.cluster.survive:
-        replay(planner.cluster, best.batches, best.end.witness)
-    is_bounded = best.merit.objectives == proof.objectives and best.merit.cost >= proof.cost
-    return Plan(
-        planner.start,
-        best.end,
-        best.batches,
-        least_moves=proof.least_moves if is_bounded else None,
-        optimal=planner.is_proven,
-        stop_reason=stop_reason,
-        proven=proof.proven(best.merit.objectives),
+def _why_no_portfolio(cluster: Cluster) -> str:
+    cause = (
+        f"its search needs {SHORTEST_RAY_SECONDS:g} s after the first plan; raise the time limit"
     )
+    if cluster.goal_kind.only_rule:
+        cause = f"the goal {cluster.goal} needs no long search"
+    return f"the portfolio's heuristics did not run, as {cause}"

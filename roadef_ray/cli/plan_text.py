@@ -35,8 +35,8 @@ def echo_plan(plan: Plan) -> None:
         reasons = aligned([["moves by reason", ""], *text.motives(plan)])
         _echo_paragraph(reasons + [_ELSEWHERE] * (moves > _MOST_MOVES))
     if plan.batches:
-        echo_table([[aim, before, "->", after] for aim, before, after in text.aims(plan)])
-    _echo_lines([text.headline(plan), *text.remarks(plan)])
+        echo_table([[aim, before, "->", after] for aim, before, after in plan.figures])
+    _echo_lines([text.headline(plan), *plan.remarks])
     for title, rows in text.shortcomings(plan).items():
         _echo_lines(["", title, *_listed(rows)])
 

@@ -9,13 +9,13 @@ from roadef_ray.cluster.goals.goal import Goal
 from roadef_ray.cluster.goals.known import GOALS
 from roadef_ray.cluster.keys import changes, reading, writing
 from roadef_ray.cluster.lines import Lines
-from roadef_ray.cluster.model import Model, Placement, changed
+from roadef_ray.cluster.model import ClusterModel, Placement, changed
 from roadef_ray.cluster.rules.book import Rulebook
 
 Rows = Iterable[Mapping[str, Any]]
 
 
-class Cluster(Model):
+class Cluster(ClusterModel):
     """Machines, processes and rules. The arguments are the keys of a cluster file."""
 
     def __init__(

@@ -6,9 +6,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from roadef_ray.cluster.model import Model
+import numpy as np
+from numpy.typing import NDArray
+
+from roadef_ray.cluster.model import ClusterModel
 
 Table = list[list[int]]
+Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,11 @@ class Line:
         """Of one unit of overshoot, as a share of the cluster's resource."""
         return Fraction(1, self.shares[resource].denominator * self.totals[resource])
 
+    @cached_property
+    def worths(self) -> list[float]:
+        """For each weighed resource."""
+        return [float(self.worth(resource)) for resource in self.weighed]
+
     def excess(self, loads: Table) -> Fraction:
         """Use on the wrong side, each resource as a share of the cluster's."""
         return sum(
@@ -61,7 +70,7 @@ class Line:
 class Lines:
     """They depend on where the processes begin, and hold for the whole of a plan."""
 
-    def __init__(self, cluster: Model, of_goal: Callable[["Lines"], list[Line]]) -> None:
+    def __init__(self, cluster: ClusterModel, of_goal: Callable[["Lines"], list[Line]]) -> None:
         self._cluster, resources = cluster, range(len(cluster.resources))
         self.totals = [max(1, sum(m.full[r] for m in cluster.machines)) for r in resources]
         # Real use is weighed in place of its resource.
@@ -82,6 +91,11 @@ class Lines:
         self._required = [sum(load[r] for load in self._held.values()) for r in resources]
         self.mean = list(cluster.mean or map(self._mean, resources))
         self.goal = of_goal(self)
+
+    def as_shares(self, table: Sequence[Sequence[int]]) -> Floats:
+        """Of the cluster's, with a row for each resource."""
+        amounts = np.array(table, float).reshape(len(table), len(self.totals))
+        return np.ascontiguousarray((amounts / np.array(self.totals, float)).T)
 
     def size(self, requirement: Sequence[int]) -> Fraction:
         """Its amounts as shares of the cluster's, summed."""

@@ -11,6 +11,8 @@ from roadef_ray.cluster.amounts import Style, short_text
 from roadef_ray.cluster.warnings import InputWarning
 
 _PLAIN_VALUE = re.compile(r"[\w./:-]*")
+# Not as a part of a name, a key or a flag.
+_NOUN = re.compile(r"(?<![\w/.=:-])(process|machine)(e?s)?(?![\w/=-]|\.\w)")
 
 State = Literal["open", "closed", "drain"]
 # The machine of each process, by position; `None` while it has none.
@@ -74,6 +76,11 @@ class Process(NamedTuple):
         """Whether it keeps its machine in use."""
         return not (self.daemon or self.switched_off)
 
+    @property
+    def disruption(self) -> int:
+        """What its move costs among equal ones: downtime weighs more than state."""
+        return 2 * self.move_downtime + self.move_state
+
 
 class Group(NamedTuple):
     """A service is a group too. `rules` has the keys that were given, parsed."""
@@ -94,6 +101,15 @@ class Nouns(NamedTuple):
     process: str = "process"
     machine: str = "machine"
 
+    def put_in(self, text: str) -> str:
+        """A sentence of ours about processes and machines, in these words."""
+
+        def word(found: re.Match[str]) -> str:
+            noun: str = getattr(self, found[1])
+            return noun + "s" * bool(found[2])
+
+        return text if self == Nouns() else _NOUN.sub(word, text)
+
 
 class Move(NamedTuple):
     """By position. The first placing of a process has no source."""
@@ -109,7 +125,7 @@ Failover = dict[int, dict[int, int]]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Model:
+class ClusterModel:
     resources: tuple[Resource, ...]
     machines: tuple[Machine, ...]
     processes: tuple[Process, ...]
@@ -153,13 +169,13 @@ class Model:
     mean: tuple[Fraction, ...] | None = None
 
 
-AnyModel = TypeVar("AnyModel", bound=Model)
+AnyModel = TypeVar("AnyModel", bound=ClusterModel)
 
 
 def changed(model: AnyModel, **values: Any) -> AnyModel:
     """A copy with these fields, and with nothing that was cached."""
     copy = object.__new__(type(model))
-    Model.__init__(
-        copy, **{each.name: getattr(model, each.name) for each in fields(Model)} | values
+    ClusterModel.__init__(
+        copy, **{each.name: getattr(model, each.name) for each in fields(ClusterModel)} | values
     )
     return copy

@@ -60,6 +60,8 @@ class Restarts:
         hosts = (m for m, is_used in enumerate(in_use) if is_used or not cluster.is_packing)
         roomiest = sorted(hosts, key=lambda m: -min(self._shares(self.room[m]), default=0))
         self.takers = dict.fromkeys(m for m in roomiest if cluster.machines[m].state == "open")
+        rooms = (self.room[machine] for machine in self.takers)
+        self.total_room = list(map(sum, zip([0] * len(cluster.resources), *rooms, strict=True)))
         self._budget = 0
         self._allowed: dict[int, list[int]] = {}
         self._fitting: dict[object, list[int]] = {}

@@ -21,7 +21,7 @@ Size = tuple[int, ...]
 
 
 def ideal_objectives(start: ClusterEvaluation) -> Objectives:
-    goal = fewest_machines(start) if start.cluster.is_packing else 0
+    goal = least_price(start) if start.cluster.is_packing else 0
     return Objectives(0, 0, Fraction(0), 0, goal)
 
 
@@ -48,12 +48,45 @@ def room_for_guests(start: ClusterEvaluation) -> Table:
 
 def fewest_machines(start: ClusterEvaluation) -> int:
     """That hold everything within the ceiling: the largest first, in each resource."""
-    guests = [process for process in start.cluster.processes if process.is_active]
-    fewest, rooms = min(1, len(guests)), room_for_guests(start)
-    for resource in range(len(start.cluster.resources)):
-        required = sum(process.requirement[resource] for process in guests)
+    cluster, rooms = start.cluster, room_for_guests(start)
+    kept = [machine.is_always_in_use for machine in cluster.machines]
+    fewest = max(sum(kept), any(process.is_active for process in cluster.processes))
+    for resource, required in enumerate(required_by_guests(cluster)):
         fewest = max(fewest, _fewest_covering([row[resource] for row in rooms], required))
     return fewest
+
+
+def required_by_guests(cluster: Cluster) -> list[int]:
+    sizes = (process.requirement for process in cluster.processes if process.is_active)
+    return list(map(sum, zip((0,) * len(cluster.resources), *sizes, strict=True)))
+
+
+def least_price(start: ClusterEvaluation) -> Fraction | int:
+    """Of machines that hold everything within the ceiling, even if a part of one could be had."""
+    machines, rooms = start.cluster.machines, room_for_guests(start)
+    least: Fraction | int = sum(sorted(m.price for m in machines)[: fewest_machines(start)])
+    for r, wanted in enumerate(required_by_guests(start.cluster) if start.cluster.prices else ()):
+        offers = Counter(
+            (m.price, room[r]) for m, room in zip(machines, rooms, strict=True) if room[r]
+        )
+        paid = Fraction(0)
+        for rate, room in sorted(
+            (Fraction(price) / room, room * n) for (price, room), n in offers.items()
+        ):
+            paid, wanted = paid + rate * min(room, wanted), max(0, wanted - room)
+        least = max(least, paid)
+    return least
+
+
+def fewest_to_be_apart(cluster: Cluster) -> int:
+    """The machines that the rules and wishes on members in a place need."""
+    forms = (
+        form for form in (*cluster.rules.forms, *cluster.rules.wishes) if isinstance(form, AtMost)
+    )
+    active = (
+        (sum(cluster.processes[p].is_active for p in form.sides[0]), form.most) for form in forms
+    )
+    return max((-(-members // most) for members, most in active), default=0)
 
 
 def is_frozen(start: ClusterEvaluation) -> bool:
@@ -65,8 +98,8 @@ def is_frozen(start: ClusterEvaluation) -> bool:
     ]
     looks = 0
     for number, process in enumerate(cluster.processes):
-        allowed = cluster.rules.may_enter(number)
-        if (cluster.max_moves != 0 or process.machine is None) and allowed.any():
+        if (cluster.max_moves != 0 or process.machine is None) and cluster.rules.may_move(number):
+            allowed = cluster.rules.may_enter(number)
             targets = (room for m, room in rooms if m != process.machine and allowed[m])
             looks += len(rooms)
             if looks > _MOST_LOOKS or any(fits(process.requirement, room) for room in targets):
@@ -93,7 +126,7 @@ def least_batches(start: ClusterEvaluation) -> int:
 def least_moves(start: ClusterEvaluation) -> int:
     """That any plan needs which meets every aim."""
     cluster, departures = start.cluster, _least_departures(start)
-    if not cluster.is_packing:
+    if not cluster.is_packing or cluster.prices:
         return sum(departures)
     guests = (sum(cluster.processes[p].is_active for p in each) for each in start.residents)
     emptying = sorted(max(0, count - n) for count, n in zip(guests, departures, strict=True))

@@ -1,11 +1,11 @@
-"""What single moves gain, kept count of as they are made. `survive` is not among the gains."""
+"""What single moves gain. `survive` is not among the gains."""
 
 import operator
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.cluster.lines import Line
 from roadef_ray.cluster.model import Batches, Move, Placement
 from roadef_ray.planning.state import IncrementalState
 
@@ -20,81 +20,100 @@ class Gain(NamedTuple):
 
 
 def gains(cluster: Cluster, batches: Batches) -> Iterator[Gain]:
-    meter = Meter(cluster)
-    return (meter.move([move.process], move.target) for batch in batches for move in batch)
+    state = IncrementalState(cluster)
+    return (put(state, [move.process], move.target) for batch in batches for move in batch)
+
+
+def put(state: IncrementalState, processes: Sequence[int], target: int | None) -> Gain:
+    """Put these processes there outright."""
+    cluster, machines = state.cluster, {target, *(state.placement[p] for p in processes)}
+    ends = [machine for machine in machines if machine is not None]
+    before = _measure(state, processes, ends)
+    for process in processes:
+        state.put(process, target)
+    broken, unpreferred, saved, *rest = map(operator.sub, before, _measure(state, processes, ends))
+    falls, lines = iter(rest), (cluster.lines.ceiling, *cluster.lines.goal)
+    ceiling, *goal = (sum(worth * next(falls) for worth in line.worths) for line in lines)
+    return Gain(broken, ceiling, unpreferred, float(saved) if cluster.is_packing else sum(goal))
 
 
 def without_idle_moves(cluster: Cluster, end: Placement) -> Placement:
     """Leave at home every process whose move gains nothing."""
-    meter = Meter(cluster, end)
-    placement, is_shrinking = meter.state.placement, True
+    state, is_shrinking = IncrementalState(cluster, end), True
     while is_shrinking:
         is_shrinking = False
-        for process, (home, here) in enumerate(zip(cluster.placement, placement, strict=True)):
-            if home is not None and here is not None and home != here:
-                if meter.move([process], home) >= Gain():
-                    is_shrinking = True
-                else:
-                    meter.move([process], here)
-    return placement
+        for process, home, here in _moves(cluster, state.placement):
+            if put(state, [process], home) >= Gain():
+                is_shrinking = True
+            else:
+                state.put(process, here)
+    return state.placement
 
 
-class Meter:
-    def __init__(self, cluster: Cluster, placement: Placement | None = None) -> None:
-        self._cluster, self.state = cluster, IncrementalState(cluster, placement)
-        # Without the daemons, which never move and keep no machine in use.
-        self.guests: list[set[int]] = [set() for _ in cluster.machines]
-        for process, machine in enumerate(self.state.placement):
-            if machine is not None and not cluster.processes[process].daemon:
-                self.guests[machine].add(process)
-        self._lines = [cluster.lines.ceiling, *cluster.lines.goal]
-        resources = range(len(cluster.resources))
-        self._worth = [[float(line.worth(r)) for r in resources] for line in self._lines]
+def without_small_gains(cluster: Cluster, end: Placement) -> Placement:
+    """Leave processes at home while the goal loses too little by that for any machine to show it.
 
-    def move(self, processes: Sequence[int], target: int | None) -> Gain:
-        """Put these processes there outright."""
-        state = self.state
-        machines = {target, *(state.placement[process] for process in processes)}
-        ends = [machine for machine in machines if machine is not None]
-        before = self._measure(processes, ends)
-        for process in processes:
-            if (source := state.placement[process]) is not None:
-                self.guests[source].discard(process)
-            if target is not None:
-                self.guests[target].add(process)
-            state.put(process, target)
-        broken, unpreferred, emptied, *overshoots = map(
-            operator.sub, before, self._measure(processes, ends)
-        )
-        falls = iter(overshoots)
-        ceiling, *goal = (sum(each * next(falls) for each in worth) for worth in self._worth)
-        return Gain(
-            broken, ceiling, unpreferred, emptied if self._cluster.is_packing else sum(goal)
-        )
+    Each machine may give up half of `least_gain`, so that it does not stray again at once.
+    """
+    state, lines, lost = (
+        IncrementalState(cluster, end),
+        cluster.lines,
+        defaultdict[int, float](float),
+    )
 
-    def _measure(self, processes: Sequence[int], machines: list[int]) -> list[int]:
-        state, rules = self.state, self._cluster.rules
-        outside = {"arrivals": 0, "residents": 0, "wish": 0}
-        for process in processes:
-            here = state.placement[process]
-            outside["residents"] += here is None
-            for gate in rules.gates_of[process]:
-                outside[gate.binds] += (
-                    gate.binds == "wish" if here is None else not gate.machines[here]
-                )
-        forms = {form for process in processes for form, _ in rules.forms_of[process]}
-        broken = sum(state.broken(forms, [Move(0, None, each) for each in machines]).values())
-        broken += sum(free < 0 for machine in machines for free in state.room[machine])
-        return [
-            broken + outside["residents"],
-            outside["wish"],
-            sum(
-                any(self._cluster.processes[p].is_active for p in self.guests[m]) for m in machines
-            ),
-            *(each for line in self._lines for each in self._overshoots(line, machines)),
-        ]
+    def allowance(machine: int) -> float:
+        full = cluster.machines[machine].full
+        shares = (full[r] / lines.totals[r] for r in lines.balanced if full[r])
+        return float(cluster.least_gain / 2) * min(shares, default=0) - lost[machine]
 
-    def _overshoots(self, line: Line, machines: list[int]) -> Iterator[int]:
-        hosts, room = self._cluster.machines, self.state.room
-        for r in range(len(line.shares)):
-            yield sum(line.overshoot(m, r, hosts[m].capacity[r] - room[m][r]) for m in machines)
+    def loss(bundle: list[int], home: int, here: int) -> float:
+        """Of leaving them at home, which this does if it costs no aim before the goal."""
+        gain = put(state, bundle, home)
+        is_free = gain[:-1] >= Gain()[:-1]
+        for process in bundle:
+            state.put(process, here)
+        return -gain.goal if is_free else float("inf")
+
+    ways: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for process, home, here in _moves(cluster, end):
+        ways[home, here].append(process)
+    moves = [(each, *way) for way in ways for each in cluster.rules.bundles(ways[way])]
+    for bundle, home, here in sorted(moves, key=lambda move: loss(*move)):
+        concerned = [home, here] if any(line.is_floor for line in lines.goal) else [home]
+        if (cost := loss(bundle, home, here)) < min(map(allowance, concerned)):
+            put(state, bundle, home)
+            for machine in concerned:
+                lost[machine] += cost
+    return state.placement
+
+
+def _moves(cluster: Cluster, end: Placement) -> Iterator[tuple[int, int, int]]:
+    for process, (home, here) in enumerate(zip(cluster.placement, end, strict=True)):
+        if home is not None and here is not None and home != here:
+            yield process, home, here
+
+
+def _measure(state: IncrementalState, processes: Sequence[int], machines: list[int]) -> list[float]:
+    """All that these processes bear on at these machines."""
+    cluster, rules, hosts = state.cluster, state.cluster.rules, state.cluster.machines
+    outside = {"arrivals": 0, "residents": 0, "wish": 0}
+    for process in processes:
+        here = state.placement[process]
+        outside["residents"] += here is None
+        for gate in rules.gates_of[process]:
+            outside[gate.binds] += gate.binds == "wish" if here is None else not gate.machines[here]
+    there = [Move(0, None, machine) for machine in machines]
+    broken, unmet = (
+        sum(state.broken({form for p in processes for form, _ in seats[p]}, there).values())
+        for seats in (rules.forms_of, rules.wishes_of)
+    )
+    broken += sum(free < 0 for machine in machines for free in state.room[machine])
+    overshoots = (
+        sum(line.overshoot(m, r, hosts[m].capacity[r] - state.room[m][r]) for m in machines)
+        for line in (cluster.lines.ceiling, *cluster.lines.goal)
+        for r in line.weighed
+    )
+    price = sum(
+        float(hosts[m].price) for m in machines if cluster.is_packing and state.is_in_use(m)
+    )
+    return [broken + outside["residents"], unmet + outside["wish"], price, *overshoots]

@@ -19,6 +19,8 @@ class Merit(NamedTuple):
 
     objectives: Objectives
     cost: Fraction | int
+    downtimes: int
+    states: int  # that are moved
     batches: int
     size_moved: Fraction
     moves: int
@@ -47,6 +49,8 @@ class Candidate:
         return Merit(
             end.objectives,
             sum(process.move_cost for process in moved),
+            sum(process.move_downtime for process in moved),
+            sum(process.move_state for process in moved),
             len(self.batches),
             end.cluster.lines.size(amounts),
             len(moved),

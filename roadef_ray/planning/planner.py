@@ -1,6 +1,6 @@
-"""One flow for every size: a greedy, the exact path and the kernels' search, in turns.
+"""One flow for every size: a greedy, the integer program and the kernels' search, in turns.
 
-Each goes on from the best plan of the others, and all stop once that meets the proof.
+Each goes on from the best plan of the others, and all stop once that meets the dual bound.
 """
 
 import math
@@ -21,17 +21,17 @@ from roadef_ray.planning.solvers.integer.failover import settle_losses
 from roadef_ray.planning.solvers.integer.solver import Solver, is_within_reach
 from roadef_ray.planning.solvers.integer.ties import break_ties
 from roadef_ray.planning.solvers.polish import polish
-from roadef_ray.planning.solvers.search.kernels import Kernels
-from roadef_ray.planning.solvers.search.searching import Searcher
-from roadef_ray.planning.solvers.search.turns import Turns
+from roadef_ray.planning.solvers.search.driver import SearchDriver
+from roadef_ray.planning.solvers.search.engine import Engine
+from roadef_ray.planning.solvers.search.stage import Effort
 from roadef_ray.proving.integer import Budget
 
-# Up to so many pairs of a process and a machine, the exact path usually ends the matter.
+# Up to so many pairs of a process and a machine, the integer program usually ends the matter.
 _ORDINARY_PAIRS = 10_000
-# The exact path's turn: at most so many seconds, and this share of those that are left.
+# The integer program's turn: at most so many seconds, and this share of those that are left.
 _ORDINARY_TURN, _SHORT_TURN = (15.0, 0.85), (6.0, 0.3)
 _COMPILING_SECONDS = 25.0
-# An exact path that takes longer than this has the kernels compiled beside it.
+# An integer program that takes longer than this has the kernels compiled beside it.
 _PATIENCE_SECONDS = 2.0
 _BOUND_SECONDS = _TIES_SECONDS = 2.0
 _POLISH_SECONDS = 0.7
@@ -41,37 +41,35 @@ _WORTHWHILE = Fraction(1, 100)
 
 
 def is_ordinary(cluster: Cluster) -> bool:
-    return len(cluster.processes) * len(cluster.machines) <= _ORDINARY_PAIRS
+    """A process that cannot move counts as a few pairs."""
+    processes, machines = len(cluster.processes), len(cluster.machines)
+    fixed = processes - cluster.rules.movable
+    return (processes - fixed) * machines + fixed * min(machines, 4) <= _ORDINARY_PAIRS
 
 
 class Planner:
     """`report` hears of each phase, and with no text of each better plan."""
 
     def __init__(
-        self,
-        cluster: Cluster,
-        searcher: Searcher,
-        kernels: Kernels,
-        report: Callable[[str], None] = lambda _: None,
+        self, cluster: Cluster, engine: Engine, report: Callable[[str], None] = lambda _: None
     ) -> None:
-        self.cluster, self._searcher, self._report = cluster, searcher, report
-        self._kernels = kernels
-        self._incumbent = Incumbent(cluster, lambda: report(""))
-        self.start = self._incumbent.start
+        self.cluster, self._engine, self._report = cluster, engine, report
+        self.incumbent = Incumbent(cluster, lambda: report(""))
+        self.start = self.incumbent.start
         self.dual_bound = DualBound(self.start)
         # Whether more time would have been of no use.
         self.has_finished = False
-        self._turns = Turns(self._incumbent, self.dual_bound, searcher, kernels, report)
+        self._search = SearchDriver(self.incumbent, self.dual_bound, engine, report)
 
     @property
     def best(self) -> Candidate:
-        return self._incumbent.best
+        return self.incumbent.best
 
     @property
     def is_proven(self) -> bool:
         return self.dual_bound.settles(self.best.merit)
 
-    def run(self, *, uses_all_time: bool) -> None:
+    def solve(self, effort: Effort, *, uses_all_time: bool = False) -> None:
         """Unless it `uses_all_time`, it ends once more of that seems to be of little use."""
         if self.is_proven:
             return
@@ -87,18 +85,39 @@ class Planner:
             self._solve_exactly(self._turn())
         if self._is_open:
             before = self.best
-            self._turns.improve(is_exact=is_exact)
+            self._search.improve(effort, is_exact=is_exact)
             if is_exact and self._is_open and (uses_all_time or self.best is not before):
                 rest = self._time_left() - _TIES_SECONDS
                 self._solve_exactly(rest if uses_all_time else min(rest, self._turn()))
-        self._finish()
+        self._settle_losses(min(_BOUND_SECONDS, self._time_left()))
+
+    def finish(self) -> None:
+        """Choose among plans that are equal in their aims and move cost."""
+        if not (self.best.batches and self._time_left()):
+            return
+        if not is_ordinary(self.cluster):
+            self._search.shorten()
+        elif self._is_worthwhile():
+            self._report("choosing among equal plans")
+            break_ties(self.incumbent, self._time_left)
+            until = max(0, self._time_left() - _POLISH_SECONDS)
+            polish(self.incumbent, lambda: self._time_left() > until)
+        else:
+            self.incumbent.best = Candidate([], self.start)
+
+    def sequel(self) -> "Planner":
+        """For the cluster as the best plan leaves it."""
+        after = self.cluster.placed(self.best.end.placement)
+        if after.max_moves is not None:
+            after = changed(after, max_moves=after.max_moves - len(self.best.moved))
+        return Planner(after, self._engine)
 
     @property
     def _is_open(self) -> bool:
         return not (self.is_proven or self.has_finished) and self._time_left() > 0
 
     def _time_left(self) -> float:
-        return self._searcher.time_left
+        return self._engine.time_left
 
     def _accept_the_start(self) -> None:
         """All that is left to ask is whether it survives."""
@@ -112,24 +131,24 @@ class Planner:
         if not self.best.end.unsurvived:
             return True
         failover, is_certain = settle_losses(self.best.end, Budget(seconds, self._time_left))
-        end = self._incumbent.consider(self.best.batches, failover).end
+        end = self.incumbent.consider(self.best.batches, failover).end
         return is_certain and failover.keys() == end.witness.keys()
 
     def _make_first_plan(self) -> None:
         self._report("making a first plan")
-        if not is_ordinary(self.cluster) and self._kernels.has_greedy:
-            self._turns.greedy()
+        if not is_ordinary(self.cluster) and self._engine.has_greedy:
+            self._search.greedy()
             return
         if not is_ordinary(self.cluster):
-            self._kernels.compile()
+            self._engine.compile()
         began, until = time.monotonic(), self._time_left() / 2
         moves = greedy_moves(self.start, lambda: self._time_left() > until)
-        with self._searcher.keeping_time_to_finish(began):
-            self._incumbent.reach(self._incumbent.consider(in_batches(self.cluster, moves)).end)
+        with self._engine.keeping_time_to_finish(began):
+            self.incumbent.reach(self.incumbent.consider(in_batches(self.cluster, moves)).end)
 
     def _turn(self) -> float:
         seconds, share = _ORDINARY_TURN if is_ordinary(self.cluster) else _SHORT_TURN
-        if not self._kernels.has_greedy:
+        if not self._engine.has_greedy:
             return min(_COMPILING_SECONDS, _ORDINARY_TURN[1] * self._time_left())
         return min(seconds, share * self._time_left())
 
@@ -141,10 +160,10 @@ class Planner:
             nonlocal patient_until
             if time.monotonic() > patient_until:
                 patient_until = math.inf
-                self._kernels.compile()
+                self._engine.compile()
             return self._time_left()
 
-        self.has_finished = Solver(self._incumbent, self.dual_bound, seconds, may_go_on).run()
+        self.has_finished = Solver(self.incumbent, self.dual_bound, seconds, may_go_on).run()
         if not self.is_proven and enumeration.is_tiny(self.cluster):
             self._enumerate()
         while self.has_finished and self._time_left() and self._plan_again():
@@ -153,38 +172,20 @@ class Planner:
     def _enumerate(self) -> None:
         found = enumeration.best_orders(self.cluster, self.dual_bound.objectives, self._time_left)
         for batches in found.orders:
-            self._incumbent.reach(self._incumbent.consider(batches).end)
+            self.incumbent.reach(self.incumbent.consider(batches).end)
         if found.is_complete:
             self.dual_bound.learn(self.best.merit.objectives, self.best.merit.cost)
 
     def _plan_again(self) -> bool:
         """Where deadlocks keep a plan from its bound, a second one may get further."""
-        cluster, best = self.cluster, self.best
+        best = self.best
         if best.end.objectives <= self.dual_bound.objectives or not best.batches:
             return False
-        after = cluster.placed(best.end.placement)
-        if cluster.max_moves is not None:
-            after = changed(after, max_moves=cluster.max_moves - len(best.moved))
-        sequel = Planner(after, self._searcher, self._kernels)
+        sequel = self.sequel()
         sequel._solve_exactly(self._turn())
         if sequel.best.batches:
-            self._incumbent.reach(self._incumbent.consider(best.batches + sequel.best.batches).end)
+            self.incumbent.reach(self.incumbent.consider(best.batches + sequel.best.batches).end)
         return self.best.end.objectives < best.end.objectives
-
-    def _finish(self) -> None:
-        """Choose among plans that are equal in their aims and move cost."""
-        self._settle_losses(min(_BOUND_SECONDS, self._time_left()))
-        if not (self.best.batches and self._time_left()):
-            return
-        if not is_ordinary(self.cluster):
-            self._turns.shorten()
-        elif self._is_worthwhile():
-            self._report("choosing among equal plans")
-            break_ties(self._incumbent, self._time_left)
-            until = max(0, self._time_left() - _POLISH_SECONDS)
-            polish(self._incumbent, lambda: self._time_left() > until)
-        else:
-            self._incumbent.best = Candidate([], self.start)
 
     def _is_worthwhile(self) -> bool:
         before, after, kept = self.start.objectives, self.best.end.objectives, 1 - _WORTHWHILE

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.concurrency import MoveGroup
+from roadef_ray.cluster.lines import Floats
 from roadef_ray.cluster.model import Move, Placement
 from roadef_ray.cluster.restarts import fits
 from roadef_ray.cluster.rules.forms import Form
@@ -21,6 +22,7 @@ class IncrementalState:
         self.room = [list(machine.capacity) for machine in cluster.machines]
         # Without the daemons, which never move.
         self.residents: list[set[int]] = [set() for _ in cluster.machines]
+        self._shares: tuple[Floats, Floats] | None = None
         forms = (*cluster.rules.forms, *cluster.rules.wishes)
         self.counts = {form: form.count(self.placement) for form in forms}
         for process, machine in enumerate(self.placement):
@@ -30,6 +32,18 @@ class IncrementalState:
 
     def move(self, process: int, target: int) -> Move:
         return Move(process, self.placement[process], target)
+
+    def as_shares(self) -> tuple[Floats, Floats]:
+        """The processes' sizes and the machines' loads, as floats. The loads stay up to date."""
+        if self._shares is None:
+            cluster, shares = self.cluster, self.cluster.lines.as_shares
+            load = shares([machine.capacity for machine in cluster.machines]) - shares(self.room)
+            self._shares = shares([process.requirement for process in cluster.processes]), load
+        return self._shares
+
+    def is_in_use(self, machine: int) -> bool:
+        active = (self.cluster.processes[process].is_active for process in self.residents[machine])
+        return self.cluster.machines[machine].is_always_in_use or any(active)
 
     def may_enter(self, process: int, target: int) -> bool:
         """Whether the target can take the process now."""
@@ -146,6 +160,9 @@ class IncrementalState:
             room = self.room[machine]
             for resource, amount in enumerate(self.cluster.processes[process].requirement):
                 room[resource] -= sign * amount
+            if self._shares:
+                sizes, loads = self._shares
+                loads[:, machine] += sign * sizes[:, process]
 
     def _count(self, form: Form, side: int, machine: int | None, change: int) -> None:
         if machine is not None:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import highspy
 import numpy as np
+
+from roadef_ray.proving.highs import Highs
 
 # Each variable with its coefficient.
 Terms = dict[int, float]
@@ -83,49 +84,14 @@ class Model:
             return Solved(None, math.inf) if self._is_contradictory else Solved([], 0)
         if budget.seconds <= 0:
             return Solved(None, -math.inf)
-        highs = self._loaded(objective)
-        options = {"mip_abs_gap": gap, "objective_target": enough, "mip_rel_gap": 0.0}
-        limits = {"time_limit": float(budget.seconds), "mip_max_nodes": budget.nodes}
-        for name, value in (options | limits).items():
-            highs.setOptionValue(name, value)
-        if start:
-            given = np.array(list(start), np.int32), np.array(list(start.values()), float)
-            highs.setSolution(len(start), *given)
-        highs.cbMipInterrupt.subscribe(lambda event: budget.may_go_on() or event.interrupt())
-        highs.run()
-        return _outcome(highs, gap)
-
-    def _loaded(self, objective: Terms) -> Any:
-        highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("threads", 1)
-        count, costs = len(self._most), np.zeros(len(self._most))
+        highs, costs = Highs(), np.zeros(len(self._most))
         costs[list(objective)] = list(objective.values())
-        highs.addVars(count, np.zeros(count), np.array(self._most, float))
-        everything = np.arange(count, dtype=np.int32)
-        highs.changeColsCost(count, everything, costs)
-        highs.changeColsIntegrality(count, everything, np.array(self._is_whole, np.uint8))
-        highs.addRows(
-            len(self._lower),
-            np.array(self._lower, float),
-            np.array(self._upper, float),
-            len(self._columns),
-            np.array(self._starts, np.int32),
-            np.array(self._columns, np.int32),
-            np.array(self._coefficients, float),
+        whole = highs.add_columns(costs, most=self._most)[self._is_whole]
+        highs.add_sparse_rows(
+            self._lower, self._upper, self._starts, self._columns, self._coefficients
         )
-        return highs
-
-
-def _outcome(highs: Any, gap: float) -> Solved:
-    kinds, status, info = highspy.HighsModelStatus, highs.getModelStatus(), highs.getInfo()
-    if status == kinds.kInfeasible:
-        return Solved(None, math.inf)
-    is_feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    values = list(highs.getSolution().col_value) if is_feasible else None
-    # It prunes what could gain less than the gap, and may then call its solution the bound.
-    pruned = info.objective_function_value - gap if is_feasible else math.inf
-    if status == kinds.kOptimal:
-        return Solved(values, pruned)
-    ended = (kinds.kTimeLimit, kinds.kInterrupt, kinds.kSolutionLimit, kinds.kObjectiveTarget)
-    return Solved(values, min(info.mip_dual_bound, pruned) if status in ended else -math.inf)
+        seconds, may_go_on, nodes = budget
+        bound, values = highs.minimise(
+            whole, start or {}, may_go_on, seconds=seconds, nodes=nodes, gap=gap, enough=enough
+        )
+        return Solved(None if values is None else values.tolist(), bound)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from roadef_ray.problem.instance import Integers
-from roadef_ray.proving.highs import Flags, Program
+from roadef_ray.proving.highs import Flags, Highs
 from roadef_ray.proving.relaxation import Multipliers, Pricing, Relaxation
 
 # For each process and each machine: how many columns one pricing adds, and how many idle ones stay.
@@ -44,7 +44,7 @@ class Master:
         all the columns. Without the box, missing columns would throw the multipliers far off."""
         relaxation, ones = self._relaxation, np.ones(self._rows[0, 0])
         most = (np.hstack([relaxation.threshold, relaxation.room]) / self._row_unit).ravel()
-        program = Program(self._cost_unit)
+        program = Highs(self._cost_unit)
         program.add_rows(np.append(ones, np.full(len(most), -np.inf)), np.append(ones, most))
         self._add_shares(program)
         for machine in range(len(self._rows)):
@@ -73,7 +73,7 @@ class Master:
             held[held.copy()] = next(in_use)
             held |= idle
 
-    def _add_shares(self, program: Program) -> None:
+    def _add_shares(self, program: Highs) -> None:
         relaxation, instance = self._relaxation, self._relaxation.instance
         process, machine = np.nonzero(self._has_share)
         claim = instance.requirement[process] * instance.transient
@@ -85,7 +85,7 @@ class Master:
             np.column_stack([np.ones(len(process)), entries]),
         )
 
-    def _add_fillings(self, program: Program, machine: int) -> None:
+    def _add_fillings(self, program: Highs, machine: int) -> None:
         relaxation, instance = self._relaxation, self._relaxation.instance
         fillings, chosen = relaxation.fillings[machine], np.flatnonzero(self._has_filling[machine])
         processes, holds, excess = (
@@ -103,7 +103,7 @@ class Master:
             np.column_stack([holds, np.ones(len(holds)), entries]),
         )
 
-    def _add_excess(self, program: Program) -> None:
+    def _add_excess(self, program: Highs) -> None:
         lanes, transient = len(self._unit), self._relaxation.instance.transient
         for lane, cost in enumerate(self._relaxation.weight * self._unit):
             is_limited = lane < len(transient) and not transient[lane]
@@ -112,7 +112,7 @@ class Master:
                 np.full(len(rows), cost), rows, np.array([-1.0, 1.0][: 1 + is_limited])
             )
 
-    def _add_box(self, program: Program, centre: Multipliers, radius: float) -> None:
+    def _add_box(self, program: Highs, centre: Multipliers, radius: float) -> None:
         """A column that may fill a row at some price keeps the row's multiplier within that."""
         size = np.abs(self._relaxation.demand) @ self._relaxation.weight + self._cost_unit / 20
         rows = np.append(np.arange(len(size)), self._rows)[:, None]

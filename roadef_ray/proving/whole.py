@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from roadef_ray.problem.bounds import lower_bound
 from roadef_ray.problem.instance import Assignment, Integers
-from roadef_ray.proving.highs import Outcome, Program
+from roadef_ray.proving.highs import Highs, Outcome
 from roadef_ray.proving.relaxation import Relaxation
 
 MOST_PAIRS = 15_000
@@ -41,7 +41,7 @@ def branch_and_cut(
     report: Callable[[int, Assignment | None], bool],
 ) -> None:
     """`report` gets bounds and unchecked assignments, and returns whether to go on."""
-    program, floor = Program(), lower_bound(relaxation.instance)
+    program, floor = Highs(), lower_bound(relaxation.instance)
     placed = program.add_columns(relaxation.move_cost.ravel(), most=relaxation.fits.ravel())
     placed = placed.reshape(relaxation.fits.shape)
     program.add_rows(np.ones(len(placed)), 1, placed, 1)
@@ -61,7 +61,7 @@ def branch_and_cut(
     program.solve_whole(placed.ravel(), chosen.ravel().astype(float), seconds, translate)
 
 
-def _add_loads(program: Program, relaxation: Relaxation, placed: Columns) -> int:
+def _add_loads(program: Highs, relaxation: Relaxation, placed: Columns) -> int:
     """Only the cost above the paper's bound is modelled, which keeps the objective small.
 
     Returns the rest.
@@ -83,7 +83,7 @@ def _add_loads(program: Program, relaxation: Relaxation, placed: Columns) -> int
     return int(np.maximum(total, 0) @ relaxation.weight)
 
 
-def _add_services(program: Program, relaxation: Relaxation, placed: Columns) -> None:
+def _add_services(program: Highs, relaxation: Relaxation, placed: Columns) -> None:
     instance = relaxation.instance
     (most_moved,) = program.add_columns([instance.service_move_weight])
     members = [np.flatnonzero(instance.service == s) for s in range(instance.service_count)]
@@ -108,7 +108,7 @@ def _groups(labels: Integers) -> list[Integers]:
     return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
 
-def _imply(program: Program, premise: ArrayLike, conclusion: Columns) -> None:
+def _imply(program: Highs, premise: ArrayLike, conclusion: Columns) -> None:
     """If one of the first is 1, so is one of the second."""
     entries = np.append(np.ones(np.size(premise)), -np.ones(conclusion.size))
     program.add_rows(-np.inf, [0], np.append(premise, conclusion), entries)

@@ -13,8 +13,8 @@ from roadef_ray.planning.sequencing import in_batches
 from roadef_ray.planning.solvers import enumeration
 from roadef_ray.planning.solvers.greedy import greedy_moves
 from roadef_ray.planning.solvers.integer import solver
-from roadef_ray.planning.solvers.search import stages, turns
-from roadef_ray.planning.solvers.search.kernels import Kernels
+from roadef_ray.planning.solvers.search import driver, stage
+from roadef_ray.planning.solvers.search.engine import Engine
 from tests.planning.clusters import RULES, memory, random_cluster, with_rules
 from tests.planning.referee import Referee
 
@@ -42,9 +42,9 @@ def test_the_greedy_is_safe_under_every_rule_and_gains(seed):
 
 
 def test_a_large_cluster_gets_a_plan_though_the_compiler_never_ends(monkeypatch):
-    monkeypatch.setattr(Kernels, "has_greedy", False)
-    monkeypatch.setattr(Kernels, "compile", lambda _: True)
-    monkeypatch.delattr(turns, "Stages")
+    monkeypatch.setattr(Engine, "has_greedy", False)
+    monkeypatch.setattr(Engine, "compile", lambda _: True)
+    monkeypatch.delattr(driver, "StageSearch")
     plan = rr.plan(rr.Cluster(**generate_cluster(1_000, 80) | {"goal": "even", "tolerance": 0}), 4)
     assert (
         len(plan.unresolved) < plan._start.objectives.broken / 2
@@ -59,6 +59,6 @@ def test_the_plan_in_hand_outlives_a_ray_that_fails(error, compiled, monkeypatch
 
     monkeypatch.setattr(api, "solve", fail)
     monkeypatch.setattr(solver, "_MOST_VARIABLES", 0)
-    monkeypatch.setattr(stages, "_FEWEST_BRIEF_TRIALS", 50_000)
+    monkeypatch.setattr(stage, "_FEWEST_BRIEF_TRIALS", 50_000)
     plan = rr.plan(rr.Cluster(**generate_cluster(100, 10) | {"goal": "even", "tolerance": 0}))
     assert plan.batches and not plan.unresolved and "no Ray today" in capsys.readouterr().err

@@ -10,7 +10,7 @@ from roadef_ray.planning.gains import gains
 from roadef_ray.planning.incumbent import Candidate
 from roadef_ray.planning.solvers import enumeration
 from roadef_ray.planning.solvers.integer import solver
-from roadef_ray.planning.solvers.search import searching, stages
+from roadef_ray.planning.solvers.search import engine, stage
 from tests.planning.clusters import memory, random_cluster
 from tests.planning.referee import Referee
 from tests.support import SHARED, needs_shared, shared_cases
@@ -22,11 +22,9 @@ def each_path(request, monkeypatch):
     monkeypatch.setattr(planner, "greedy_moves", lambda *_: [])
     if request.param == "kernels":
         monkeypatch.setattr(solver, "_MOST_VARIABLES", 0)
-        monkeypatch.setattr(stages, "_FEWEST_BRIEF_TRIALS", 50_000)
-        monkeypatch.setattr(searching, "_SHORTEST_RAY_SECONDS", math.inf)
-        monkeypatch.setattr(
-            searching.Searcher, "thorough", lambda _, __, start, *rest, **more: start
-        )
+        monkeypatch.setattr(stage, "_FEWEST_BRIEF_TRIALS", 50_000)
+        monkeypatch.setattr(engine, "SHORTEST_RAY_SECONDS", math.inf)
+        monkeypatch.setattr(engine.Engine, "thorough", lambda _, __, start, *rest, **more: start)
 
 
 @pytest.mark.slow
@@ -34,7 +32,7 @@ def each_path(request, monkeypatch):
 def test_every_plan_is_safe_and_never_worse_than_doing_nothing(
     machines, processes, seeds, monkeypatch
 ):
-    monkeypatch.setattr(searching.Searcher, "thorough", lambda _, __, start, *rest, **more: start)
+    monkeypatch.setattr(engine.Engine, "thorough", lambda _, __, start, *rest, **more: start)
     planned = 0
     for seed in range(seeds):
         described = random_cluster(seed, machines, processes)

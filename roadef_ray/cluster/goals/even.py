@@ -2,7 +2,7 @@
 
 from roadef_ray.cluster.goals.goal import Goal
 from roadef_ray.cluster.lines import Line, Lines
-from roadef_ray.cluster.model import Model
+from roadef_ray.cluster.model import ClusterModel
 
 
 class Even(Goal):
@@ -12,6 +12,6 @@ class Even(Goal):
     def lines(self, lines: Lines) -> list[Line]:
         return [lines.above_the_mean("even line")]
 
-    def spares(self, cluster: Model) -> set[int]:
+    def spares(self, cluster: ClusterModel) -> set[int]:
         processes = () if cluster.allow_downtime else cluster.processes
         return {number for number, process in enumerate(processes) if process.move_downtime}

@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from roadef_ray.cluster.lines import Line, Lines
-from roadef_ray.cluster.model import Model
+from roadef_ray.cluster.model import ClusterModel
 
 
 class Goal:
@@ -22,6 +22,6 @@ class Goal:
         """That use should keep to; the upper one first."""
         return []
 
-    def spares(self, cluster: Model) -> set[int]:
+    def spares(self, cluster: ClusterModel) -> set[int]:
         """The processes that move only where an aim before the goal needs that."""
         return set()

@@ -10,7 +10,7 @@ from roadef_ray.cluster import cells, picking
 from roadef_ray.cluster.amounts import parse_share
 from roadef_ray.cluster.goals.known import GOALS
 from roadef_ray.cluster.keys.tables import by_plain_key, plain_key
-from roadef_ray.cluster.model import AnyModel, Model, changed
+from roadef_ray.cluster.model import AnyModel, ClusterModel, changed
 
 DOWNTIME = "downtime"
 
@@ -93,11 +93,11 @@ def resources_among(known: list[str], key: str, given: object) -> tuple[str, ...
     return tuple(name for name in known if name in map(plain_key, words))
 
 
-def _stated(model: Model) -> list[str]:
+def _stated(model: ClusterModel) -> list[str]:
     return [resource.name for resource in model.resources if resource.measures is None]
 
 
-def _ceiling(model: Model, given: object) -> tuple[Fraction, ...]:
+def _ceiling(model: ClusterModel, given: object) -> tuple[Fraction, ...]:
     """Real use has the ceiling of its resource."""
     shares = dict(zip(_stated(model), model.ceiling, strict=False))
     if isinstance(given, Mapping):
@@ -115,7 +115,7 @@ def _listed(names: Iterable[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(map(str, names))
 
 
-def _present(model: Model, key: str, names: list[str]) -> list[str]:
+def _present(model: ClusterModel, key: str, names: list[str]) -> list[str]:
     """Else the message would offer a neighbour's name, as if this were a slip."""
     for name in (name for name in names if name in model.left_out):
         raise SettingError((key,), f"{name!r} is left out, as {model.left_out[name]}")

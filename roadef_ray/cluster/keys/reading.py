@@ -14,13 +14,13 @@ from roadef_ray.cluster.keys.groups import Groups, has_group_rules
 from roadef_ray.cluster.keys.measures import check_move_costs
 from roadef_ray.cluster.keys.spellings import check_names
 from roadef_ray.cluster.keys.tables import Table
-from roadef_ray.cluster.model import Machine, Model, Process, State, changed
+from roadef_ray.cluster.model import ClusterModel, Machine, Process, State, changed
 
 _DEAREST_MOVE = 10**6
 _NONE = frozenset[str]()
 
 
-def read_model(keys: Mapping[str, Any]) -> Model:
+def read_model(keys: Mapping[str, Any]) -> ClusterModel:
     """`keys` has every argument of `Cluster`."""
     hosts, guests = Table("machines", keys["machines"]), Table("processes", keys["processes"])
     if not len(hosts):
@@ -41,7 +41,7 @@ def read_model(keys: Mapping[str, Any]) -> Model:
     ]
     machines, listed_prices = _machines(hosts, measured), prices.read_prices(keys["prices"])
     named = Groups(keyed, keys["services"], keys["groups"])
-    model = Model(
+    model = ClusterModel(
         resources=tuple(each.resource for each in measured),
         machines=prices.priced(machines, listed_prices),
         processes=_processes(keyed, machines, named, measured),

@@ -7,10 +7,10 @@ from typing import Any
 
 from roadef_ray.cluster.amounts import exact_text
 from roadef_ray.cluster.keys.groups import written_groups
-from roadef_ray.cluster.model import Model, Nouns, Resource
+from roadef_ray.cluster.model import ClusterModel, Nouns, Resource
 
 
-def written(model: Model) -> dict[str, Any]:
+def written(model: ClusterModel) -> dict[str, Any]:
     stated = [resource for resource in model.resources if resource.measures is None]
     measured = (stated[r.measures].name for r in model.resources if r.measures is not None)
     optional = {
@@ -41,7 +41,7 @@ def written(model: Model) -> dict[str, Any]:
     }
 
 
-def _machines(model: Model, stated: Sequence[Resource]) -> list[dict[str, Any]]:
+def _machines(model: ClusterModel, stated: Sequence[Resource]) -> list[dict[str, Any]]:
     sizes = functools.cache(functools.partial(_sizes, stated))
     return [
         _given(
@@ -59,7 +59,7 @@ def _machines(model: Model, stated: Sequence[Resource]) -> list[dict[str, Any]]:
     ]
 
 
-def _processes(model: Model) -> list[dict[str, Any]]:
+def _processes(model: ClusterModel) -> list[dict[str, Any]]:
     sizes = functools.cache(functools.partial(_sizes, model.resources))
     return [
         _given(

@@ -4,7 +4,7 @@ from collections.abc import Collection, Container, Iterable
 from functools import cached_property
 from typing import TypeVar
 
-from roadef_ray.cluster.model import Model
+from roadef_ray.cluster.model import ClusterModel
 from roadef_ray.cluster.rules.avoids import Avoids, AvoidsItsLike, PrefersAvoiding
 from roadef_ray.cluster.rules.daemon import Daemon
 from roadef_ray.cluster.rules.depends_on import DependsOn, NeededByMany
@@ -60,9 +60,10 @@ TALLIES: list[type[Form]] = [
 
 
 class Rulebook(Index):
-    def __init__(self, cluster: Model) -> None:
+    def __init__(self, cluster: ClusterModel) -> None:
         super().__init__(cluster)
         self._entries: dict[object, Flags] = {}
+        self._is_free: dict[object, bool] = {}
         self.gates = [gate for rule in GATES for gate in rule.of(self)]
         tallies = [form for rule in TALLIES for form in rule.of(self)]
         self.forms = [form for form in tallies if not form.is_wish]
@@ -85,6 +86,16 @@ class Rulebook(Index):
         if (gates := self.gates_of[process]) not in self._entries:
             self._entries[gates] = self.all_of(g.machines for g in gates if g.binds != "wish")
         return self._entries[gates]
+
+    def may_move(self, process: int) -> bool:
+        """Whether its gates let it into any machine."""
+        if (gates := self.gates_of[process]) not in self._is_free:
+            self._is_free[gates] = bool(self.may_enter(process).any())
+        return self._is_free[gates]
+
+    @cached_property
+    def movable(self) -> int:
+        return sum(map(self.may_move, range(len(self.cluster.processes))))
 
     def may_restart(self, process: int) -> Flags:
         """No pin holds a process whose machine has failed."""

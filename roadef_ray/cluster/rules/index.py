@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from roadef_ray.cluster.model import Model, Process
+from roadef_ray.cluster.model import ClusterModel, Process
 
 Flags = NDArray[np.bool_]
 Members = Sequence[int]
@@ -17,7 +17,7 @@ Scope = Sequence[int]
 
 
 class Index:
-    def __init__(self, cluster: Model) -> None:
+    def __init__(self, cluster: ClusterModel) -> None:
         self.cluster = cluster
         self.machines = range(len(cluster.machines))
         self.locations = _numbered(m.location or n for n, m in enumerate(cluster.machines))

@@ -7,7 +7,7 @@ from roadef_ray.basics.names import some_of
 from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.model import Batches, Move
 from roadef_ray.cluster.restarts import SURVIVE
-from roadef_ray.cluster.rules.forms import Apart, Beside, Form, Fused
+from roadef_ray.cluster.rules.forms import Apart, Beside, Form, Fused, Serves
 from roadef_ray.planning.state import IncrementalState
 
 # A kind of reason, and the reason in words.
@@ -39,13 +39,17 @@ class _Finder:
         self._mended_at -= {(breach.form, breach.place) for breach in end.breaches}
         self._unsurvived = {breach.machine for breach in start.unsurvived}
         self._unsurvived -= {breach.machine for breach in end.unsurvived}
+        self._wished = {breach.form for breach in start.unpreferred}
         self._arrivals: dict[int, list[str]] = defaultdict(list)
         for move in (move for batch in batches for move in batch):
             self._arrivals[move.target].append(cluster.processes[move.process].name)
 
     def make(self, move: Move) -> list[Form]:
-        """Return the rules that are less broken for it."""
-        state, forms = self._state, [f for f, _ in self._cluster.rules.forms_of[move.process]]
+        """Return the rules and wishes that are less broken for it."""
+        state, rules = self._state, self._cluster.rules
+        forms = [
+            form for form, _ in (*rules.forms_of[move.process], *rules.wishes_of[move.process])
+        ]
         before = state.broken(forms, [move])
         state.put(move.process, move.target)
         return [form for form, now in state.broken(forms, [move]).items() if now < before[form]]
@@ -58,13 +62,15 @@ class _Finder:
         for form in (form for form in mended if form in self._was_broken):
             yield form.name, form.motive(name)
         # These take several moves to mend, of which only the last shows a gain.
-        for form in (form for form in forms if isinstance(form, Apart | Beside)):
+        for form in (form for form in forms if isinstance(form, Apart | Beside | Serves)):
             if (form, form.scope[source]) in self._mended_at:
                 yield form.name, form.motive(name)
         capacity = cluster.machines[source].capacity
         yield from self._overloads(move, source, "capacity", capacity)
         yield from self._overloads(move, source, "ceiling", cluster.lines.ceiling.rounded[source])
         yield from self._gates(move, source, "wish")
+        for form in (form for form in mended if form in self._wished):
+            yield form.name, form.motive(name)
         yield from self._for_the_goal(move, source)
         if source in self._unsurvived:
             yield SURVIVE, f"the loss of {name} would not be survived"
@@ -74,7 +80,10 @@ class _Finder:
             yield "making room", f"makes room on {name} for {some_of(self._arrivals[source])}"
         if cluster.survive:
             yield SURVIVE, "leaves room for restarts, should a machine fail"
-        for form in forms:
+        for form, _ in (
+            *cluster.rules.forms_of[move.process],
+            *cluster.rules.wishes_of[move.process],
+        ):
             yield "keeping rules", f"{form.demand()}, and others move"
         yield "making room", f"leaves more room on {name}"
 
@@ -94,7 +103,7 @@ class _Finder:
                     host, resource = cluster.machines[move.target], cluster.resources[number]
                     yield line.title, f"{host.name} is below its {line.title} in {resource.name}"
         if cluster.is_packing and not self._end.is_in_use[source]:
-            yield "pack", f"empties {cluster.machines[source].name}"
+            yield cluster.goal, f"empties {cluster.machines[source].name}"
 
     def _overloads(
         self, move: Move, source: int, title: str, most: Sequence[int]

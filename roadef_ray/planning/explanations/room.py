@@ -1,11 +1,9 @@
 """Which resource is short, and by how much."""
 
-import operator
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.restarts import Room
 
 
@@ -59,23 +57,4 @@ def overall_shortage(cluster: Cluster, number: int) -> str | None:
     return (
         f"the processes ask for {resource.text(required)} of {resource.name}, and all machines"
         f"{staying} have {resource.text(capacity)}; if it may be shared, set overcommit for it"
-    )
-
-
-def no_restart(end: ClusterEvaluation, failed: int, *, is_proven: bool) -> str:
-    """Why the loss of a machine is not survived."""
-    cluster, restarts, loss = end.cluster, end.restarts, end.failover[failed]
-    process, room = loss.homeless[0], list(restarts.room)
-    wanted = cluster.processes[process].requirement
-    state = f"if {cluster.machines[failed].name} fails, {cluster.processes[process].name}"
-    if not (hosts := list(restarts.hosts(process, failed))):
-        in_use = " in use" * (cluster.is_packing)
-        return f"{state} has nowhere to restart: no other open machine{in_use} meets its needs"
-    beside = " beside the other restarts" * bool(restarts.options(process, failed))
-    for other, machine in loss.restarts.items() if beside else ():
-        room[machine] = list(map(operator.sub, room[machine], cluster.processes[other].requirement))
-    lack = nearest(cluster, {machine: (wanted, room[machine]) for machine in hosts})
-    doubt = "" if loss.is_certain or is_proven else " (not every choice of restarts was tried)"
-    return (
-        f"{state} finds no room{beside}{doubt}: {lack.state('free')}; it would take {lack.remedy}"
     )

@@ -27,7 +27,11 @@ class Enumerated(NamedTuple):
 
 
 def is_tiny(cluster: Cluster) -> bool:
-    free = [process for process in cluster.processes if not (process.pinned or process.daemon)]
+    free = [
+        p
+        for n, p in enumerate(cluster.processes[:41])
+        if not (p.pinned or p.daemon or n in cluster.spared)
+    ]
     choices = (len(cluster.machines) + (process.machine is None) for process in free[:14])
     return (
         len(cluster.processes) <= 40 and len(free) <= 13 and math.prod(choices) <= _MOST_PLACEMENTS

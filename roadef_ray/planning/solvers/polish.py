@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.model import Placement
-from roadef_ray.planning.gains import Gain, Meter
+from roadef_ray.planning.gains import Gain, put
 from roadef_ray.planning.incumbent import Candidate, Incumbent
+from roadef_ray.planning.state import IncrementalState
 
 _CRUMB = 1e-12
 # Processes, and the machine that they go to.
@@ -28,17 +29,17 @@ def polish(incumbent: Incumbent, may_go_on: Callable[[], object]) -> None:
 class _Changes:
     def __init__(self, start: ClusterEvaluation, candidate: Candidate) -> None:
         self._start, self._end, self._cluster = start, candidate.end, start.cluster
-        self._meter = Meter(start.cluster, candidate.end.placement)
+        self._state = IncrementalState(start.cluster, candidate.end.placement)
 
     def of(self, process: int) -> Iterator[Placement]:
         """Those that cost no aim."""
         for change in self._proposals(process):
-            state, falls = self._meter.state, []
+            state, falls = self._state, []
             for processes, target in change:
-                falls.append(self._meter.move(processes, target))
+                falls.append(put(self._state, processes, target))
             placement = list(state.placement)
             for processes, _ in change:
-                self._meter.move(processes, self._end.placement[processes[0]])
+                put(self._state, processes, self._end.placement[processes[0]])
             if min(Gain(*map(sum, zip(*falls, strict=True)))) > -_CRUMB:
                 yield placement
 
@@ -60,13 +61,17 @@ class _Changes:
         cost, size = cluster.processes[process].move_cost, self._size(process)
         stayers = (p for p in self._start.residents[home] if self._end.placement[p] == home)
         for other in sorted(stayers, key=self._size):
-            if cluster.processes[other].move_cost <= cost and self._size(other) < size:
+            if (
+                cluster.processes[other].move_cost <= cost
+                and self._size(other) < size
+                and cluster.rules.may_move(other)
+            ):
                 targets = [here] * bool(cluster.rules.may_enter(other)[here])
                 for target in dict.fromkeys(targets + self._emptier([other], 1)[:2]):
                     yield [([process], home), ([other], target)]
 
     def _emptier(self, bundle: list[int], than: float) -> list[int]:
-        state = self._meter.state
+        state = self._state
         shares = {
             machine: self._fullness(machine, bundle)
             for machine in self._cluster.rules.machines
@@ -82,7 +87,7 @@ class _Changes:
         ]
         loads = zip(
             map(sum, zip(*sizes, strict=True)),
-            self._cluster.machines[machine].capacity,
+            self._cluster.machines[machine].full,
             strict=True,
         )
         return max((load / capacity for load, capacity in loads if capacity), default=0.0)

@@ -40,8 +40,8 @@ def _of_plan(plan: Plan) -> dict[str, Any]:
     return {
         "plan": plan,
         "headline": text.headline(plan),
-        "aims": text.aims(plan),
-        "remarks": list(text.remarks(plan)),
+        "aims": plan.figures,
+        "remarks": plan.remarks,
         "shortcomings": text.shortcomings(plan),
         "charts": drawn | ({"Where to stop": svg(progress.draw)} if progress.shares else {}),
         "motives": text.motives(plan),

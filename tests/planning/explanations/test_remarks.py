@@ -8,7 +8,7 @@ DRAINING = {"memory": 9, "state": "drain"}
 
 
 def said(plan):
-    return "\n".join([text.headline(plan), *text.remarks(plan), *map(str, plan.unresolved)])
+    return "\n".join([text.headline(plan), *plan.remarks, *map(str, plan.unresolved)])
 
 
 def test_without_a_proof_nothing_is_called_impossible():

@@ -39,6 +39,16 @@ class Scales:
         costs = {process.move_cost for process in cluster.processes}
         exact = math.lcm(*(cost.denominator for cost in costs))
         self._cost = min(exact, _DEAREST // math.ceil(max([1, *costs])))
+        prices = {Fraction(machine.price) for machine in cluster.machines}
+        whole = math.lcm(*(price.denominator for price in prices))
+        # Unless it is exact, prices are proven to within one unit.
+        self.price = min(Fraction(whole), _MOST_UNITS / max(*prices, Fraction(1, whole)))
+        self._is_price_exact = self.price == whole
+
+    def least_price(self, bound: float) -> Fraction:
+        """From a solver's finite bound."""
+        rounded = math.ceil if self._is_price_exact else math.floor
+        return max(0, rounded(bound - 1e-3)) / self.price
 
     def cost(self, process: Process) -> int:
         """Of its move, rounded down."""

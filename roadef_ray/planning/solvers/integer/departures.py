@@ -6,7 +6,14 @@ from collections import defaultdict
 from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.rules.forms import Apart, AtMost, Form, Fused
 from roadef_ray.cluster.rules.index import Members
-from roadef_ray.planning.counting import highest_loads, ideal_objectives, misplaced, room_for_guests
+from roadef_ray.planning.counting import (
+    fewest_to_be_apart,
+    highest_loads,
+    ideal_objectives,
+    misplaced,
+    required_by_guests,
+    room_for_guests,
+)
 from roadef_ray.planning.dual_bound import DualBound
 from roadef_ray.planning.solvers.integer.classes import Scales, equivalence_classes
 from roadef_ray.proving.integer import Budget, Model, Terms
@@ -22,13 +29,13 @@ def bound_departures(start: ClusterEvaluation, dual_bound: DualBound, budget: Bu
         return
     departures, objectives = _Departures(start), dual_bound.objectives
     if start.cluster.is_packing:
-        in_use = departures.machines_in_use()
-        fewest = departures.model.minimise(
-            in_use, budget, gap=0.9, enough=float(objectives.goal)
+        price, scales = departures.price(), departures.scales
+        lowest = departures.model.minimise(
+            price, budget, gap=0.9, enough=float(objectives.goal * scales.price)
         ).bound
-        if math.isfinite(fewest):
-            objectives = objectives._replace(goal=max(objectives.goal, math.ceil(fewest - 1e-3)))
-        departures.model.require(in_use, most=float(objectives.goal))
+        if math.isfinite(lowest):
+            objectives = objectives._replace(goal=max(objectives.goal, scales.least_price(lowest)))
+        departures.model.require(price, most=float(objectives.goal * scales.price) + 1e-3)
     least = departures.model.minimise(departures.cost, budget, gap=0.9).bound
     dual_bound.learn(objectives, departures.scales.least_cost(least) if math.isfinite(least) else 0)
 
@@ -40,39 +47,46 @@ class _Departures:
         self._start, self._cluster = start, start.cluster
         self.model, self.scales, self.cost = Model(), Scales(start.cluster), Terms()
         self._leaving: dict[int, int] = {}  # by process
-        self._from: list[Terms] = [{} for _ in start.residents]  # by machine: each with its most
+        self._from: list[Terms] = [
+            {} for _ in start.residents
+        ]  # by machine: each with how many of it keep it in use
         self._size: dict[int, tuple[int, ...]] = {}
         leavers = misplaced(start)
         for members, example in equivalence_classes(start.cluster):
-            if example.machine is not None and example.is_active:
-                variable = self.model.variable(len(members) * (not example.pinned))
-                self._leaving |= dict.fromkeys(members, variable)
-                self._from[example.machine][variable], self._size[variable] = (
-                    len(members),
-                    example.requirement,
+            if example.machine is not None and not example.daemon:
+                variable = self.model.variable(
+                    len(members) * start.cluster.rules.may_move(members[0])
                 )
+                self._leaving |= dict.fromkeys(members, variable)
+                self._from[example.machine][variable] = len(members) * example.is_active
+                self._size[variable] = example.requirement
                 self.cost[variable] = self.scales.cost(example)
                 if members[0] in leavers:
                     self.model.require({variable: 1}, least=len(members))
         for machine, line in enumerate(highest_loads(start.cluster)):
             for resource, most in enumerate(line):
                 self._shed(self._from[machine], resource, start.load[machine][resource] - most)
-        for form in dict.fromkeys(breach.form for breach in start.breaches):
+        for form in dict.fromkeys(breach.form for breach in (*start.breaches, *start.unpreferred)):
             if isinstance(form, AtMost | Apart | Fused) and len(form.sides) <= 2:
                 self._mend(form)
 
-    def machines_in_use(self) -> Terms:
-        """Those that stay must hold the total of each resource."""
-        model, rooms = self.model, room_for_guests(self._start)
+    def price(self) -> Terms:
+        """Of the machines in use. Those that stay must hold the total of each resource."""
+        model, machines, rooms = self.model, self._cluster.machines, room_for_guests(self._start)
         in_use = [model.variable(1) for _ in rooms]
         for flag, leaving in zip(in_use, self._from, strict=True):
-            for variable, members in leaving.items():
+            for variable, members in (each for each in leaving.items() if each[1]):
                 model.require({variable: 1, flag: members}, least=members)
-        for resource, scale in enumerate(self.scales.amount):
-            required = sum(p.requirement[resource] for p in self._cluster.processes if not p.daemon)
+        for flag, machine in zip(in_use, machines, strict=True):
+            model.require({flag: 1}, least=machine.is_always_in_use)
+        model.require(dict.fromkeys(in_use, 1), least=fewest_to_be_apart(self._cluster))
+        for resource, required in enumerate(required_by_guests(self._cluster)):
+            scale = self.scales.amount[resource]
             room = {flag: row[resource] * scale for flag, row in zip(in_use, rooms, strict=True)}
             model.require(room, least=required * scale - self.scales.slack(resource))
-        return dict.fromkeys(in_use, 1.0)
+        return {
+            v: float(m.price * self.scales.price) for v, m in zip(in_use, machines, strict=True)
+        }
 
     def _shed(self, leaving: Terms, resource: int, excess: int) -> None:
         if excess > 0:

@@ -38,7 +38,8 @@ class Lexicographic:
         }
         self._lines: dict[str, Sequence[Line]] = {"above_ceiling": [cluster.lines.ceiling]}
         if cluster.is_packing:
-            self._terms["goal"] = dict.fromkeys(program.in_use, 1.0)
+            prices = (float(each.price * program.scales.price) for each in cluster.machines)
+            self._terms["goal"] = dict(zip(program.in_use, prices, strict=True))
         else:
             self._lines["goal"] = cluster.lines.goal
 
@@ -116,7 +117,9 @@ class Lexicographic:
         return times(_NUDGE / heaviest, weights)
 
     def _units(self, aim: str, value: Fraction | int) -> float:
-        return float(value * _MILLION if aim in self._lines else value)
+        if aim in self._lines:
+            return float(value * _MILLION)
+        return float(value * self.program.scales.price if aim == "goal" else value)
 
     def _objective(self, aim: str) -> Terms:
         if aim not in self._terms:
@@ -126,7 +129,8 @@ class Lexicographic:
     def _excess(self, line: Line) -> Terms:
         program, terms, sign = self.program, {}, -1 if line.is_floor else 1
         for machine in range(len(line.marks)):
-            for resource, scale in enumerate(program.scales.amount):
+            for resource in line.weighed:
+                scale = program.scales.amount[resource]
                 excess = self._model.variable(is_whole=False)
                 row = times(sign, program.load(machine, resource)) | {excess: -1}
                 self._model.require(row, most=sign * float(line.amount(machine, resource)) * scale)
@@ -136,7 +140,7 @@ class Lexicographic:
     def _keep_to(self, line: Line) -> None:
         program, scales = self.program, self.program.scales
         for machine, amounts in enumerate(line.rounded):
-            for resource, amount in enumerate(amounts):
+            for resource, amount in ((r, amounts[r]) for r in line.weighed):
                 if line.is_floor:
                     least = amount * scales.amount[resource] - scales.slack(resource)
                     self._model.require(program.load(machine, resource), least=least)
@@ -148,7 +152,7 @@ class Lexicographic:
     def _charge_for_room(self, machine: int, resource: int, most: int) -> None:
         """It forbids nothing more, but tells the relaxation that room takes a machine in use."""
         program, load = self.program, self.program.load(machine, resource)
-        daemons = (v for v in load if program.on[machine][v].example.daemon)
+        daemons = (v for v in load if not program.on[machine][v].example.is_active)
         own = sum(load[variable] * self._model.most(variable) for variable in daemons)
         in_use = {program.in_use[machine]: min(0, own - program.limit(machine, resource, most))}
         self._model.require(load | in_use, most=own + 2 * program.scales.slack(resource))

@@ -77,14 +77,17 @@ class Program:
 
     @cached_property
     def in_use(self) -> list[int]:
-        """By machine: whether it ends with more than daemons."""
+        """By machine: whether it ends in use."""
         flags = []
-        for variables in self.on:
+        for variables, machine in zip(self.on, self.cluster.machines, strict=True):
             guests = {
                 variable: 1.0 for variable, alike in variables.items() if alike.example.is_active
             }
             flags.append(flag := self.any_of(guests))
-            self.model.require(guests | {flag: -1}, least=0)
+            if machine.is_always_in_use:
+                self.model.require({flag: 1}, least=1)
+            else:
+                self.model.require(guests | {flag: -1}, least=0)
         return flags
 
     def load(self, machine: int, resource: int, variables: Iterable[int] | None = None) -> Terms:

@@ -23,9 +23,14 @@ _SHARE, _HOPEFUL_SHARE = 0.5, 0.6
 
 
 def is_within_reach(cluster: Cluster) -> bool:
-    machines = len(cluster.machines)
-    is_near = len(cluster.processes) * machines <= 20 * _MOST_VARIABLES
-    return is_near and len(equivalence_classes(cluster)) * machines <= _MOST_VARIABLES
+    """A process that cannot move has one variable, and each class of the others one a machine."""
+    machines, rules = len(cluster.machines), cluster.rules
+    if rules.movable * machines > 20 * _MOST_VARIABLES:
+        return False
+    widths = (
+        machines if rules.may_move(each.members[0]) else 1 for each in equivalence_classes(cluster)
+    )
+    return sum(widths) <= _MOST_VARIABLES
 
 
 class _Variant(NamedTuple):
@@ -148,6 +153,18 @@ class Solver:
                 ends = filter(None, (found.end, end))
                 if not (end := min(ends, key=lambda each: each.objectives[:count], default=None)):
                     return None
+                if (
+                    may_prove
+                    and aim == "goal"
+                    and end.cluster.is_packing
+                    and math.isfinite(found.bound)
+                ):
+                    least = min(self._scales.least_price(found.bound), end.objectives.goal)
+                    self._dual_bound.learn(
+                        end.objectives._replace(goal=least)
+                        if end.objectives[:-1] == known[:-1]
+                        else known
+                    )
                 if may_prove := may_prove and is_best and end is found.end:
                     self._dual_bound.learn(
                         Objectives._make([*end.objectives[:count], *[0] * len(known[count:])])

@@ -1,11 +1,13 @@
-"""Among plans of equal aims and move cost: fewer batches, less size moved, a less full target."""
+"""Among plans of equal aims and move cost: less downtime and state to move, fewer batches, less
+size moved, a less full target.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable
 
 from roadef_ray.cluster.concurrency import ConcurrencyLimit, concurrency_limits
-from roadef_ray.cluster.model import Move
-from roadef_ray.planning.incumbent import Incumbent
+from roadef_ray.cluster.model import Move, Process
+from roadef_ray.planning.incumbent import Candidate, Incumbent
 from roadef_ray.planning.solvers.integer.objectives import Lexicographic
 from roadef_ray.planning.solvers.integer.program import Program
 from roadef_ray.proving.integer import Budget, Terms, times
@@ -26,17 +28,30 @@ def break_ties(incumbent: Incumbent, time_left: Callable[[], float]) -> None:
         program = lexicographic.program
         lexicographic.hold_all(best.merit.objectives)
         program.model.require(program.cost, most=program.scales.cost_units(best.merit.cost))
+        program.model.require(_disruption(program, incumbent), most=_weight(best.moved, best))
         budget = Budget(min(_SECONDS, time_left()), time_left, _NODES)
         if end := lexicographic.minimise(objective(program, incumbent), budget, best.end).end:
             incumbent.reach(end)
         return end is not None
 
+    if _weight(incumbent.best.moved, incumbent.best):
+        attempt(_disruption, in_any_order=False)
     # Where no move waits for room, only the limits on moves at once make batches.
     attempt(_batches_and_size, in_any_order=True)
     if len(incumbent.best.batches) > 1:
         attempt(_batches_and_size, in_any_order=False)
     if not attempt(_fullest_target, in_any_order=True):
         attempt(_fullest_target, in_any_order=False)
+
+
+def _disruption(program: Program, incumbent: Incumbent) -> Terms:
+    weights = {v: _weight([alike.example], incumbent.best) for v, alike in program.moves}
+    return {variable: weight for variable, weight in weights.items() if weight}
+
+
+def _weight(moved: list[Process], best: Candidate) -> int:
+    """One downtime outweighs the state of all moves."""
+    return sum(each.move_downtime * (len(best.moved) + 1) + each.move_state for each in moved)
 
 
 def _batches_and_size(program: Program, incumbent: Incumbent) -> Terms:
@@ -62,7 +77,7 @@ def _fullest_target(program: Program, incumbent: Incumbent) -> Terms:
     fullest = model.variable(is_whole=False)
     for machine, host in enumerate(program.cluster.machines):
         receives = program.any_of(program.arrivals(machine))
-        for resource, capacity in enumerate(host.capacity):
+        for resource, capacity in enumerate(host.full):
             if capacity:
                 scale, began = (
                     program.scales.amount[resource],
@@ -75,7 +90,7 @@ def _fullest_target(program: Program, incumbent: Incumbent) -> Terms:
 
 
 def _batches(program: Program, most: int) -> int:
-    """A variable for the fewest batches that the lanes allow."""
+    """A variable for the fewest batches that the concurrency limits allow."""
     cluster, batches = program.cluster, program.model.variable(most)
     using: dict[ConcurrencyLimit, Terms] = defaultdict(dict)
     for (members, example), variables in zip(program.classes, program.at, strict=True):

@@ -1,19 +1,22 @@
-"""Which machines to empty, for `pack`."""
+"""Which machines to empty, to pack the rest."""
 
 import copy
 from collections.abc import Collection
+from itertools import compress
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from roadef_ray.cluster.evaluation import ClusterEvaluation
+from roadef_ray.cluster.lines import Floats
+from roadef_ray.planning.counting import fewest_to_be_apart
+from roadef_ray.proving.integer import Budget, Model
 
 # Shares of the cluster that stay free after the packing. With none, it rarely succeeds.
 _MARGINS = (0.0, 1e-4, 2e-4, 3e-4, 5e-4, 7e-4, 1e-3, 2e-3, 4e-3, 0.015, 0.05)
+_UNITS = 1_000
 _ROUNDS, _MOST_COMPARED = 150, 300
-
-Floats = NDArray[np.float64]
 
 
 class Closings:
@@ -30,13 +33,16 @@ class Closings:
             capacity = np.array([machine.capacity for machine in cluster.machines], float)
             free = (np.maximum(capacity - load, 0) * is_open[:, None]).sum(axis=0)
             spare = np.minimum(spare, free - capacity.min(axis=0))
-        self._spare = spare / total + 1e-12
+        self._spare, self._load = spare / total + 1e-12, load.sum(axis=0) / total
+        self._prices = np.array([float(machine.price) for machine in cluster.machines])
+        self._most = len(cluster.machines) - fewest_to_be_apart(cluster) * (not now.unpreferred)
 
         stuck = {breach.process for breach in now.breaches}
         processes, costs, self._machines = cluster.processes, [], []
         for machine, residents in enumerate(now.residents):
-            guests = [p for p in residents if not processes[p].daemon]
-            if not any(processes[p].pinned or p in stuck for p in guests):
+            guests = [p for p in residents if processes[p].is_active]
+            is_held = any(processes[p].pinned or p in stuck for p in guests)
+            if not (is_held or cluster.machines[machine].is_always_in_use):
                 self._machines.append(machine)
                 natives = (processes[p] for p in guests if processes[p].machine == machine)
                 costs.append(float(sum(process.move_cost for process in natives)))
@@ -66,6 +72,20 @@ class Closings:
             [self._machines[n] for n in chosen]
             for chosen in sorted(found, key=found.__getitem__, reverse=True)
         ]
+
+    def dearest(self, margin: float, budget: Budget) -> list[int]:
+        """Those of the highest price without which this share of the load is still to spare."""
+        model, prices = Model(), self._prices[self._machines]
+        flags = [model.variable(1) for _ in self._machines]
+        for room, spare in zip(self._room.T, self._spare - margin * self._load, strict=True):
+            model.require(dict(zip(flags, room * _UNITS, strict=True)), most=max(0, spare) * _UNITS)
+        model.require(dict.fromkeys(flags, 1), most=self._most)
+        # Among equally dear machines, those that take the fewest moves.
+        worth = prices / (prices.max(initial=0) or 1) * _UNITS - self._cost / (
+            self._cost.max(initial=0) or 1
+        )
+        values = model.minimise(dict(zip(flags, -worth, strict=True)), budget, gap=0.01).values
+        return list(compress(self._machines, map(round, values or ())))
 
     def _choose(self, count: int, spare: Floats) -> list[NDArray[np.intp]]:
         """Each resource has a price, which rises while too much of it is given up."""

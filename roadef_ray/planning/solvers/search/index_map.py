@@ -52,10 +52,6 @@ class IndexMap:
         np.add.at(total, self.leader[self.followers], values[self.followers])
         return total
 
-    def playing(self, processes: Integers) -> Integers:
-        """Their leaders, and their stand-ins."""
-        return np.append(self.leader[processes], self.stand_ins[np.isin(self.stood_for, processes)])
-
     def machines(self, found: Assignment) -> Assignment:
         """Of the cluster's processes."""
         return found[self.leader]

@@ -12,29 +12,30 @@ from dataclasses import replace
 from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.lines import Table
 from roadef_ray.cluster.restarts import Loss, must_restart
-from roadef_ray.planning.solvers.search.translation import Aim
+from roadef_ray.planning.solvers.search.translation import Stage
 
 # Losses that may stay unsurvived before the search tries the other end of their list.
 _PATIENCE = 3
 _ROUNDS = 4
 
 # Gives an end state and its stand-ins' machines.
-Search = Callable[[Aim, ClusterEvaluation], tuple[ClusterEvaluation, list[int | None]]]
+Search = Callable[[Stage, ClusterEvaluation], tuple[ClusterEvaluation, list[int | None]]]
 
 
-def holding(aim: Aim, now: ClusterEvaluation) -> Aim:
+def holding(stage: Stage, now: ClusterEvaluation) -> Stage:
     """The aim, without what would undo the room that has been made for restarts."""
     if not now.cluster.survive:
-        return aim
-    return replace(aim, held=_less_restarts(aim.held, now), settled=list(_openers(aim, now)))
+        return stage
+    return replace(stage, held=_less_restarts(stage.held, now), settled=list(_openers(stage, now)))
 
 
-def _openers(aim: Aim, now: ClusterEvaluation) -> Iterator[int]:
+def _openers(stage: Stage, now: ClusterEvaluation) -> Iterator[int]:
     """With `pack`: a process of each machine that is in use only through moves."""
     processes = now.cluster.processes
     for machine, residents in enumerate(now.residents if now.cluster.is_packing else ()):
-        guests = [process for process in residents if not processes[process].daemon]
-        if machine not in aim.emptied and all(processes[p].machine != machine for p in guests):
+        guests = [process for process in residents if processes[process].is_active]
+        is_optional = machine not in stage.emptied and not now.cluster.machines[machine].never_empty
+        if is_optional and all(processes[p].machine != machine for p in guests):
             yield from guests[:1]
 
 
@@ -54,10 +55,12 @@ def _less_restarts(held: Table, now: ClusterEvaluation) -> Table:
 class Survival:
     """Where it has the choice, it also heeds `aim`, which comes later in the order."""
 
-    def __init__(self, aim: Aim, capacity: Table, search: Search, failures: set[object]) -> None:
+    def __init__(
+        self, stage: Stage, capacity: Table, search: Search, failures: set[object]
+    ) -> None:
         """It adds to `failures`, and does not try those again."""
         # With a floor nearly every machine has waste, which would distract from the stand-ins.
-        self._aim = replace(aim, held=capacity, floor=None)
+        self._stage = replace(stage, held=capacity, floor=None)
         self._search, self._failures = search, failures
 
     def improve(self, now: ClusterEvaluation) -> ClusterEvaluation:
@@ -84,7 +87,7 @@ class Survival:
             machine = waiting.pop(end)
             if not (homeless := _loss(now, machine).homeless):
                 continue
-            attempt, found = (machine, *homeless, *self._aim.emptied), None
+            attempt, found = (machine, *homeless, *self._stage.emptied), None
             if attempt not in self._failures:
                 starts = (each for each in self._starts(now) if _has_room_in_all(each, machine))
                 found = next(filter(None, (self._with_room(s, machine) for s in starts)), None)
@@ -98,7 +101,7 @@ class Survival:
         """With `pack`, an empty machine takes restarts only once a process has moved there."""
         yield now
         cluster = now.cluster
-        unused = [m for m in _unused(now) if m not in self._aim.emptied]
+        unused = [m for m in _unused(now) if m not in self._stage.emptied]
         unused = [m for m in unused if cluster.machines[m].state == "open"]
         for machine in sorted(unused, key=lambda m: -cluster.lines.size(now.restarts.room[m])):
             floor = [[0] * len(cluster.resources) for _ in cluster.machines]
@@ -106,7 +109,7 @@ class Survival:
             smallest = (min(filter(None, amounts), default=0) for amounts in columns)
             floor[machine] = list(map(operator.add, now.load[machine], smallest))
             closed = [other for other in range(len(floor)) if other != machine]
-            opened, _ = self._search(replace(self._aim, floor=floor, closed=closed), now)
+            opened, _ = self._search(replace(self._stage, floor=floor, closed=closed), now)
             if opened.in_use <= now.in_use:
                 return
             yield (now := opened)
@@ -115,8 +118,8 @@ class Survival:
         loss = _loss(now, failed)
         stand_ins = dict.fromkeys(loss.homeless) | loss.restarts
         hint = {machine: each for machine, each in now.hint.items() if machine != failed}
-        aim = replace(self._aim, stand_ins=stand_ins, closed=[failed, *_unused(now)])
-        found, hosts = self._search(aim, ClusterEvaluation(now.cluster, now.placement, hint))
+        stage = replace(self._stage, stand_ins=stand_ins, closed=[failed, *_unused(now)])
+        found, hosts = self._search(stage, ClusterEvaluation(now.cluster, now.placement, hint))
         restarts = {p: host for p, host in zip(stand_ins, hosts, strict=True) if host is not None}
         if len(restarts) < len(stand_ins):
             return None

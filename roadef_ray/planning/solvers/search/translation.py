@@ -1,8 +1,9 @@
 """A cluster as an instance, for one aim at a time. The search never sees a name."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -12,11 +13,11 @@ from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.lines import Table
 from roadef_ray.cluster.model import Placement
-from roadef_ray.cluster.rules.forms import Fused, Tally
+from roadef_ray.cluster.rules.forms import NO_PLACE, Fused, Skew, Tally
 from roadef_ray.planning.solvers.search.bundles import Bundle, bundles, split
 from roadef_ray.planning.solvers.search.index_map import IndexMap
 from roadef_ray.planning.solvers.search.kinds import Gate, kinds
-from roadef_ray.planning.solvers.search.tallies import Tallies
+from roadef_ray.planning.solvers.search.tallies import RULE_WEIGHT, Tallies, cap
 from roadef_ray.problem.instance import Assignment, Instance, Integers, LimitedInstance
 from roadef_ray.problem.limits import Limits
 
@@ -24,12 +25,14 @@ from roadef_ray.problem.limits import Limits
 _UNITS = 2**44
 _BUDGET = 2**60
 _FINEST_MOVE_COST = 1000
+# Downtime and state only choose among equal moves.
+_FINER_THAN_A_MOVE = 64
 # While room is made for stand-ins, an aim's own lines weigh so much less.
 _MAKING_ROOM = 1 / 64
 
 
 @dataclass(frozen=True)
-class Aim:
+class Stage:
     """No machine may pass `held`, or what it has now if that is more."""
 
     held: Table
@@ -38,7 +41,7 @@ class Aim:
     is_mending: bool = False  # broken rules cost more still
     has_wishes: bool = False  # so do missed preferences
     must_survive: bool = False  # with `survive`, room is made for restarts afterwards
-    emptied: Collection[int] = ()  # machines that pay for every process but a daemon
+    emptied: Collection[int] = ()  # machines that pay for every active process
     closed: Collection[int] = ()  # machines that take nothing
     settled: Collection[int] = ()  # processes that stay where they are now
     # Processes whose room is wanted a second time, and where that is found so far.
@@ -82,14 +85,17 @@ class Translation:
             [float(1 / (c * s)) for c, s in zip(capacities, self._scales, strict=True)]
         )
 
-        self.tallies = Tallies(cluster.rules)
+        self.tallies, forms = Tallies(cluster.rules), cluster.rules.forms
+        self.fused = {p for form in forms if isinstance(form, Fused) for p in form.sides[0]}
+        self._skews = [form for form in forms if isinstance(form, Skew)]
         self._gates = [(gate, np.array(gate.members, np.int64)) for gate in cluster.rules.gates]
         own = iter(range(len(cluster.groups), len(cluster.groups) + len(processes)))
         service = [next(own) if p.service is None else p.service for p in processes]
         self._service = np.array(service, np.int64)
         self._is_linked = np.isin(self._service, self.tallies.dependencies)
-        self._is_daemon = np.array([process.daemon for process in processes], bool)
-        self._is_movable = (self.original != self.nowhere) & ~self._is_daemon
+        self._is_active = np.array([process.is_active for process in processes], bool)
+        is_daemon = np.array([process.daemon for process in processes], bool)
+        self._is_movable = (self.original != self.nowhere) & ~is_daemon
         self.move_cost = _whole_move_costs(cluster) * self._is_movable
         # The service move cost stands for batches, and must not outweigh a single move.
         self.move_weight = int(np.bincount(self._service).max(initial=0)) + 1
@@ -103,26 +109,39 @@ class Translation:
     def task(
         self,
         now: ClusterEvaluation,
-        aim: Aim,
+        stage: Stage,
         *,
         in_any_order: bool = False,
         stuck: Collection[int] = (),
     ) -> Task:
         """An instance that starts from `now`. The `stuck` processes go nowhere new."""
-        cluster, index_map = self._cluster, self._index_map(now, aim)
-        columns = zip(*self._columns(now, aim, index_map), strict=True)
+        cluster, tallies = self._cluster, self.tallies
+        caps = {form: most for form in self._skews if (most := cap(form, now.placement))}
+        # One that has moved under a skew would otherwise be free to return.
+        held = {p for form in self._skews if form not in caps for p in form.sides[0]}
+        away = (p for p in held if now.placement[p] != cluster.processes[p].machine)
+        stage = replace(stage, settled=[*stage.settled, *away])
+        index_map, soft = self._index_map(now, stage), cluster.rules.wishes * stage.has_wishes
+        if soft or caps:
+            tallies = Tallies(cluster.rules, soft, caps)
+        columns = zip(*self._columns(now, stage, index_map), strict=True)
         requirement, capacity, safety, weight = map(np.hstack, columns)
         if in_any_order:
-            away = np.where(index_map.start != index_map.original, index_map.original, self.nowhere)
-            in_flight = self._usage(index_map.start, requirement) + self._usage(away, requirement)
+            left = np.where(index_map.start != index_map.original, index_map.original, self.nowhere)
+            in_flight = self._usage(index_map.start, requirement) + self._usage(left, requirement)
             capacity = np.maximum(capacity, in_flight)
 
-        gates = [*self._own_gates(index_map, aim), *self._further_gates(now, index_map, aim, stuck)]
+        gates = [
+            *self._own_gates(index_map, stage),
+            *self._further_gates(now, index_map, stage, stuck),
+        ]
+        gates += self._skew_gates(now, index_map, caps)
         misplaced, may_stay = self._at_home(index_map)
         unmended = misplaced * (index_map.start == index_map.original)
-        unmended[: len(self.original)] *= aim.is_mending
-        breaches = sum(b.times for b in now.breaches if _is_counted(b.form))
-        wishes = sum(len(gate.members) for gate in gates if gate.is_wish) * (not aim.stand_ins)
+        unmended[: len(self.original)] *= stage.is_mending
+        unmet = (*now.breaches, *(now.unpreferred if soft else ()))
+        breaches = sum(b.times for b in unmet if _is_counted(b.form)) * (RULE_WEIGHT if soft else 1)
+        wishes = sum(len(gate.members) for gate in gates if gate.is_wish) * (not stage.stand_ins)
 
         # A preference outweighs any one process's load, and a rule outweighs a few preferences.
         size = requirement @ weight
@@ -156,47 +175,49 @@ class Translation:
                 stay_cost=unmended * int(rule_worth * scale),
                 moves=index_map.summed(self._is_movable & index_map.is_native).astype(np.uint32),
                 max_moves=max_moves - int((self._is_movable & ~index_map.is_native).sum()),
-                groups=self.tallies.groups(index_map.leader),
+                groups=tallies.groups(index_map.leader),
                 nowhere=self.nowhere,
                 preference_cost=int(wish_worth * scale)
                 if wishes
-                else self.move_weight * aim.has_wishes,
+                else self.move_weight * stage.has_wishes,
                 breach_cost=int(rule_worth * scale) * (breaches > 0),
             ),
         )
         return Task(instance, index_map.start, index_map)
 
-    def _index_map(self, now: ClusterEvaluation, aim: Aim) -> IndexMap:
-        found: list[Bundle] = list(bundles(self._cluster.rules, self.tallies.fused, now.placement))
+    def _index_map(self, now: ClusterEvaluation, stage: Stage) -> IndexMap:
+        found: list[Bundle] = list(bundles(self._cluster.rules, self.fused, now.placement))
         for bundle in found:
             bundle.sort(key=lambda process: not self._is_linked[process])
-        starts = self.assignment(aim.stand_ins.values()).tolist()
-        stand_ins = dict(zip(aim.stand_ins, starts, strict=True))
+        starts = self.assignment(stage.stand_ins.values()).tolist()
+        stand_ins = dict(zip(stage.stand_ins, starts, strict=True))
         here = self.assignment(now.placement)
-        return IndexMap(self.original, here, self.nowhere, found, aim.settled, stand_ins)
+        return IndexMap(self.original, here, self.nowhere, found, stage.settled, stand_ins)
 
-    def _columns(self, now: ClusterEvaluation, aim: Aim, index_map: IndexMap) -> Iterator[_Columns]:
+    def _columns(
+        self, now: ClusterEvaluation, stage: Stage, index_map: IndexMap
+    ) -> Iterator[_Columns]:
         requirement = index_map.summed(self._requirement)
         used = self._usage(index_map.start, requirement)
-        capacity = np.maximum(self._limit(now, aim.held, used), used)
-        safety = np.minimum(self._limit(now, aim.line, used), capacity)
-        emptied, worth = list(aim.emptied), self._worth * (_MAKING_ROOM if aim.stand_ins else 1)
+        capacity = np.maximum(self._limit(now, stage.held, used), used)
+        safety = np.minimum(self._limit(now, stage.line, used), capacity)
+        emptied, worth = list(stage.emptied), self._worth * (_MAKING_ROOM if stage.stand_ins else 1)
         if emptied:
-            daemons = self._requirement * self._is_daemon[:, None]
+            daemons = self._requirement * ~self._is_active[:, None]
             safety[emptied] = self._usage(self.original, daemons)[emptied]
         yield _Columns(requirement, capacity, safety, worth)
 
-        if aim.floor:
+        if stage.floor:
             # The total is fixed, so the less use lies above the floor, the less is missing below.
-            floor = np.vstack([self._scaled(aim.floor), np.zeros_like(self._worth, np.int64)])
+            floor = np.vstack([self._scaled(stage.floor), np.zeros_like(self._worth, np.int64)])
             yield _Columns(requirement, capacity, floor, worth)
         if emptied:
             # One more resource counts the processes, as some may have no size.
-            heads = index_map.summed(~self._is_daemon[:, None]) * 2**20
+            heads = index_map.summed(self._is_active[:, None]) * 2**20
             room = np.full((self.nowhere + 1, 1), 2**20 * len(index_map))
             is_kept = ~np.isin(np.arange(self.nowhere + 1), emptied)[:, None]
             yield _Columns(heads, room, room * is_kept, np.array([0.5 / room.max()]))
-        if aim.stand_ins:
+        if stage.stand_ins:
             # Room that is held for other losses may serve this one too, so it has its own columns.
             both = requirement.copy()
             both[index_map.stand_ins] = self._requirement[index_map.stood_for]
@@ -206,24 +227,49 @@ class Translation:
             room[self.nowhere] = both.sum(axis=0)
             yield _Columns(both, room, room, self._worth)
 
-    def _own_gates(self, index_map: IndexMap, aim: Aim) -> Iterator[Gate]:
+    def _own_gates(self, index_map: IndexMap, stage: Stage) -> Iterator[Gate]:
         for gate, members in self._gates:
             if gate.binds != "wish":
-                yield Gate(index_map.playing(members), gate.machines)
-            elif aim.has_wishes:
+                yield Gate(index_map.leader[members], gate.machines)
+            elif stage.has_wishes:
                 yield Gate(index_map.leader[members], gate.machines, is_wish=True)
+        for stand_in, process in zip(index_map.stand_ins, index_map.stood_for, strict=True):
+            yield Gate(np.array([stand_in]), self._cluster.rules.may_restart(process))
+
+    def _skew_gates(
+        self, now: ClusterEvaluation, index_map: IndexMap, caps: Collection[Skew]
+    ) -> Iterator[Gate]:
+        """Where no cap keeps a skew, its members keep their places, and so the counts stay."""
+        # The members that may move only within one place, or not at all, by scope and place.
+        kept: dict[tuple[int, int], list[int]] = defaultdict(list)
+        scopes = {id(form.scope): form.scope for form in self._skews}
+        capped: dict[int, list[int]] = defaultdict(list)
+        for form in self._skews:
+            if form in caps:
+                capped[id(form.scope)] += form.sides[0]
+                continue
+            full = {place for place, _ in form.breaches(form.count(now.placement), ())}
+            for process in form.sides[0]:
+                place = NO_PLACE if (here := now.placement[process]) is None else form.scope[here]
+                is_free = place not in full and form.sizes.get(place, 0) > 1
+                kept[id(form.scope), place if is_free else NO_PLACE].append(process)
+        places = {number: np.array(scope) for number, scope in scopes.items()}
+        for number, members in capped.items():
+            yield Gate(index_map.leader[members], places[number] != NO_PLACE)
+        for (number, place), members in kept.items():
+            yield Gate(index_map.leader[members], (places[number] == place) & (place != NO_PLACE))
 
     def _further_gates(
-        self, now: ClusterEvaluation, index_map: IndexMap, aim: Aim, stuck: Collection[int]
+        self, now: ClusterEvaluation, index_map: IndexMap, stage: Stage, stuck: Collection[int]
     ) -> Iterator[Gate]:
         machines = np.arange(self.nowhere)
         # A safe order cannot place a process apart from those that it is fused with.
-        waiting = [p for whole in split(now, self.tallies.fused) for p in whole]
+        waiting = [p for whole in split(now, self.fused) for p in whole]
         waiting = [process for process in waiting if now.placement[process] is None]
-        unmoved = np.array([*stuck, *aim.settled, *waiting], np.int64)
+        unmoved = np.array([*stuck, *stage.settled, *waiting], np.int64)
         yield Gate(np.append(index_map.leader[unmoved], index_map.followers), machines < 0)
-        if aim.closed:
-            yield Gate(np.arange(len(index_map)), ~np.isin(machines, list(aim.closed)))
+        if stage.closed:
+            yield Gate(np.arange(len(index_map)), ~np.isin(machines, list(stage.closed)))
         # A follower that holds its service's place in a neighbourhood keeps its bundle there.
         anchors, area = self._anchors(index_map), self.tallies.neighbourhood
         anchors = anchors[index_map.start[anchors] != self.nowhere]
@@ -282,7 +328,7 @@ class Translation:
 
 def _is_counted(form: object) -> bool:
     """Whether the kernels count its breaches."""
-    return isinstance(form, Tally) and not isinstance(form, Fused)
+    return isinstance(form, Tally) and not isinstance(form, Fused | Skew)
 
 
 def _scale(total: int) -> Fraction:
@@ -300,4 +346,6 @@ def _whole_move_costs(cluster: Cluster) -> Integers:
     kind, costs = _numbered(process.move_cost for process in cluster.processes)
     scale = min(math.lcm(*(cost.denominator for cost in costs)), _FINEST_MOVE_COST)
     scale = _FINEST_MOVE_COST if 0 in costs else scale
-    return np.array([max(1, round(cost * scale)) for cost in costs], np.int64)[kind]
+    whole = np.array([max(1, round(cost * scale)) for cost in costs], np.int64)[kind]
+    disruption = np.array([process.disruption for process in cluster.processes], np.int64)
+    return whole * _FINER_THAN_A_MOVE + disruption if len(set(disruption)) > 1 else whole

@@ -9,21 +9,29 @@ from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.generator import RULES, generate_cluster
 from roadef_ray.cluster.replay import replay
 from roadef_ray.heuristics.priced.squeeze import Squeeze
+from roadef_ray.planning.dual_bound import DualBound
+from roadef_ray.planning.incumbent import Incumbent
 from roadef_ray.planning.sequencing import order
-from roadef_ray.planning.solvers.search import stages
-from roadef_ray.planning.solvers.search.searching import Searcher
+from roadef_ray.planning.solvers.search import stage
+from roadef_ray.planning.solvers.search.driver import SearchDriver
+from roadef_ray.planning.solvers.search.engine import Engine
 from tests.planning.clusters import random_cluster
 
 
 @pytest.fixture(autouse=True)
 def few_trials(monkeypatch):
-    monkeypatch.setattr(stages, "_FEWEST_BRIEF_TRIALS", 100_000)
-    monkeypatch.setattr(stages, "_BRIEF_TRIALS_PER_PROCESS", 0)
+    monkeypatch.setattr(stage, "_FEWEST_BRIEF_TRIALS", 100_000)
+    monkeypatch.setattr(stage, "_BRIEF_TRIALS_PER_PROCESS", 0)
+
+
+def driver(cluster, engine):
+    incumbent = Incumbent(cluster)
+    return SearchDriver(incumbent, DualBound(incumbent.start), engine)
 
 
 def search(cluster, effort="greedy", now=None):
-    searcher = Searcher(0, time.monotonic() + 1e6, threading.Event(), on_ray=None)
-    return stages.Stages(cluster, searcher).solve(now or ClusterEvaluation(cluster), effort)
+    engine = Engine(0, time.monotonic() + 1e6, threading.Event(), on_ray=None)
+    return driver(cluster, engine).solve(now or ClusterEvaluation(cluster), effort)
 
 
 def reached(cluster, effort="greedy", now=None):
@@ -203,10 +211,10 @@ def test_the_actors_squeeze_a_tight_packing_in_one_start_and_then_trim_it():
 
     def on_ray(instance, start, enough, seconds, heuristic):
         runs.append(type(heuristic))
-        return searcher.brief(instance, start, enough, 2_000_000, heuristic)
+        return engine.brief(instance, start, enough, 2_000_000, heuristic)
 
-    searcher = Searcher(0, time.monotonic() + 1e6, threading.Event(), on_ray)
-    end = stages.Stages(cluster, searcher).solve(ClusterEvaluation(cluster), "thorough")
+    engine = Engine(0, time.monotonic() + 1e6, threading.Event(), on_ray)
+    end = driver(cluster, engine).solve(ClusterEvaluation(cluster), "thorough")
     assert runs == [Squeeze, type(None)] and end.objectives == (0, 0, 0, 0, 9)
     greedy = search(cluster)
     assert (end.in_use, len(moved(end))) < (greedy.in_use, len(moved(greedy)))

@@ -6,7 +6,7 @@ from roadef_ray import verifiers as v
 from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.heuristics.priced.divided.worker import rounds
 from roadef_ray.kernels.state.solution import solution_info
-from roadef_ray.planning.solvers.search.translation import Aim, Translation
+from roadef_ray.planning.solvers.search.translation import Stage, Translation
 from roadef_ray.search.context import Context
 from roadef_ray.search.link import LocalLink
 from roadef_ray.search.pool import Pool
@@ -17,7 +17,7 @@ from tests.support import true_cost
 def limited_instance(described, **options):
     cluster = rr.Cluster(**described)
     held = [list(machine.capacity) for machine in cluster.machines]
-    aim = Aim(held, [[amount // 2 for amount in row] for row in held], is_mending=True)
+    aim = Stage(held, [[amount // 2 for amount in row] for row in held], is_mending=True)
     return Translation(cluster).task(ClusterEvaluation(cluster), aim, **options).instance
 
 
