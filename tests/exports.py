@@ -13,6 +13,7 @@ from tests.support import SHARED
 GI = 2**30
 HOST, ZONE = "kubernetes.io/hostname", "topology.kubernetes.io/zone"
 REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution"
+PREFERRED = "preferredDuringSchedulingIgnoredDuringExecution"
 SAMPLES = SHARED / "exports"
 
 needs_samples = pytest.mark.skipif(not SAMPLES.exists(), reason="../shared/exports is absent")
@@ -93,6 +94,17 @@ def near(app, key=HOST, kind="podAffinity", **more):
 
 def apart(app, key=HOST, **more):
     return near(app, key, "podAntiAffinity", **more)
+
+
+def prefers_apart(app, key=HOST):
+    term = {"labelSelector": of_app(app), "topologyKey": key}
+    return {"podAntiAffinity": {PREFERRED: [{"weight": 100, "podAffinityTerm": term}]}}
+
+
+def prefers_nodes(*wishes):
+    """Each is a weight and an expression."""
+    terms = [{"weight": n, "preference": {"matchExpressions": [each]}} for n, each in wishes]
+    return {"nodeAffinity": {PREFERRED: terms}}
 
 
 def spread(app, key=ZONE, **more):

@@ -12,18 +12,21 @@ from roadef_ray.platforms.documents import Document, add_once, decoded, shaped
 from roadef_ray.platforms.kubernetes.objects import (
     Budget,
     Claim,
+    Controller,
     Node,
     Object,
     PersistentVolume,
     Pod,
+    PodMetrics,
     Present,
 )
 from roadef_ray.platforms.kubernetes.selectors import Fields
 
 COMMAND = "kubectl get nodes,pods,pdb,pvc,pv -A -o json"
+CONTROLLERS_COMMAND = "kubectl get rs,sts -A -o json"
 
 # Other groups have kinds of the same names, such as Longhorn's Node.
-_VERSIONS = ("", "v1", "policy/v1", "policy/v1beta1")
+_GROUPS = ("", "apps", "policy", "metrics.k8s.io")
 # A field that only this kind has, for lists that name no kind at all. The first that is there wins.
 _TELLING_FIELDS = {
     "containers": "Pod",
@@ -53,7 +56,26 @@ class KubernetesExport:
     claims: dict[str, Claim] = field(default_factory=dict)
     volumes: dict[str, PersistentVolume] = field(default_factory=dict)
     namespaces: dict[str, Object] = field(default_factory=dict)
+    metrics: dict[str, PodMetrics] = field(default_factory=dict)
+    replica_sets: dict[str, Controller] = field(default_factory=dict)
+    stateful_sets: dict[str, Controller] = field(default_factory=dict)
     others: Counter[str] = field(default_factory=Counter)
+    # The kinds of the lists. One of a single kind is there even if it is empty.
+    lists: set[str | None] = field(default_factory=set)
+
+    def controller(self, pod: Pod) -> Controller | None:
+        tables = {"ReplicaSet": self.replica_sets, "StatefulSet": self.stateful_sets}
+        if not (owner := pod.controller) or owner.kind not in tables:
+            return None
+        return tables[owner.kind].get(f"{pod.metadata.namespace}/{owner.name}")
+
+    def ordinal(self, pod: Pod) -> int | None:
+        """Its number in a StatefulSet that may make a pod only when all lower ones are ready."""
+        number = pod.name.rpartition("-")[2]
+        if pod.controller_kind != "StatefulSet" or not number.isdecimal():
+            return None
+        known = self.controller(pod)
+        return None if known and known.spec.pod_management_policy == "Parallel" else int(number)
 
     def take(self, document: Document) -> bool:
         """Return whether the document is from Kubernetes."""
@@ -64,11 +86,16 @@ class KubernetesExport:
             "PersistentVolumeClaim": (self.claims, Claim),
             "PersistentVolume": (self.volumes, PersistentVolume),
             "Namespace": (self.namespaces, Object),
+            "PodMetrics": (self.metrics, PodMetrics),
+            "ReplicaSet": (self.replica_sets, Controller),
+            "StatefulSet": (self.stateful_sets, Controller),
         }
         is_list = (document.kind or "").endswith("List")
         kinds = [_kind(item, document) for item in document.items]
         if document.is_partial and tables.keys() & kinds:
             raise InputError(f"{document.path}: is one page of a longer list; use: {COMMAND}")
+        if "Pod" in kinds or document.kind == "PodDisruptionBudgetList":
+            self.lists.add(document.kind)
         earlier, own = len(self.pods), kinds.count("Pod")
         for position, kind in enumerate(kinds):
             if kind in tables:
@@ -91,7 +118,8 @@ def _kind(item: Raw, document: Document) -> str:
     if not (marks := shaped(item, _Marks)):
         return ""
     if kind := marks.kind or (document.kind or "").removesuffix("List"):
-        return kind if marks.api_version in _VERSIONS else f"{kind} of {marks.api_version}"
+        is_ours = marks.api_version.rpartition("/")[0] in _GROUPS
+        return kind if is_ours else f"{kind} of {marks.api_version}"
     outline = shaped(item, _Outline) or _Outline()
     fields = outline.spec.keys() | outline.status.keys()
     return next((kind for key, kind in _TELLING_FIELDS.items() if key in fields), "")

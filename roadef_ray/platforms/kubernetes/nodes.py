@@ -16,10 +16,18 @@ from roadef_ray.platforms.kubernetes.selectors import (
 
 Names = frozenset[str]
 
+# The key of the taint that a script puts on the nodes that an evicted pod is not meant for.
+STEERING = "roadef-ray/steering"
+CORDON = Taint("node.kubernetes.io/unschedulable", "NoSchedule")
+
 
 class Allowed(NamedTuple):
     label: str
     nodes: Names
+
+
+def barring_taints(node: Node) -> list[Taint]:
+    return [t for t in node.spec.taints if t.effect != "PreferNoSchedule" and t.key != STEERING]
 
 
 class Nodes:
@@ -28,7 +36,7 @@ class Nodes:
         self.open = frozenset(name for name, node in nodes.items() if node.is_open)
         self._tainted: dict[Taint, set[str]] = defaultdict(set)
         for name, node in nodes.items():
-            for taint in (each for each in node.spec.taints if each.effect != "PreferNoSchedule"):
+            for taint in barring_taints(node):
                 self._tainted[taint].add(name)
         self.selected, self.domains = cache(self._selected), cache(self._domains)
         self.untainted, self.tolerated = cache(self._untainted), cache(self._tolerated)
@@ -48,6 +56,10 @@ class Nodes:
     def is_per_node(self, key: str) -> bool:
         """Whether this key gives each node a domain of its own, as the host name does."""
         return len(self.domains(key)) == len(self.all) and None not in self.domains(key)
+
+    def scope(self, key: str) -> str:
+        """What a cluster file calls this key's domains."""
+        return "machine" if self.is_per_node(key) else f"label:{key}"
 
     def _domains(self, key: str) -> dict[str | None, Names]:
         members = defaultdict(set)

@@ -1,11 +1,14 @@
 """The fields of Kubernetes' objects that bear on a plan. Environments are not among them."""
 
+from datetime import datetime
+
 from msgspec import Struct, field
 
 from roadef_ray.platforms.kubernetes.selectors import (
     Fields,
     LabelSelector,
     NodeSelector,
+    NodeTerm,
     Taint,
     Toleration,
 )
@@ -14,6 +17,7 @@ Quantities = dict[str, str | int | float]
 
 _REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution"
 _PREFERRED = "preferredDuringSchedulingIgnoredDuringExecution"
+_CONTROL_PLANE = ("node-role.kubernetes.io/control-plane", "node-role.kubernetes.io/master")
 
 
 class Present(Fields, frozen=True):
@@ -37,12 +41,21 @@ class Annotations(Struct, frozen=True, gc=False):
     )
     do_not_disrupt: str = field(name="karpenter.sh/do-not-disrupt", default="")
     do_not_evict: str = field(name="karpenter.sh/do-not-evict", default="")
+    scale_down_disabled: str = field(
+        name="cluster-autoscaler.kubernetes.io/scale-down-disabled", default=""
+    )
+
+    @property
+    def forbid_disruption(self) -> bool:
+        """Karpenter also takes a duration here."""
+        return bool({self.do_not_disrupt.lower(), self.do_not_evict.lower()} - {"", "false"})
 
 
 class Metadata(Fields, frozen=True):
     name: str
     namespace: str = "default"
     uid: str = ""
+    generation: int = 0
     labels: dict[str, str] = field(default_factory=dict)
     annotations: Annotations = Annotations()
     owner_references: tuple[Owner, ...] = ()
@@ -73,6 +86,10 @@ def _is_ready(conditions: tuple[Condition, ...]) -> bool:
     return any(each.type == "Ready" and each.status == "True" for each in conditions)
 
 
+class NodeCondition(Condition, frozen=True):
+    last_heartbeat_time: datetime | None = None
+
+
 class NodeSpec(Fields, frozen=True):
     unschedulable: bool = False
     taints: tuple[Taint, ...] = ()
@@ -80,7 +97,7 @@ class NodeSpec(Fields, frozen=True):
 
 class NodeStatus(Fields, frozen=True):
     allocatable: Quantities = field(default_factory=dict)
-    conditions: tuple[Condition, ...] = ()
+    conditions: tuple[NodeCondition, ...] = ()
 
 
 class Node(Object, frozen=True):
@@ -94,6 +111,17 @@ class Node(Object, frozen=True):
     @property
     def is_open(self) -> bool:
         return self.is_ready and not (self.spec.unschedulable or self.metadata.deletion_timestamp)
+
+    @property
+    def is_control_plane(self) -> bool:
+        marks = {*self.metadata.labels, *(taint.key for taint in self.spec.taints)}
+        return not marks.isdisjoint(_CONTROL_PLANE)
+
+    @property
+    def is_protected(self) -> bool:
+        """From the autoscalers, which would else remove it once it is empty."""
+        notes = self.metadata.annotations
+        return notes.scale_down_disabled.lower() == "true" or notes.forbid_disruption
 
 
 class Resources(Fields, frozen=True):
@@ -122,10 +150,14 @@ class ClaimName(Fields, frozen=True):
     claim_name: str
 
 
+class EmptyDir(Fields, frozen=True):
+    medium: str = ""
+
+
 class Volume(Fields, frozen=True):
     name: str = ""
     persistent_volume_claim: ClaimName | None = None
-    empty_dir: Present | None = None
+    empty_dir: EmptyDir | None = None
     host_path: Present | None = None
     ephemeral: Present | None = None
     # Disks that are named in the pod, so that no object tells where they can be attached.
@@ -135,6 +167,11 @@ class Volume(Fields, frozen=True):
     gce_persistent_disk: Present | None = None
     iscsi: Present | None = None
     rbd: Present | None = None
+
+    @property
+    def is_scratch(self) -> bool:
+        """One in memory holds no more than the pod's own memory does."""
+        return self.empty_dir is not None and not self.empty_dir.medium
 
     @property
     def is_inline_disk(self) -> bool:
@@ -162,14 +199,23 @@ class Spread(PodTerm, frozen=True):
     node_taints_policy: str = "Ignore"
 
 
+class PreferredNodes(Fields, frozen=True):
+    preference: NodeTerm = NodeTerm()
+    weight: int = 1
+
+
+class PreferredPods(Fields, frozen=True):
+    pod_affinity_term: AffinityTerm
+
+
 class NodeAffinity(Fields, frozen=True):
     required: NodeSelector | None = field(name=_REQUIRED, default=None)
-    preferred: tuple[Present, ...] = field(name=_PREFERRED, default=())
+    preferred: tuple[PreferredNodes, ...] = field(name=_PREFERRED, default=())
 
 
 class PodAffinity(Fields, frozen=True):
     required: tuple[AffinityTerm, ...] = field(name=_REQUIRED, default=())
-    preferred: tuple[Present, ...] = field(name=_PREFERRED, default=())
+    preferred: tuple[PreferredPods, ...] = field(name=_PREFERRED, default=())
 
 
 class Affinity(Fields, frozen=True):
@@ -191,6 +237,7 @@ class PodSpec(Fields, frozen=True):
     volumes: tuple[Volume, ...] = ()
     host_network: bool = False
     restart_policy: str = "Always"
+    termination_grace_period_seconds: int = 30
     scheduler_name: str = "default-scheduler"
     scheduling_gates: tuple[Present, ...] = ()
     resource_claims: tuple[Present, ...] = ()
@@ -202,6 +249,16 @@ class ContainerStatus(Fields, frozen=True):
     allocated_resources: Quantities = field(default_factory=dict)
 
 
+class ClaimedResource(Fields, frozen=True):
+    resource_name: str = ""
+
+
+class ClaimedResources(Fields, frozen=True):
+    """Extended resources that device claims provide, and no node's `allocatable`."""
+
+    request_mappings: tuple[ClaimedResource, ...] = ()
+
+
 class PodStatus(Fields, frozen=True):
     phase: str = ""
     conditions: tuple[Condition, ...] = ()
@@ -210,6 +267,7 @@ class PodStatus(Fields, frozen=True):
     resources: Resources | None = None
     allocated_resources: Quantities = field(default_factory=dict)
     resize: str = ""
+    extended_resource_claim_status: ClaimedResources | None = None
 
 
 class Pod(Namespaced, frozen=True):
@@ -223,6 +281,10 @@ class Pod(Namespaced, frozen=True):
     @property
     def controller(self) -> Owner | None:
         return next((each for each in self.metadata.owner_references if each.controller), None)
+
+    @property
+    def controller_kind(self) -> str:
+        return owner.kind if (owner := self.controller) else ""
 
     @property
     def is_finished(self) -> bool:
@@ -239,7 +301,7 @@ class Pod(Namespaced, frozen=True):
     @property
     def is_daemon(self) -> bool:
         """A DaemonSet's or a static pod. One that is terminating will not be moved either."""
-        is_owned = (owner := self.controller) is not None and owner.kind in ("DaemonSet", "Node")
+        is_owned = self.controller_kind in ("DaemonSet", "Node")
         return is_owned or self.metadata.annotations.mirror is not None or self.is_terminating
 
     @property
@@ -268,6 +330,44 @@ class Pod(Namespaced, frozen=True):
     def claims(self) -> list[str]:
         volumes = (each.persistent_volume_claim for each in self.spec.volumes)
         return [f"{self.metadata.namespace}/{each.claim_name}" for each in volumes if each]
+
+
+class ContainerMetrics(Fields, frozen=True):
+    usage: Quantities = field(default_factory=dict)
+
+
+class PodMetrics(Namespaced, frozen=True):
+    containers: tuple[ContainerMetrics, ...] | None = None
+
+
+class TemplateResources(Resources, frozen=True):
+    limits: Quantities = field(default_factory=dict)
+
+
+class TemplateContainer(Fields, frozen=True):
+    name: str = ""
+    resources: TemplateResources | None = None
+
+
+class TemplateSpec(Fields, frozen=True):
+    containers: tuple[TemplateContainer, ...] = ()
+    init_containers: tuple[TemplateContainer, ...] = ()
+    resources: Resources | None = None
+
+
+class Template(Fields, frozen=True):
+    spec: TemplateSpec = TemplateSpec()
+
+
+class ControllerSpec(Fields, frozen=True):
+    template: Template = Template()
+    pod_management_policy: str = "OrderedReady"
+
+
+class Controller(Namespaced, frozen=True):
+    """A ReplicaSet or a StatefulSet."""
+
+    spec: ControllerSpec = ControllerSpec()
 
 
 class BudgetSpec(Fields, frozen=True):

@@ -4,13 +4,10 @@ from collections import Counter
 
 from roadef_ray.platforms.draft import Draft
 from roadef_ray.platforms.kubernetes.export import KubernetesExport
-from roadef_ray.platforms.kubernetes.nodes import Nodes
+from roadef_ray.platforms.kubernetes.nodes import STEERING, Nodes
 from roadef_ray.platforms.kubernetes.objects import PersistentVolume, Pod
 from roadef_ray.platforms.kubernetes.pods import Pods
 from roadef_ray.platforms.kubernetes.selectors import NodeSelector, NodeTerm, Requirement, Taint
-
-# What the script puts on the nodes that an evicted pod is not meant for.
-STEERING = Taint("roadef-ray/steering", "PreferNoSchedule")
 
 
 def add_placing(draft: Draft, export: KubernetesExport, nodes: Nodes, pods: Pods) -> None:
@@ -23,11 +20,15 @@ def add_placing(draft: Draft, export: KubernetesExport, nodes: Nodes, pods: Pods
         for name in pod.claims:
             claim = export.claims.get(name)
             if not claim:
-                draft.pin(pod.name, "its claim is not in the export, which needs pvc and pv")
+                _tie(
+                    draft, pod, "volumes", "its claim is not in the export, which needs pvc and pv"
+                )
             elif not claim.spec.volume_name:
                 draft.pin(pod.name, "its claim has no volume yet")
             elif not (volume := export.volumes.get(claim.spec.volume_name)):
-                draft.pin(pod.name, "its volume is not in the export, which needs pvc and pv")
+                _tie(
+                    draft, pod, "volumes", "its volume is not in the export, which needs pvc and pv"
+                )
             elif users[name] > 1 and not any("Many" in mode for mode in claim.spec.access_modes):
                 draft.pin(pod.name, "it shares a volume that only one node can have")
             else:
@@ -35,10 +36,18 @@ def add_placing(draft: Draft, export: KubernetesExport, nodes: Nodes, pods: Pods
         _add_unknowns(draft, pod)
 
 
+def _tie(draft: Draft, pod: Pod, things: str, reason: str) -> None:
+    """As far as the export tells, it could not restart on another node either."""
+    draft.pin(pod.name, reason)
+    if pod.node:
+        label = f"the {things} of {pod.node}"
+        draft.label(pod.name, "restart_needs", label, frozenset([pod.node]))
+
+
 def _add_volume(draft: Draft, nodes: Nodes, pod: Pod, volume: PersistentVolume) -> None:
     required = volume.spec.node_affinity.required
     if (volume.spec.host_path or volume.spec.local) and not required:
-        draft.pin(pod.name, "its volume is a folder of its node")
+        _tie(draft, pod, "volumes", "its volume is a folder of its node")
     for selector in filter(None, [required, *_zones(volume, nodes)]):
         label, allowed = nodes.selected(selector)
         if allowed == {pod.node} and len(nodes.all) > 1:
@@ -60,19 +69,14 @@ def _zones(volume: PersistentVolume, nodes: Nodes) -> list[NodeSelector]:
 
 
 def _add_unknowns(draft: Draft, pod: Pod) -> None:
-    spec, affinity = pod.spec, pod.spec.affinity
-    if spec.resource_claims:
-        draft.pin(pod.name, "it claims devices, and the export does not tell where those are")
+    spec = pod.spec
+    if spec.resource_claims or pod.status.extended_resource_claim_status:
+        _tie(
+            draft, pod, "devices", "it claims devices, and the export does not tell where those are"
+        )
     if spec.scheduling_gates:
         draft.pin(pod.name, "it waits at a scheduling gate")
     if any(volume.is_inline_disk for volume in spec.volumes):
-        draft.pin(pod.name, "it names a disk without a claim, so its nodes are unknown")
-    if (
-        affinity.node_affinity.preferred
-        or affinity.pod_affinity.preferred
-        or affinity.pod_anti_affinity.preferred
-        or len(pod.spreads) < len(spec.topology_spread_constraints)
-    ):
-        draft.remark(pod.name, "the plan ignores its preferences, and the scheduler may not")
-    if any(each.covers(STEERING) for each in spec.tolerations):
-        draft.remark(pod.name, "it tolerates every taint, so a script cannot steer it")
+        _tie(draft, pod, "volumes", "it names a disk without a claim, so its nodes are unknown")
+    if any(each.covers(Taint(STEERING, "NoSchedule")) for each in spec.tolerations):
+        draft.remark(pod.name, "it tolerates any taint, so a script may fail to steer it")

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import msgspec
 
+from roadef_ray.basics.errors import InputError
 from roadef_ray.cluster.amounts import exact_text, parse_amount
 from roadef_ray.platforms.kubernetes.objects import (
     Container,
@@ -39,13 +40,25 @@ def amounts(quantities: Quantities) -> Amounts:
     return Counter({name: _billionths(str(value)) for name, value in quantities.items()})
 
 
+def amounts_of(owner: str, quantities: Quantities) -> Amounts:
+    try:
+        return amounts(quantities)
+    except ValueError as error:
+        raise InputError(f"{owner}: {error}") from None
+
+
+def units(resource: str, billionths: int) -> int:
+    """The scheduler rounds CPUs up to thousandths, and all else to whole numbers."""
+    return -(-billionths * (1000 if resource == "cpu" else 1) // _BILLION)
+
+
 @lru_cache(maxsize=2**14)
 def amount_text(resource: str, billionths: int) -> str:
-    """The scheduler rounds CPUs up to thousandths, and all else to whole numbers."""
+    whole = units(resource, billionths)
     if resource == "cpu":
-        return f"{-(-billionths * 1000 // _BILLION)}m"
+        return f"{whole}m"
     is_bytes = resource in ("memory", "ephemeral-storage") or resource.startswith("hugepages-")
-    return exact_text(Fraction(-(-billionths // _BILLION)), "binary" if is_bytes else "plain")
+    return exact_text(Fraction(whole), "binary" if is_bytes else "plain")
 
 
 class Requests:
@@ -55,11 +68,13 @@ class Requests:
         self._known: dict[bytes, Amounts] = {}
 
     def of(self, pod: Pod) -> Amounts:
-        """Raises `ValueError`."""
         spec, status = pod.spec, pod.status
         asked = spec.containers, spec.init_containers, spec.resources, spec.overhead
         if (key := msgspec.json.encode((asked, status))) not in self._known:
-            self._known[key] = _request(spec, status)
+            try:
+                self._known[key] = _request(spec, status)
+            except ValueError as error:
+                raise InputError(f"{pod.name}: {error}") from None
         return self._known[key]
 
 
@@ -88,6 +103,9 @@ def _request(spec: PodSpec, status: PodStatus) -> Amounts:
         whole = _during_resize(spec.resources, status, is_refused)
         for name in spec.resources.requests:
             total[name] = whole[name]
+    if claimed := status.extended_resource_claim_status:
+        for each in claimed.request_mappings:
+            del total[each.resource_name]
     return total + amounts(spec.overhead | {"pods": 1})
 
 

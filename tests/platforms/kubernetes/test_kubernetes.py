@@ -109,7 +109,7 @@ def annotated(key, value):
         ({"owner": "Job"}, "job"),
         ({"owner": "Workflow", "restartPolicy": "Never"}, "job"),
         ({"schedulerName": "volcano"}, "custom-scheduler"),
-        ({"volumes": [{"name": "v", "emptyDir": {}}]}, "local-data"),
+        ({"volumes": [{"name": "v", "emptyDir": {}}]}, "scratch"),
         ({"volumes": [{"name": "v", "hostPath": {"path": "/"}}]}, "local-data"),
         (annotated("cluster-autoscaler.kubernetes.io/safe-to-evict", "false"), "annotation"),
         (annotated("karpenter.sh/do-not-disrupt", "true"), "annotation"),
