@@ -8,11 +8,8 @@ from collections import Counter
 from typing import NamedTuple
 
 import pytest
-from click.testing import CliRunner
 
 import roadef_ray as rr
-from roadef_ray.cli.main import commands
-from roadef_ray.platforms.kubernetes.export import COMMAND
 from tests.exports import (
     HOST,
     ZONE,
@@ -23,81 +20,30 @@ from tests.exports import (
     near,
     node,
     node_terms,
-    of_app,
-    plan_of,
+    prefers_nodes,
     spread,
     targets,
     thing,
 )
+from tests.platforms.kubernetes.control_plane import (
+    NAMESPACE,
+    export,
+    has_taints,
+    kubectl,
+    limit,
+    needs_control_plane,
+    outcome,
+    places,
+    planned,
+    pods,
+    script_for,
+    wait_for_pods,
+    watched_budgets,
+    workload,
+)
 from tests.support import wait_until
 
-pytestmark = pytest.mark.skipif(
-    "ON_CONTROL_PLANE" not in os.environ, reason="these must never reach somebody's own cluster"
-)
-
-
-def kubectl(words, document=None):
-    """Validating a document would download the whole schema."""
-    command = ["kubectl", *words.split(), *["--validate=false"] * bool(document)]
-    done = subprocess.run(command, input=json.dumps(document), capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
-def export():
-    return kubectl(COMMAND.removeprefix("kubectl"))
-
-
-def pods():
-    return {p["metadata"]["name"]: p for p in json.loads(kubectl("get pods -A -o json"))["items"]}
-
-
-def places(app=""):
-    return {name: p["spec"].get("nodeName") for name, p in pods().items() if name.startswith(app)}
-
-
-def wait_for_pods(count):
-    def phases():
-        return [p["status"]["phase"] for p in pods().values()]
-
-    wait_until(lambda: phases() == ["Running"] * count)
-
-
-def workload(name, replicas, kind="Deployment", **spec):
-    usual = {"containers": [container(cpu="500m")], "nodeSelector": {"pool": "main"}}
-    template = {"metadata": {"labels": {"app": name}}, "spec": usual | spec}
-    count = {"replicas": replicas} if kind != "DaemonSet" else {}
-    made = thing(kind, name, selector=of_app(name), template=template, **count)
-    return made | {"apiVersion": "apps/v1"}
-
-
-def limit(name, app):
-    return thing("PodDisruptionBudget", name, selector=of_app(app), maxUnavailable=1)
-
-
-def has_taints():
-    return "roadef-ray" in kubectl("get nodes -o jsonpath={..taints}")
-
-
-def planned(folder, *flags):
-    script = folder / "moves.sh"
-    arguments = ["plan", "-", "--json", "--script", str(script), *map(str, flags)]
-    done = CliRunner().invoke(commands, arguments, input=export(), catch_exceptions=False)
-    assert done.exit_code == 0, done.output
-    return json.loads(done.stdout), [script, "--poll", "0.1"]
-
-
-def script_for(folder, batches, **options):
-    (folder / "export.json").write_text(export())
-    cluster = rr.read_cluster(folder / "export.json", **options)
-    rr.write_script(folder / "moves.sh", plan_of(cluster, batches))
-    return [folder / "moves.sh", "--poll", "0.1"]
-
-
-def outcome(command, status):
-    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
-    assert done.returncode == status and not has_taints(), done.stdout
-    return done.stdout
+pytestmark = needs_control_plane
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -111,10 +57,9 @@ def _workloads():
         workload("cache", 1),
         workload("follower", 1, affinity=near("cache")),
     ]
-    namespace = {"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": "x"}}
     budgets = limit("web", "web"), limit("db", "db")
     # The volumes come this early since binding one can take 15 s.
-    kubectl("create -f -", listing(namespace, *nodes, *budgets, *workloads, *volumes()))
+    kubectl("create -f -", listing(NAMESPACE, *nodes, *budgets, *workloads, *volumes()))
     wait_for_pods(16)
 
 
@@ -127,22 +72,12 @@ def test_a_script_is_interrupted_resumed_and_keeps_its_promises(tmp_path):
     plan, script = planned(tmp_path, "--goal", "pack", *drains)
     assert "would do in batch 1" in outcome([*script, "--dry-run"], 0) and places() == before
 
-    health = 'jsonpath={.status.currentHealthy} {.status.desiredHealthy}{"\\n"}'
-    watching = ["kubectl", "get", "pdb", "-A", "--watch", "-o", health]
-    with subprocess.Popen(watching, stdout=subprocess.PIPE, text=True) as watch:
-        try:
-            with subprocess.Popen(
-                script, stdout=subprocess.PIPE, text=True, process_group=0
-            ) as first:
-                assert "batch 1 of" in first.stdout.readline()
-                os.killpg(first.pid, signal.SIGINT)
-                assert first.wait(timeout=90) == 130 and not has_taints()
-            output = outcome(script, 0)
-        finally:
-            watch.terminate()
-        budgets = [tuple(map(int, line.split())) for line in watch.stdout]
-    assert all(healthy >= wanted for healthy, wanted in budgets)
-    assert any(healthy == wanted for healthy, wanted in budgets)
+    with watched_budgets():
+        with subprocess.Popen(script, stdout=subprocess.PIPE, text=True, process_group=0) as first:
+            assert "batch 1 of" in first.stdout.readline()
+            os.killpg(first.pid, signal.SIGINT)
+            assert first.wait(timeout=90) == 130 and not has_taints()
+        output = outcome(script, 0)
 
     assert "scheduler chose" not in output and "done: all" in output
     promised = before | {move["process"][2:]: move["to"] for b in plan["batches"] for move in b}
@@ -175,22 +110,20 @@ def test_a_script_stops_for_a_changed_cluster_and_for_a_spent_budget(tmp_path):
 
 
 def test_a_script_says_when_the_scheduler_chose_another_node(tmp_path):
-    liking = [
-        {"weight": 100, "preference": {"matchExpressions": [expression(HOST, "In", "liked")]}}
-    ]
     stubborn = workload(
         "stubborn",
         1,
         nodeSelector={"pool": "side"},
         tolerations=[{"operator": "Exists"}],
-        affinity={"nodeAffinity": {"preferredDuringSchedulingIgnoredDuringExecution": liking}},
+        affinity=prefers_nodes((100, expression(HOST, "In", "liked"))),
     )
     kubectl("create -f -", listing(node("first", labels={"pool": "side"}), stubborn))
     wait_until(lambda: list(places("stubborn").values()) == ["first"])
     kubectl("create -f -", listing(*(node(n, labels={"pool": "side"}) for n in ("liked", "meant"))))
     script = script_for(tmp_path, [{"x/stubborn": "meant"}])
-    output = outcome(script, 0)
+    output = outcome(script, 1)
     assert "the scheduler chose liked, not meant" in output and "1 did not end where" in output
+    assert "done" not in output
 
 
 def test_a_script_parks_a_pod_loses_a_released_one_and_removes_an_old_taint(tmp_path):
@@ -202,7 +135,8 @@ def test_a_script_parks_a_pod_loses_a_released_one_and_removes_an_old_taint(tmp_
     kubectl("delete pdb -n x db second")
     batches = [{"x/db-1": spare, "x/stray": "first", "x/pending": "first"}, {"x/db-1": home}]
     script = script_for(tmp_path, batches, release=["no-controller", "custom-scheduler"])
-    output = outcome([*script, "--settle", "0"], 0)
+    output = outcome([*script, "--settle", "0"], 1)
+    assert "has left the taint" in output and "x/pending is on no node" in output
     assert output.index(f"arrived: x/db-1 on {spare}") < output.index(f"arrived: x/db-1 on {home}")
     assert "x/pending: the scheduler does not place it" in output and not places("stray")
     kubectl("delete pod -n x pending")

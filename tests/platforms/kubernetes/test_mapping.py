@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import UTC, datetime
+from fractions import Fraction
 
 import pytest
 
@@ -19,6 +20,7 @@ from tests.exports import (
     pod,
     prefers_apart,
     prefers_nodes,
+    process,
     read,
     size,
     spread,
@@ -256,3 +258,19 @@ def test_use_is_read_beside_requests(cluster_of):
     assert ends(cluster, goal="relieve", ceiling="70%").count("a1") == 2
     with pytest.raises(rr.InputError, match="x/web-0: expected a quantity"):
         cluster_of(*replicas("web", "a1"), beside=[listing(reading("web-0", "much"))])
+
+
+def test_a_smaller_size_in_a_file_of_rules_is_only_use(cluster_of):
+    pods = replicas("web", "a1 a2", containers=[container(cpu="5")])
+    cluster = cluster_of(*pods, beside=["processes: {x/web-0: {cpu: 100m}, x/web-1: {cpu: 6}}"])
+    assert size(cluster, "x/web-0") == {"cpu": 5, "cpu_used": Fraction(1, 10), "pods": 1}
+    assert size(cluster, "x/web-1")["cpu"] == 6 and not process(cluster, "x/web-0").pinned
+    assert "goes by its request" in " ".join(cluster.notes)
+
+
+@pytest.mark.parametrize("rules", ["overcommit: {cpu: 2}", "machines: {a2: {cpu: 16}}"])
+def test_no_script_is_written_for_room_that_only_a_rule_gives(cluster_of, tmp_path, rules):
+    pods = replicas("web", "a1 a2", containers=[container(cpu="5")])
+    plan = rr.plan(cluster_of(*pods, nodes=NODES[:2], beside=[rules]).replace(drain=["a1"]))
+    with pytest.raises(rr.RunError, match="would not put x/web-0 on a2, for lack of cpu"):
+        rr.write_script(tmp_path / "moves.sh", plan)
