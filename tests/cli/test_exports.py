@@ -11,6 +11,8 @@ from click.testing import CliRunner
 import roadef_ray as rr
 from roadef_ray.cli.main import commands
 from tests.exports import (
+    ZONE,
+    apart,
     budget,
     container,
     guest,
@@ -43,6 +45,7 @@ KUBERNETES = listing(
         metadata={"annotations": {"kubectl.kubernetes.io/last-applied-configuration": SECRET}},
         containers=[container(cpu="1") | {"env": [{"value": SECRET}], "args": [SECRET]}],
         topologySpreadConstraints=spread("web"),
+        affinity=apart("web", ZONE),
     ),
     pod("bare", "a", None),
     {"kind": "Secret", "apiVersion": "v1", "metadata": {"name": "s"}, "data": {"k": SECRET}},
