@@ -34,8 +34,7 @@ class Blockers:
         self._state = self._evacuation.state
 
     def of(self, machine: int) -> Diagnosis | None:
-        bundles = self._cluster.rules.bundles(sorted(self._state.residents[machine]))
-        confined = filter(self._evacuation.is_confined, bundles)
+        confined = filter(self._evacuation.is_confined, self._evacuation.bundles(machine))
         blocks = [self._at_start.of(Breach("drain", each[0], machine)) for each in confined]
         blocks += self._shortages(machine)
         blocks += self._no_way_home(machine) if self._request.home else ()

@@ -41,7 +41,8 @@ class Evacuation:
         width = len(cluster.resources)
 
         def table(rows: Sequence[Sequence[int]]) -> Floats:
-            return np.array(rows, float).reshape(len(rows), width)
+            # By columns, NumPy goes through all machines several times as fast.
+            return np.asfortranarray(np.array(rows, float).reshape(len(rows), width))
 
         unit = np.maximum(table(self.state.room).clip(min=0).sum(axis=0), 1)
         self._size = table([process.requirement for process in cluster.processes]) / unit
@@ -59,12 +60,14 @@ class Evacuation:
         load: Floats = self._size[list(self.state.residents[machine])].sum(axis=0)
         return load
 
+    def bundles(self, machine: int) -> list[Bundle]:
+        return self._cluster.rules.bundles(sorted(self.state.residents[machine]))
+
     def empty(self, down: list[int]) -> list[Bundle]:
         """Move all that can be moved, and return the rest. Each try begins with the last's rest."""
         self._is_going_down[:] = False
         self._is_going_down[down] = True
-        made, rules = len(self.batches), self._cluster.rules
-        bundles = [each for m in down for each in rules.bundles(sorted(self.state.residents[m]))]
+        made, bundles = len(self.batches), [each for m in down for each in self.bundles(m)]
         bundles.sort(key=lambda bundle: -self._bulk(bundle).sum())
         order, stuck = self._thriftily(bundles), []
         for attempt in range(_TRIES):
@@ -145,16 +148,15 @@ class Evacuation:
     def _targets(self, bundle: Bundle, best_fit: bool) -> Iterator[int]:
         """Those that are not due come first; then wishes count, the ceiling, and how full."""
         size = self._bulk(bundle)
-        has_room = ((self._room >= size - _CRUMB) | (size == 0)).all(axis=1)
-        targets = np.flatnonzero(self._allowed(bundle) & has_room)
-        left, due = self._room[targets] - size, self.due[targets]
-        free = (left / (self._capacity[targets] + _CRUMB)).min(axis=1, where=size > 0, initial=1)
-        is_above = ((left < self._above_ceiling[targets]) & (size > 0)).any(axis=1)
-        score = 100 * (due > 0) + 10 * is_above + due + (free if best_fit else -free)
-        ranked = targets[np.argsort(score, kind="stable")]
-        for tier in np.split(ranked, [np.count_nonzero(due == 0)]):
+        left, is_needed = self._room - size, size > 0
+        free = (left / (self._capacity + _CRUMB)).min(axis=1, where=is_needed, initial=1)
+        is_above = (left < self._above_ceiling).any(axis=1, where=is_needed)
+        score = 10 * is_above + self.due + (free if best_fit else -free)
+        is_possible = self._allowed(bundle) & (free >= -_CRUMB)
+        for is_in_tier in (self.due == 0, self.due > 0):
+            tier = np.flatnonzero(is_possible & is_in_tier)
             unwished = []
-            for target in tier.tolist():
+            for target in tier[np.argsort(score[tier], kind="stable")].tolist():
                 if all(self.state.welcomes_wishes(process, target) for process in bundle):
                     yield target
                 else:
@@ -177,18 +179,15 @@ class Evacuation:
         """Those that share a rule with it; then whichever frees most of what is still lacking."""
         rules, size = self._cluster.rules, self._bulk(bundle)
         forms = {form for process in bundle for form, _ in rules.forms_of[process]}
-        others = [
-            e for e in rules.bundles(sorted(self.state.residents[host])) if not self.is_confined(e)
-        ]
+        others = list(itertools.filterfalse(self.is_confined, self.bundles(host)))
         for other in list(others):
             if any(form in forms for process in other for form, _ in rules.forms_of[process]):
                 others.remove(other)
                 yield other
         while others:
             sizes = np.array([self._bulk(other) for other in others])
-            relief = np.minimum(sizes, (size - self._room[host]).clip(min=0) * (size > 0)).sum(
-                axis=1
-            )
+            lack = (size - self._room[host]).clip(min=0) * (size > 0)
+            relief = np.minimum(sizes, lack).sum(axis=1)
             if relief.max() <= 0:
                 return
             yield others.pop(np.lexsort((sizes.sum(axis=1), -relief))[0])

@@ -27,9 +27,8 @@ class Strategy(NamedTuple):
         order = list(self.order)
         for _ in range(rng.choice((1, 1, 2, 4))):
             early = min(rng.randrange(len(order)), rng.randrange(3 * at_once))
-            order.insert(
-                rng.choice((early, early, len(order))), order.pop(rng.randrange(len(order)))
-            )
+            machine = order.pop(rng.randrange(len(order)))
+            order.insert(rng.choice((early, early, len(order))), machine)
         first_round = rng.choice((self.first_round, self.first_round, rng.randint(1, at_once)))
         is_thrifty, best_fit = (flag ^ (rng.random() < 0.25) for flag in self[2:])
         return Strategy(order, first_round, is_thrifty, best_fit)
@@ -41,7 +40,10 @@ def strategies(request: Request, first_round: int, doubtful: Container[int]) -> 
     Closed machines come last, as they give no room back, and so do the `doubtful` ones.
     """
     cluster, leaving = request.cluster, residents(request.cluster)
-    cost = {m: sum(cluster.processes[p].move_cost for p in leaving[m]) for m in request.machines}
+    held = {m: [cluster.processes[p] for p in leaving[m]] for m in request.machines}
+    cost = {
+        m: (sum(p.move_cost for p in e), sum(p.move_downtime for p in e)) for m, e in held.items()
+    }
     size = {m: cluster.lines.size(cluster.machines[m].capacity) for m in request.machines}
     is_late = [e.state != "open" or m in doubtful for m, e in enumerate(cluster.machines)]
     cheapest = sorted(request.machines, key=lambda m: (is_late[m], cost[m], -size[m]))

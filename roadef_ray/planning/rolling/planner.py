@@ -27,13 +27,14 @@ from roadef_ray.planning.solvers.integer.solver import is_within_reach
 from roadef_ray.planning.state import IncrementalState
 from roadef_ray.proving.integer import Budget
 
-# Without a time limit, variations end after so many without a gain, or after so much effort.
 _STALL_VARIATIONS, _STALL_EFFORT = 150, 8_000
 # A roll that is this near the bound on its cost is not worth waiting for.
 _NEAR = 1.005
-# The relaxation's size, in processes and in pairs of a machine and a round; the whole program's.
-_MOST_PAIRS, _MOST_TRIPLES = 1_500, 5_000
-_RELAXATION_SECONDS, _PROGRAM_SECONDS = 1.0, 2.5
+# The relaxation takes so many processes, and pairs of a machine and a round.
+_MOST_PROCESSES, _MOST_PAIRS = 5_000, 1_500
+_PROCESSES_PER_SECOND = 500
+# The program of a whole roll takes so many triples of a process, a machine and a round.
+_MOST_TRIPLES, _PROGRAM_SECONDS = 5_000, 2.5
 # For the programs of single machines: each, and all together.
 _MACHINE_SECONDS, _ALL_MACHINES_SECONDS = 1.0, 4.0
 
@@ -54,11 +55,8 @@ class RollPlanner:
         self, request: Request, seed: int, time_left: Callable[[], float], *, uses_all_time: bool
     ) -> None:
         self.request, self._cluster = request, request.cluster
-        self._rng, self._time_left, self._uses_all_time = (
-            random.Random(seed),
-            time_left,
-            uses_all_time,
-        )
+        self._rng = random.Random(seed)
+        self._time_left, self._uses_all_time = time_left, uses_all_time
         self._start = ClusterEvaluation(request.cluster)
         self._supplies = supplies(self._start, request.at_once)
         self._machine_seconds = _ALL_MACHINES_SECONDS * is_within_reach(request.cluster)
@@ -148,28 +146,24 @@ class RollPlanner:
             self._try(self._lead[1], self._empty_exactly)
         processes, machines = len(self._cluster.processes), len(self._cluster.machines)
         rounds = max(self.least_rounds, self.score.rounds)
-        if self._is_complete and max(processes, machines * rounds) <= _MOST_PAIRS:
-            self._prove(self._relax, _RELAXATION_SECONDS)
-        self._vary(is_patient=False)
+        if self._is_complete and processes <= _MOST_PROCESSES and machines * rounds <= _MOST_PAIRS:
+            self._prove(self._relax, max(1, processes / _PROCESSES_PER_SECOND))
+        self._vary(_STALL_VARIATIONS, _STALL_EFFORT)
         if processes * machines * rounds <= _MOST_TRIPLES:
-            self._prove(
-                self._solve, self._time_left() / 2 if self._uses_all_time else _PROGRAM_SECONDS
-            )
-        if self._uses_all_time:
-            self._vary(is_patient=self._is_complete)
+            seconds = self._time_left() / 2 if self._uses_all_time else _PROGRAM_SECONDS
+            self._prove(self._solve, seconds)
+        if self._uses_all_time and self._is_complete:
+            self._vary(math.inf, math.inf)
 
-    def _vary(self, *, is_patient: bool) -> None:
-        stalled, gained_at = 0, self._effort
-        while self._lead and self._is_open:
-            if not is_patient and (
-                stalled > _STALL_VARIATIONS or self._effort > gained_at + _STALL_EFFORT
-            ):
-                return
+    def _vary(self, variations: float, effort: float) -> None:
+        """Until so many variations, or so much effort, have brought no gain."""
+        stalled, until = 0, self._effort + effort
+        while self._lead and self._is_open and stalled < variations and self._effort < until:
             score, strategy = self._lead
             self._try(strategy.varied(self._rng, self._bounds.most_at_once))
-            stalled, gained_at = (
-                (0, self._effort) if self._lead[0] < score else (stalled + 1, gained_at)
-            )
+            stalled += 1
+            if self._lead[0] < score:
+                stalled, until = 0, self._effort + effort
 
     def _try(
         self, strategy: Strategy, last_resort: Callable[[Evacuation, int], bool] | None = None
