@@ -38,6 +38,12 @@ def test_the_example_of_every_rule_is_mended(tmp_path):
     assert plan.moves and plan.optimal and not (plan.unresolved or plan.warnings)
 
 
+def test_the_example_of_prices_saves_what_it_says(tmp_path):
+    page = (ROOT / "docs/plans.md").read_text()
+    (tmp_path / "c.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.S)[1])
+    assert f"\n{rr.plan(rr.read_cluster(tmp_path / 'c.yaml')).remarks[-1]}\n" in page
+
+
 def test_the_example_of_a_rules_file_is_the_real_one():
     page = (ROOT / "docs/architecture.md").read_text()
     source = (ROOT / "roadef_ray/cluster/rules/per_location.py").read_text()

@@ -13,6 +13,7 @@ from roadef_ray.planning.rolling.planner import RollPlanner
 from roadef_ray.planning.rolling.request import Round, requested
 from roadef_ray.planning.rolling.roll import Roll
 from roadef_ray.platforms.platform import Platform
+from roadef_ray.proving.highs import SolverError
 from roadef_ray.reporting.plan.folder import PlanFolder
 from roadef_ray.reporting.plan.progress import PlanProgress
 
@@ -51,6 +52,7 @@ def roll(
 
     planner = RollPlanner(request, run.seed, time_left, uses_all_time=time_limit is not None)
     shown = PlanProgress(started_at, run.time_limit, is_shown=progress)
+    warnings: list[str] = []
     with folder or contextlib.nullcontext():
         for warning in cluster.warnings:
             shown.warn(warning)
@@ -58,6 +60,8 @@ def roll(
             planner.run(shown.show)
         except KeyboardInterrupt:
             stop.set()
+        except SolverError as error:
+            warnings.append(f"{error}, so this is the roll in hand")
         finally:
             shown.end()
         reasons = {
@@ -66,8 +70,8 @@ def roll(
             "time_limit": not time_left(),
         }
         stop_reason = next((reason for reason, holds in reasons.items() if holds), "finished")
-        cautions = _cautions(cluster, planner.best)
-        for warning in cautions:
+        warnings += _cautions(cluster, planner.best)
+        for warning in warnings:
             shown.warn(warning)
         found = Roll(
             request,
@@ -77,7 +81,7 @@ def roll(
             least_moves=planner.least_moves,
             optimal=planner.is_proven,
             stop_reason=stop_reason,
-            warnings=[*cluster.warnings, *cautions],
+            warnings=[*cluster.warnings, *warnings],
         )
         if folder:
             folder.save(found)

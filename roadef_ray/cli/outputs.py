@@ -33,8 +33,8 @@ class Outputs(NamedTuple):
     as_json: bool
 
     @classmethod
-    def taken_from(cls, settings: dict[str, Any]) -> Self:
-        return cls(*map(settings.pop, cls._fields))
+    def taken_from(cls, options: dict[str, Any]) -> Self:
+        return cls(*map(options.pop, cls._fields))
 
     def require_possible(
         self, cluster: "Cluster", run_dir: str | None, *inputs: "FilePath"

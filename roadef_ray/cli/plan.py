@@ -27,13 +27,12 @@ def command(files: tuple[str, ...], **options: Any) -> None:
     FILE is a cluster file; or else exports of Proxmox or Kubernetes, a folder of them, or - for
     standard input. Exit status: 0 done, 1 a rule stays broken or a drain unfinished, 2 bad input.
     """
-    settings = run_settings(options)
-
     from roadef_ray import plan
     from roadef_ray.cli.plan_text import echo_plan
     from roadef_ray.portfolio.files import portfolio_path
 
-    cluster, outputs = read_with_options(files, settings), Outputs.taken_from(settings)
+    cluster, outputs = read_with_options(files, options), Outputs.taken_from(options)
+    settings = run_settings(options)
     portfolio = portfolio_path(settings["portfolio"] or "default")
     outputs.require_possible(cluster, settings["run_dir"], portfolio)
     found = plan(cluster, **settings)

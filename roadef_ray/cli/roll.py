@@ -23,12 +23,11 @@ def command(files: tuple[str, ...], **options: Any) -> None:
 
     FILE is as for `plan`. Exit status: 0 done, 1 a machine cannot be emptied, 2 bad input.
     """
-    settings = run_settings(options)
-
     from roadef_ray import roll
     from roadef_ray.cli.plan_text import echo_roll
 
-    cluster, outputs = read_with_options(files, settings), Outputs.taken_from(settings)
+    cluster, outputs = read_with_options(files, options), Outputs.taken_from(options)
+    settings = run_settings(options)
     outputs.require_possible(cluster, settings["run_dir"])
     found = roll(
         cluster, **{key: value for key, value in settings.items() if value not in (None, ())}

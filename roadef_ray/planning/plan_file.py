@@ -34,10 +34,12 @@ class PlanFile:
             ClusterEvaluation(cluster),
             ClusterEvaluation(cluster, replay(cluster, batches, failover), failover),
             batches,
-            least_moves=self.count("least_moves"),
+            least_moves=self.number("least_moves"),
             optimal=self.keys.get("optimal") is True,
             stop_reason=self.keys.get("stop_reason"),
             proven=self.texts("proven"),
+            least_price=self.number("least_price", int | float),
+            hints=self.texts("hints"),
         )
 
     def batches(self, holder: dict[str, Any], first: int = 1) -> Batches:
@@ -59,8 +61,8 @@ class PlanFile:
     def texts(self, key: str) -> tuple[str, ...]:
         return tuple(map(str, lines)) if isinstance(lines := self.keys.get(key), list) else ()
 
-    def count(self, key: str) -> int | None:
-        return number if isinstance(number := self.keys.get(key), int) else None
+    def number(self, key: str, kind: Any = int) -> Any:
+        return number if isinstance(number := self.keys.get(key), kind) else None
 
     def _move(self, move: Any, where: str) -> Move:
         keys = "process", "to"

@@ -4,11 +4,7 @@ from tests.cases import cases, faults, write_files
 from tests.support import invoke
 
 
-@pytest.mark.parametrize(
-    "case",
-    [case for case in cases() if case["command"][0] == "roll"],
-    ids=lambda case: case["name"],
-)
+@pytest.mark.parametrize("case", cases(), ids=lambda case: case["name"])
 def test_a_shared_case_gets_what_it_expects_and_check_agrees(case, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_files(case, tmp_path)

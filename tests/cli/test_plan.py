@@ -1,13 +1,18 @@
 import json
+import os
 import re
 import shutil
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import roadef_ray as rr
+from roadef_ray.cli.main import commands, main
+from tests.exports import GI, guest, pve_rows, stored
 from tests.support import COMMAND, ROOT, invoke, run, wait_until
 
 EXAMPLE = ROOT / "instances/cluster.yaml"
@@ -78,18 +83,63 @@ def test_check_names_the_first_unsafe_step(batches, cause):
     assert done.exit_code == 1 and cause in done.stdout
 
 
-def test_names_stay_text_in_the_terminal_and_the_report():
-    text = (
-        EXAMPLE.read_text().replace("pve2", '"<img src=x>$^$\\e[2J"').replace("cache", '"<script>"')
+@pytest.mark.parametrize("command", ["plan", "roll"])
+def test_names_stay_text_in_the_terminal_and_the_report(command):
+    text = EXAMPLE.read_text().replace("pve2", '"<img src=x>$^$\\e[2J"')
+    Path("odd.yaml").write_text(
+        text.replace("cache", '"<script>\\nfake"').replace("cpu", '"c\\apu"')
     )
-    Path("odd.yaml").write_text(text)
-    shown = invoke("plan", "odd.yaml", "--run-dir", "run").stdout
-    assert "\x1b" not in shown and "\\x1b[2J" in shown
+    shown = invoke(command, "odd.yaml", "--run-dir", "run").stdout
     page = Path(invoke("report", "run").stdout.strip()).read_text()
-    assert page.count("<svg") == 3 and "&lt;script&gt;" in page
-    assert not re.search(r"<script|<img", page)
+    for each in (shown, page):
+        assert not re.search("[\x1b\a]|\nfake", each) and "\\x1b[2J" in each
+        assert "\\nfake" in each or command == "roll"
+    assert "&lt;img" in page and not re.search(r"<script|<img", page)
     with pytest.raises(rr.InputError, match="already holds a run"):
-        invoke("plan", EXAMPLE, "--run-dir", "run")
+        invoke(command, EXAMPLE, "--run-dir", "run")
+
+
+@pytest.mark.parametrize("command", ["plan", "roll"])
+def test_signals_are_not_caught_while_the_files_are_read(command, monkeypatch):
+    caught = []
+    monkeypatch.setattr(signal, "signal", lambda number, _: caught.append(number))
+    with pytest.raises(rr.InputError):
+        CliRunner().invoke(commands, [command, "absent.yaml"], catch_exceptions=False)
+    assert caught == []
+
+
+def test_a_refusal_shows_a_line_break_in_a_name_as_such(monkeypatch, capsys):
+    Path("c.json").write_text(json.dumps({"machines": [{"name": "a\nb\x1b", "memory": 1}]}))
+    monkeypatch.setattr(sys, "argv", ["roadef-ray", "plan", "c.json", "--drain", "x"])
+    with pytest.raises(SystemExit, match="2"):
+        main()
+    assert capsys.readouterr().err.endswith("(known: a\\nb\\x1b)\n")
+
+
+def test_the_approver_sees_the_time_and_each_size_and_downtime(tmp_path):
+    rows = pve_rows(
+        *(guest(100 + n, "a", mem=GI // 2, cpu=0) for n in range(70)), guest(200, "a", "lxc")
+    )
+    (export,) = stored(tmp_path, rows)
+    os.utime(export, (1_700_000_000,) * 2)
+    shown = invoke("plan", export, "--drain", "a", "--run-dir", "run").stdout
+    page = Path(invoke("report", "run").stdout.strip()).read_text()
+    for each in (shown, page):
+        assert "exported at 2023-11-1" in each and each.count("512Mi memory") == 70
+        assert each.count("DOWNTIME") == 1 and re.search("200-g.*4Gi memory.*DOWNTIME", each)
+        assert "guests to drain" in each and "process" not in each
+    assert 'class="scroll"' not in page and "<details" not in page
+
+
+def test_prices_and_real_use_stand_beside_the_requests():
+    machines = [{"name": name, "cpu": 8} for name in ("dear", "cheap")]
+    processes = [{"name": "p", "machine": "dear", "cpu": 4, "cpu_used": 1}]
+    keys = {"goal": "pack", "measured": ["cpu"], "prices": {"dear": 3, "*": 0.5}}
+    Path("c.json").write_text(json.dumps({"machines": machines, "processes": processes} | keys))
+    shown = invoke("plan", "c.json", "--run-dir", "run").stdout
+    assert re.search(r"cheap +0.5 +0% -> +50% +0% -> +12%", shown)
+    for each in (shown, Path(invoke("report", "run").stdout.strip()).read_text()):
+        assert re.search("price.*cpu requested.*cpu used", each) and "saves 2.5" in each
 
 
 def test_a_cluster_file_and_a_plan_of_format_1_open():

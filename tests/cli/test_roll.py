@@ -47,7 +47,7 @@ def test_what_cannot_be_emptied_comes_before_the_rounds():
 @pytest.mark.parametrize(
     ("export", "words"),
     [
-        (pve_rows(guest(100, "a"), guest(101, "b", "lxc")), "101-g +b -> ."),
+        (pve_rows(guest(100, "a"), guest(101, "b", "lxc")), "101-g +b -> .*DOWNTIME"),
         (
             listing(
                 node("a"), node("b"), node("c"), pod("web-1", "a"), pod("agent-1", "a", "DaemonSet")

@@ -31,7 +31,6 @@ class Blockers:
         self._request, self._cluster, self._start = request, request.cluster, start
         self._supplies, self._is_impossible = supplies, is_impossible
         self._evacuation = Evacuation(request)
-        self._state = self._evacuation.state
 
     def of(self, machine: int) -> Diagnosis | None:
         confined = filter(self._evacuation.is_confined, self._evacuation.bundles(machine))
@@ -55,9 +54,9 @@ class Blockers:
         """All that could leave has left."""
         if not stuck:
             return
-        state, home = self._state, self._request.home
+        state, home = self._evacuation.state, self._request.home
         moves = sum(map(len, self._evacuation.batches)) * (1 + home)
-        obstacles = Obstacles(ClusterEvaluation(self._cluster, list(state.placement)), moves)
+        obstacles = Obstacles(ClusterEvaluation(state.cluster, list(state.placement)), moves)
         for bundle in stuck:
             others = (other for other in self._cluster.rules.machines if other != machine)
             ways = ([state.move(process, other) for process in bundle] for other in others)
@@ -73,7 +72,7 @@ class Blockers:
         for held, spare, r in self._supplies:
             if r is not None and (lack := held[machine] - spare) > 0:
                 resource, processes = self._cluster.resources[r], self._cluster.processes
-                needed = sum(processes[p].requirement[r] for p in self._state.residents[machine])
+                needed = sum(processes[p].requirement[r] for p in self._evacuation.leaving(machine))
                 yield Block(
                     None,
                     f"what it holds needs {resource.text(needed)} of {resource.name}, and all "
@@ -83,9 +82,9 @@ class Blockers:
 
     def _no_way_home(self, machine: int) -> Iterator[Block]:
         """No move may break a rule, not even one that was broken at the start."""
-        state, barred = self._state, list[int]()
+        state, barred = self._evacuation.state, list[int]()
         movable = [
-            p for p in sorted(state.residents[machine]) if not self._evacuation.is_confined([p])
+            p for p in self._evacuation.leaving(machine) if not self._evacuation.is_confined([p])
         ]
         for process in movable:
             state.put(process, None)

@@ -13,7 +13,7 @@ import numpy as np
 from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.model import Process
 from roadef_ray.cluster.rules.forms import AtMost
-from roadef_ray.planning.rolling.request import Request, residents
+from roadef_ray.planning.rolling.request import Request, may_stay, residents
 
 Cost = Fraction | int
 
@@ -61,7 +61,7 @@ def _of_groups(start: ClusterEvaluation) -> Iterator[Supply]:
                 free[machine] = max(0, free[machine] - members)
             held = free.tolist()
             for member in map(processes.__getitem__, form.sides[0]):
-                if member.machine is not None and not member.daemon:
+                if member.machine is not None and not may_stay(member):
                     held[member.machine] += 1
             yield Supply(held, int(free.sum()), None)
 

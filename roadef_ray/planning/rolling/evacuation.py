@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadef_ray.cluster.model import Batches, Move
-from roadef_ray.planning.rolling.request import Request
+from roadef_ray.planning.rolling.closing import closed, with_lasting_rules
+from roadef_ray.planning.rolling.request import Request, may_stay
 from roadef_ray.planning.state import IncrementalState
 
 # Processes that stay together, all on one machine.
@@ -31,6 +32,9 @@ class Evacuation:
         self._request, self._cluster, self._best_fit = request, request.cluster, best_fit
         cluster = request.cluster
         self.state, self.batches = IncrementalState(cluster), list[list[Move]]()
+        # The way home is made in another round, so it is held only to the rules of all rounds.
+        lasting = with_lasting_rules(cluster)
+        self._way_back = self.state if lasting is cluster else IncrementalState(lasting)
         self.spare_moves = math.inf if cluster.max_moves is None else cluster.max_moves
         self.effort = 0  # how many bundles have looked for a target
         # By machine: 0 if it is not due; or else from 2 for the next down to 1 for the last.
@@ -56,17 +60,26 @@ class Evacuation:
         room: Floats = self._room[self._is_open & (self.due == 0)].clip(min=0).sum(axis=0)
         return room
 
+    def leaving(self, machine: int) -> list[int]:
+        processes = self._cluster.processes
+        return sorted(p for p in self.state.residents[machine] if not may_stay(processes[p]))
+
     def load(self, machine: int) -> Floats:
-        load: Floats = self._size[list(self.state.residents[machine])].sum(axis=0)
+        load: Floats = self._size[self.leaving(machine)].sum(axis=0)
         return load
 
     def bundles(self, machine: int) -> list[Bundle]:
-        return self._cluster.rules.bundles(sorted(self.state.residents[machine]))
+        return self._cluster.rules.bundles(self.leaving(machine))
+
+    def close(self, down: list[int]) -> None:
+        """These go down next."""
+        self._is_going_down = np.isin(self._cluster.rules.machines, down)
+        if self.state is not self._way_back:
+            self.state = IncrementalState(closed(self._cluster, self.state.placement, down))
 
     def empty(self, down: list[int]) -> list[Bundle]:
         """Move all that can be moved, and return the rest. Each try begins with the last's rest."""
-        self._is_going_down[:] = False
-        self._is_going_down[down] = True
+        self.close(down)
         made, bundles = len(self.batches), [each for m in down for each in self.bundles(m)]
         bundles.sort(key=lambda bundle: -self._bulk(bundle).sum())
         order, stuck = self._thriftily(bundles), []
@@ -95,7 +108,7 @@ class Evacuation:
         state.end(moves)
         self._note(moves, 1)
         self.batches.append(moves)
-        if request.home and not state.is_safe(backwards(moves)):
+        if request.home and not self._way_back.is_safe(backwards(moves)):
             self.undo(len(self.batches) - 1)
             return False
         return True
@@ -213,6 +226,8 @@ class Evacuation:
         self.spare_moves -= sign * self._counted(moves)
         for process, source, target in moves if sign > 0 else backwards(moves):
             assert source is not None
+            if self._way_back is not self.state:
+                self._way_back.put(process, target)
             self._room[source] += self._size[process]
             self._room[target] -= self._size[process]
 

@@ -3,28 +3,26 @@
 For a small cluster, an integer program follows. All stop once the best roll meets the bounds.
 """
 
-import contextlib
 import itertools
 import math
 import random
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from roadef_ray.cluster.evaluation import ClusterEvaluation
-from roadef_ray.cluster.model import Batches
 from roadef_ray.planning.plan import Unresolved, doubt
 from roadef_ray.planning.rolling.blockers import Blockers, Diagnosis, used_up
 from roadef_ray.planning.rolling.bounds import Bounds, Cost, supplies
+from roadef_ray.planning.rolling.closing import with_lasting_rules
 from roadef_ray.planning.rolling.evacuation import Evacuation
 from roadef_ray.planning.rolling.greedy import Construction, Strategy, strategies
-from roadef_ray.planning.rolling.program import Emptied, RollProgram, emptied
+from roadef_ray.planning.rolling.program import RollProgram
 from roadef_ray.planning.rolling.relaxation import Relaxation
 from roadef_ray.planning.rolling.replay import UnsafeRound, replay_roll
 from roadef_ray.planning.rolling.request import Request, Round, residents
-from roadef_ray.planning.sequencing import Sequencer, order
-from roadef_ray.planning.solvers.integer.solver import is_within_reach
-from roadef_ray.planning.state import IncrementalState
+from roadef_ray.planning.rolling.sequencing import sequenced
+from roadef_ray.planning.rolling.single import SingleMachine
 from roadef_ray.proving.integer import Budget
 
 _STALL_VARIATIONS, _STALL_EFFORT = 150, 8_000
@@ -35,8 +33,6 @@ _MOST_PROCESSES, _MOST_PAIRS = 5_000, 1_500
 _PROCESSES_PER_SECOND = 500
 # The program of a whole roll takes so many triples of a process, a machine and a round.
 _MOST_TRIPLES, _PROGRAM_SECONDS = 5_000, 2.5
-# For the programs of single machines: each, and all together.
-_MACHINE_SECONDS, _ALL_MACHINES_SECONDS = 1.0, 4.0
 
 
 class Score(NamedTuple):
@@ -57,9 +53,9 @@ class RollPlanner:
         self.request, self._cluster = request, request.cluster
         self._rng = random.Random(seed)
         self._time_left, self._uses_all_time = time_left, uses_all_time
-        self._start = ClusterEvaluation(request.cluster)
+        self._start = ClusterEvaluation(with_lasting_rules(request.cluster))
         self._supplies = supplies(self._start, request.at_once)
-        self._machine_seconds = _ALL_MACHINES_SECONDS * is_within_reach(request.cluster)
+        self._single = SingleMachine(self._start, time_left)
         self._effort = 0
         self.best: list[Round] = []
         self.score = self._scored([])
@@ -68,7 +64,7 @@ class RollPlanner:
 
     def run(self, report: Callable[[str], None]) -> None:
         """`report` hears of each phase."""
-        blockers = Blockers(self.request, self._start, self._supplies, self._is_impossible)
+        blockers = Blockers(self.request, self._start, self._supplies, self._single.is_impossible)
         for machine in itertools.takewhile(lambda _: self._time_left(), self.request.machines):
             if diagnosis := blockers.of(machine):
                 self._diagnoses[machine] = diagnosis
@@ -92,7 +88,7 @@ class RollPlanner:
             for number, text, _ in blocks:
                 process = None if number is None else cluster.processes[number].name
                 reason = text if is_proven else f"{doubt(stop_reason)}; at best, {text}"
-                yield Unresolved("drain", process, name, None, reason)
+                yield Unresolved("drain", process, name, None, cluster.nouns.put_in(reason))
 
     @property
     def never_down(self) -> list[int]:
@@ -143,7 +139,7 @@ class RollPlanner:
         for strategy in firsts:
             self._try(strategy)
         if self._lead and not self._is_complete:
-            self._try(self._lead[1], self._empty_exactly)
+            self._try(self._lead[1], self._single.empty)
         processes, machines = len(self._cluster.processes), len(self._cluster.machines)
         rounds = max(self.least_rounds, self.score.rounds)
         if self._is_complete and processes <= _MOST_PROCESSES and machines * rounds <= _MOST_PAIRS:
@@ -176,15 +172,25 @@ class RollPlanner:
         )
         rounds = construction.run()
         self._effort += construction.effort
-        if (score := self._scored(rounds)) < self.score:
-            self._consider(_sequenced(self.request, rounds, are_safe=True))
+        score = self._scored(rounds)
+        if score < self.score and not self._consider(rounds, may_park=False):
+            return
         if not last_resort and (not self._lead or score <= self._lead[0]):
             self._lead = score, strategy
 
-    def _consider(self, rounds: list[Round]) -> None:
-        if (score := self._scored(rounds)) < self.score:
+    def _consider(self, rounds: list[Round], *, may_park: bool) -> bool:
+        """Return whether they can be put in a safe order."""
+        rounds = sequenced(self.request, rounds, may_park=may_park)
+        # A script closes a round's machines before its first move.
+        if any(move.target in each.down for each in rounds for move in each.moves):
+            return False
+        try:
             replay_roll(self.request, rounds)
+        except UnsafeRound:
+            return False
+        if (score := self._scored(rounds)) < self.score:
             self.best, self.score = rounds, score
+        return True
 
     def _scored(self, rounds: list[Round]) -> Score:
         moved = [self._cluster.processes[move.process] for each in rounds for move in each.moves]
@@ -219,48 +225,5 @@ class RollPlanner:
     def _solve(self, rounds: int, budget: Budget) -> Cost | float:
         enough = self._costs.get(rounds) or self._bounds.cost(rounds)
         found, least = RollProgram(self._aimed, self._start, rounds).solve(budget, enough)
-        with contextlib.suppress(UnsafeRound):
-            self._consider(_sequenced(self.request, found, are_safe=False))
+        self._consider(found, may_park=True)
         return least
-
-    def _emptied(self, start: ClusterEvaluation, machine: int, **options: Any) -> Emptied:
-        began = time.monotonic()
-        budget = Budget(min(_MACHINE_SECONDS, self._machine_seconds), self._time_left)
-        found = emptied(start, machine, budget, **options)
-        self._machine_seconds -= time.monotonic() - began
-        return found
-
-    def _is_impossible(self, machine: int) -> bool:
-        return self._machine_seconds > 0 and self._emptied(self._start, machine).is_impossible
-
-    def _empty_exactly(self, evacuation: Evacuation, machine: int) -> bool:
-        now = self._cluster.placed(list(evacuation.state.placement))
-        for in_any_order in (False, True) if self._machine_seconds > 0 else ():
-            options = {"is_allowed": evacuation.is_allowed, "in_any_order": in_any_order}
-            if not (end := self._emptied(ClusterEvaluation(now), machine, **options).end):
-                return False
-            found = order(now, end)
-            if not found.stuck and all(map(evacuation.make, found.batches)):
-                return True
-            evacuation.undo()
-        return False
-
-
-def _sequenced(request: Request, rounds: list[Round], *, are_safe: bool) -> list[Round]:
-    """With the same stops, in few batches. Where that fails, a round keeps the batches it had."""
-    state, found = IncrementalState(request.cluster), list[Round]()
-    batches: Batches = []
-    for each in rounds:
-        ends = {move.process: move.target for move in each.moves}
-        moves = [state.move(p, end) for p, end in ends.items() if end != state.placement[p]]
-        ordered = Sequencer(state, moves).run()
-        if ordered.stuck or (ordered.parkings and are_safe):
-            batches += each.batches
-            for process, end in ends.items():
-                state.put(process, end)
-        else:
-            batches += ordered.batches
-        if each.down:
-            found.append(Round(batches, each.down))
-            batches = []
-    return found + [Round(batches, [])] * bool(batches and request.home)

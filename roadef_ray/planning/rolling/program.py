@@ -1,18 +1,16 @@
-"""Rolls as integer programs: a plan's program of end states for each round.
+"""A whole roll as an integer program: a plan's program of end states for each round.
 
 Every roll is a solution, so the bounds hold for all. Not every solution has a safe order.
 """
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from roadef_ray.cluster.evaluation import ClusterEvaluation
-from roadef_ray.cluster.model import Move, Placement
 from roadef_ray.planning.rolling.bounds import Cost
 from roadef_ray.planning.rolling.relaxation import chosen, down_flags
-from roadef_ray.planning.rolling.request import Request, Round
+from roadef_ray.planning.rolling.request import Request, Round, may_stay
 from roadef_ray.planning.sequencing import moves_between
 from roadef_ray.planning.solvers.integer import rows
 from roadef_ray.planning.solvers.integer.program import Program
@@ -20,38 +18,6 @@ from roadef_ray.proving.integer import Budget, Model, Terms
 
 # Short of a whole unit of cost, so that HiGHS's bound rounds up to its solution.
 _GAP = 0.99
-
-
-class Emptied(NamedTuple):
-    end: Placement | None
-    is_impossible: bool
-
-
-def emptied(
-    start: ClusterEvaluation,
-    machine: int,
-    budget: Budget,
-    is_allowed: Callable[[Move], bool] = lambda _: True,
-    *,
-    in_any_order: bool = False,
-) -> Emptied:
-    """The end state with the fewest moves that leaves one machine ready to go down."""
-    program = Program(start, in_any_order=in_any_order)
-    rows.broken(program)
-    program.model.forbid(v for v, alike in program.on[machine].items() if not alike.example.daemon)
-    for target, variables in enumerate(program.on):
-        moves = {
-            v: Move(alike.members[0], alike.example.machine, target)
-            for v, alike in variables.items()
-        }
-        program.model.forbid(
-            variable
-            for variable, move in moves.items()
-            if move.source is None or (move.source != target and not is_allowed(move))
-        )
-    moved = {variable: 1.0 for variable, _ in program.moves}
-    values, bound = program.model.minimise(moved, budget, gap=_GAP)
-    return Emptied(None if values is None else program.placement(values), bound == math.inf)
 
 
 class RollProgram:
@@ -64,11 +30,13 @@ class RollProgram:
         for stop, down in zip(self._stops, self._down, strict=True):
             rows.broken(stop)
             for machine, flag in down.items():
-                stop.none_if(flag, (v for v, e in stop.on[machine].items() if not e.example.daemon))
+                stop.none_if(
+                    flag, (v for v, e in stop.on[machine].items() if not may_stay(e.example))
+                )
         self._cost: Terms = {}
         for number, process in enumerate(request.cluster.processes):
             moves = dict.fromkeys(self._moves(number), 1.0)
-            if process.machine in request.machines and not process.daemon:
+            if process.machine in request.machines and not may_stay(process):
                 model.require(moves, least=1 + request.home)
             self._cost |= dict.fromkeys(moves, self._stops[0].scales.cost(process))
         if (cap := request.cluster.max_moves) is not None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from roadef_ray.basics.settings import SettingError
 from roadef_ray.cluster import cells
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.cluster.model import Batches, Move
+from roadef_ray.cluster.model import Batches, Move, Process
 from roadef_ray.cluster.picking import picked
 
 
@@ -28,11 +28,11 @@ def requested(
     home: object = False,
     one_way: object = False,
 ) -> Request:
-    machines = [machines] if isinstance(machines, str) else machines
     chosen = set(range(len(cluster.machines)))
-    if machines is not None and not (
-        chosen := picked(cluster.machines, map(str, machines), "machines")
-    ):
+    if machines is not None:
+        patterns = [machines] if isinstance(machines, str) else map(str, machines)
+        chosen = picked(cluster.machines, patterns, "machines")
+    if not chosen:
         raise SettingError(("machines",), "expected at least one machine")
     return Request(
         cluster,
@@ -54,10 +54,15 @@ class Round(NamedTuple):
         return [move for batch in self.batches for move in batch]
 
 
+def may_stay(process: Process) -> bool:
+    """On a machine that is down. That does no harm to one that is off and cannot be moved."""
+    return process.daemon or (process.switched_off and process.pinned)
+
+
 def residents(cluster: Cluster) -> list[list[int]]:
     """By machine: the processes that must leave it before it is down."""
     found: list[list[int]] = [[] for _ in cluster.machines]
     for number, process in enumerate(cluster.processes):
-        if process.machine is not None and not process.daemon:
+        if process.machine is not None and not may_stay(process):
             found[process.machine].append(number)
     return found

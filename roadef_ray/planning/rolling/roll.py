@@ -144,7 +144,7 @@ class Roll:
             lost = counted(after.unpreferred - before.unpreferred, "preference")
             yield f"it ends with {lost} fewer met than now; --home or a plan afterwards mends that"
         if after.broken:
-            yield f"it ends with {counted(after.broken, 'rule')} still broken; a plan may mend that"
+            yield f"it ends with {counted(after.broken, 'broken rule')}, which a plan may mend"
 
     def _planned(self, move: Move, down: list[int]) -> PlannedMove:
         source = "" if move.source is None else self.cluster.machines[move.source].name

@@ -17,7 +17,7 @@ _MOST_ROWS = 10_000
 
 def plan_page(name: str, found: Plan | Roll) -> str:
     cluster = found.cluster
-    processes = counted(len(cluster.processes), cluster.nouns.process)
+    processes = counted(sum(not each.daemon for each in cluster.processes), cluster.nouns.process)
     size = f"{processes} on {counted(len(cluster.machines), cluster.nouns.machine)}"
     shared: dict[str, Any] = {"size": size, "notes": text.notes(found), "most_rows": _MOST_ROWS}
     if isinstance(found, Roll):

@@ -4,8 +4,8 @@ from collections import Counter
 from fractions import Fraction
 
 from roadef_ray.basics.names import counted
-from roadef_ray.cluster.amounts import exact_text
 from roadef_ray.cluster.cluster import Cluster
+from roadef_ray.planning.explanations.figures import price_text
 from roadef_ray.planning.plan import Plan, PlannedMove, Unresolved
 from roadef_ray.planning.rolling.roll import Roll
 
@@ -55,7 +55,7 @@ def use(plan: Plan, most: int) -> Rows:
     for number in shown:
         machine = cluster.machines[number]
         name = machine.name + ("" if machine.state == "open" else f" ({machine.state})")
-        price = [exact_text(Fraction(machine.price))] if cluster.prices else []
+        price = [price_text(Fraction(machine.price))] if cluster.prices else []
         shares = (f"{start.share(number, r):4.0%} -> {end.share(number, r):4.0%}" for r in titles)
         rows.append([name, *price, *shares])
     return rows
@@ -100,6 +100,7 @@ def shortcomings(plan: Plan) -> dict[str, Rows]:
     sections = {
         "cannot be drained": [_breach(e)[1:] for e in plan.unresolved if e.rule == "drain"],
         "stays broken": [_breach(entry) for entry in plan.unresolved if entry.rule != "drain"],
+        "was broken, and is left alone": [_breach(entry)[:2] for entry in plan.left_alone],
     }
     return {title: rows for title, rows in sections.items() if rows}
 

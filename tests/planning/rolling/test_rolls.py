@@ -109,6 +109,24 @@ def test_the_bound_counts_those_that_find_no_room_on_a_small_first_machine():
     assert roll.moves == roll.least_moves == len(sizes) + 1 + 7 and roll.optimal
 
 
+@pytest.mark.parametrize("home", [False, True])
+def test_a_spread_counts_a_machine_that_is_down_unless_it_counts_only_open_ones(home):
+    def rolled(only_open):
+        rules = {"max_skew": {"over": "machine", "only_open": only_open}}
+        sizes = [(m, 1, {"service": "web"}) for m in range(3)]
+        return rr.roll(memory([9] * 3, sizes, services={"web": rules}), home=home)
+
+    assert not downs(held := rolled(False)) and "a skew of 1" in reasons(held)["m0", "p0"]
+    assert len(downs(free := rolled(True))) == 3 and free.moves == (6 if home else 4)
+    assert held.optimal and free.optimal
+
+
+def test_what_is_switched_off_leaves_unless_it_is_pinned():
+    off = {"switched_off": True}
+    roll = rr.roll(memory([9, 9], [(0, 1, off), (0, 1, off | {"pinned": True})]))
+    assert len(downs(roll)) == 2 and roll.after.placement == [1, 0] and roll.optimal
+
+
 def test_the_cap_holds_for_all_rounds_together():
     roll = rr.roll(memory([100] * 3, [(m, 1) for m in range(3)], max_moves=2))
     assert roll.moves <= 2 and "max_moves (2) is used up" in roll.unresolved[0].reason
