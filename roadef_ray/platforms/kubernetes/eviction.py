@@ -60,8 +60,7 @@ def _replicas(pod: Pod) -> tuple[str | None, str]:
 def _add_costs(draft: Draft, pod: Pod, *, has_cover: bool) -> None:
     row = draft.processes[pod.name]
     if not pod.controller:
-        label = f"the pods of {pod.node} that no controller replaces"
-        draft.label(pod.name, "restart_needs", label, frozenset([pod.node]))
+        draft.label(pod.name, "restart_needs", "a way to run it without a controller", frozenset())
     if not pod.controller or pod.is_job or not has_cover:
         row["move_downtime"] = True
     if pod.claims or pod.controller_kind == "StatefulSet" or _local_volumes(pod):

@@ -40,7 +40,10 @@ resume() {
     look_at_nodes
     if ((${#is_tainted[@]})); then
         say "a run that was killed, or one that still goes on, has left the taint $steering" >&2
-        [[ $dry_run ]] || { has_steered=yes && set_taints; } || stop "cannot remove that taint"
+        if [[ ! $dry_run ]]; then
+            remove_taints || exit 1
+            say "removed that taint" >&2
+        fi
     fi
     look_at_pods --all-namespaces
     for move in "${!names[@]}"; do

@@ -101,8 +101,8 @@ waits_for_lower_ordinal() {
 evict() {
     local move=$1 uid=$2 reply
     if waits_for_lower_ordinal "$move"; then return 0; fi
-    # No node is tainted for a pod that its budget still holds.
-    if [[ ${states[move]} != "held by its budget" ]] || post_eviction "$uid" All || ! is_budget_spent; then
+    # No node is tainted for a pod that its budget holds.
+    if [[ $effect ]] || post_eviction "$uid" All || ! is_budget_spent; then
         [[ $effect ]] || steer "$move"
         record evicting "$move"
         is_in_the_air=yes evicted_at=$SECONDS
@@ -137,6 +137,7 @@ land() {
     record landed "$move" "$2"
     [[ $node != "${targets[move]}" ]] || return 0
     say "${names[move]}: the scheduler chose $node, not ${targets[move]}"
+    has_strayed=yes
     if [[ $node == "${sources[move]}" || ${is_emptied[$node]:-}${has_our_cordon[$node]:-} ]]; then
         states[move]=failed
         stop "that undoes the move; export and plan again, or run this again to go on without"

@@ -39,9 +39,7 @@ def add_placing(draft: Draft, export: KubernetesExport, nodes: Nodes, pods: Pods
 def _tie(draft: Draft, pod: Pod, things: str, reason: str) -> None:
     """As far as the export tells, it could not restart on another node either."""
     draft.pin(pod.name, reason)
-    if pod.node:
-        label = f"the {things} of {pod.node}"
-        draft.label(pod.name, "restart_needs", label, frozenset([pod.node]))
+    draft.label(pod.name, "restart_needs", f"its {things}, as far as the export tells", frozenset())
 
 
 def _add_volume(draft: Draft, nodes: Nodes, pod: Pod, volume: PersistentVolume) -> None:

@@ -11,10 +11,10 @@ from roadef_ray.platforms.kubernetes.nodes import CORDON, STEERING, barring_tain
 from roadef_ray.platforms.kubernetes.objects import Node, Pod
 from roadef_ray.platforms.kubernetes.requests import Amounts, amounts, units
 from roadef_ray.platforms.kubernetes.sizes import Sizes
-from roadef_ray.platforms.kubernetes.wishes import has_preferences
 from roadef_ray.platforms.platform import Parts, Schedule
 from roadef_ray.platforms.shell import call, quoted
 
+_HOST = "kubernetes.io/hostname"
 _SHELL = ("looking", "steering", "moving", "kubernetes")
 _USAGE = [
     "It uses kubectl's current context, and keeps its progress in a file beside itself.",
@@ -85,8 +85,7 @@ def _batch_lines(batch: list[PlannedMove], export: KubernetesExport) -> list[str
     lines = []
     for _, grouped in groupby(sorted(batch, key=step), key=step):
         moves = [(move, export.pods[move.process]) for move in grouped]
-        # A pod's own preferences can outweigh a taint that is only preferred.
-        is_firm = any(has_preferences(pod) for _, pod in moves)
+        is_firm = any(_resists_steering(pod) for _, pod in moves)
         grace = max(pod.spec.termination_grace_period_seconds for _, pod in moves)
         effect = "NoSchedule" if is_firm else "PreferNoSchedule"
         lines.append(call("step", effect, str(grace + _SECONDS_TO_PLACE)))
@@ -96,6 +95,17 @@ def _batch_lines(batch: list[PlannedMove], export: KubernetesExport) -> list[str
             places = move.source or "", move.target
             lines.append(call("move", pod.name, *places, *marks, remark=move.reason))
     return lines
+
+
+def _resists_steering(pod: Pod) -> bool:
+    """Its wishes can outweigh a preferred taint, and its old self can bar it from its zone."""
+    affinity = pod.spec.affinity
+    kinds = affinity.node_affinity, affinity.pod_affinity, affinity.pod_anti_affinity
+    return (
+        bool(pod.spec.topology_spread_constraints)
+        or any(each.preferred for each in kinds)
+        or any(term.topology_key != _HOST for term in affinity.pod_anti_affinity.required)
+    )
 
 
 def _owner(pod: Pod) -> str:

@@ -1,7 +1,7 @@
 # shellcheck shell=bash disable=SC2034,SC2154
 
 # The taints that lead a new pod to its target.
-has_steered=''
+has_steered='' has_strayed=''
 # In a cluster of more nodes, the scheduler scores only a sample of them.
 most_scored=100
 
@@ -43,7 +43,9 @@ steer() {
         stop "$target is ${node_state[$target]:-gone}"
     fi
     effect=${step_effects[${steps[$1]}]}
-    if [[ ${is_shunned[$target]:-} ]] || ((${#node_state[@]} > most_scored)); then effect=NoSchedule; fi
+    if [[ $has_strayed${is_shunned[$target]:-} ]] || ((${#node_state[@]} > most_scored)); then
+        effect=NoSchedule
+    fi
     effect=${2:-$effect} has_steered=yes
     for node in "${!node_state[@]}"; do
         if [[ $node != "$target" ]]; then others+=("$node"); fi

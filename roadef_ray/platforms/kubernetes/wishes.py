@@ -10,12 +10,6 @@ from roadef_ray.platforms.kubernetes.pods import Pods, Term, rule_name
 from roadef_ray.platforms.kubernetes.selectors import NodeSelector
 
 
-def has_preferences(pod: Pod) -> bool:
-    affinity = pod.spec.affinity
-    kinds = affinity.node_affinity, affinity.pod_affinity, affinity.pod_anti_affinity
-    return bool(pod.spec.topology_spread_constraints) or any(each.preferred for each in kinds)
-
-
 class Wishes:
     def __init__(self, draft: Draft, nodes: Nodes, pods: Pods) -> None:
         self._draft, self._nodes, self._pods = draft, nodes, pods

@@ -274,3 +274,10 @@ def test_no_script_is_written_for_room_that_only_a_rule_gives(cluster_of, tmp_pa
     plan = rr.plan(cluster_of(*pods, nodes=NODES[:2], beside=[rules]).replace(drain=["a1"]))
     with pytest.raises(rr.RunError, match="would not put x/web-0 on a2, for lack of cpu"):
         rr.write_script(tmp_path / "moves.sh", plan)
+
+
+def test_a_roll_warns_where_the_control_plane_loses_its_majority(cluster_of):
+    heads = [node(name, labels={"node-role.kubernetes.io/control-plane": ""}) for name in "abc"]
+    cautions = cluster_of(pod("p", "w"), nodes=[*heads, node("w")]).export.cautions
+    assert not cautions([["a", "w"], ["b"], ["c"]])
+    assert "with a, b down, no majority" in cautions([["a", "b"], ["c"]])[0]
