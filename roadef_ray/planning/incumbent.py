@@ -1,5 +1,6 @@
 """The best plan so far. Whatever found it, it has been replayed and judged on the exact amounts."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,7 +12,7 @@ from roadef_ray.cluster.evaluation import ClusterEvaluation, Objectives
 from roadef_ray.cluster.model import Batches, Failover, Process
 from roadef_ray.cluster.replay import replay
 from roadef_ray.planning.gains import without_idle_moves
-from roadef_ray.planning.sequencing import Order, order
+from roadef_ray.planning.sequencing import Order, TimeLeft, order
 
 
 class Merit(NamedTuple):
@@ -61,8 +62,13 @@ class Candidate:
 class Incumbent:
     """`best` is a safe plan at every moment."""
 
-    def __init__(self, cluster: Cluster, on_best: Callable[[], None] = lambda: None) -> None:
-        self.cluster, self._on_best = cluster, on_best
+    def __init__(
+        self,
+        cluster: Cluster,
+        on_best: Callable[[], None] = lambda: None,
+        time_left: TimeLeft = lambda: math.inf,
+    ) -> None:
+        self.cluster, self._on_best, self._time_left = cluster, on_best, time_left
         self.start = ClusterEvaluation(cluster)
         self.best = Candidate([], self.start)
 
@@ -77,9 +83,10 @@ class Incumbent:
 
     def reach(self, end: ClusterEvaluation) -> Order:
         """Put an end state in order, and consider as much of it as can be reached."""
-        found = order(self.cluster, end.placement)
+        found = order(self.cluster, end.placement, self._time_left)
         self.consider(found.batches, end.hint)
         # Without the moves that led only into the deadlock.
         if found.stuck:
-            self.consider(order(self.cluster, without_idle_moves(self.cluster, found.end)).batches)
+            needed = without_idle_moves(self.cluster, found.end)
+            self.consider(order(self.cluster, needed, self._time_left).batches)
         return found

@@ -95,7 +95,9 @@ class Job:
                 planner.solve("brief")
             return planner.best, planner.dual_bound.objectives
 
-        spared, batches, is_exact = sparing(self._start, solve)
+        spared, batches, is_exact, bound = sparing(self._start, solve)
+        if bound:
+            self._dual_bound.learn(bound)
         if spared or batches:
             self._replan(changed(self._cluster, spared=spared), batches)
             self._dual_bound = self._planner.dual_bound if is_exact else self._dual_bound

@@ -54,7 +54,7 @@ class Planner:
         self, cluster: Cluster, engine: Engine, report: Callable[[str], None] = lambda _: None
     ) -> None:
         self.cluster, self._engine, self._report = cluster, engine, report
-        self.incumbent = Incumbent(cluster, lambda: report(""))
+        self.incumbent = Incumbent(cluster, lambda: report(""), self._time_left)
         self.start = self.incumbent.start
         self.dual_bound = DualBound(self.start)
         # Whether more time would have been of no use.

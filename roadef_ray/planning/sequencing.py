@@ -1,7 +1,9 @@
 """From an end state to batches that reach it safely, or come as near as they can."""
 
 import itertools
+import math
 import random
+import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator
 from typing import NamedTuple
@@ -23,6 +25,10 @@ _MOST_CANDIDATES = 200
 _FEW_MOVES, _SHUFFLES = 150, 6
 # With more queues than this, they are not sorted anew for every batch.
 _MANY_QUEUES = 300
+# An end state that was found as time ran out still gets its order: so many seconds, and for a move.
+_GRACE_SECONDS, _GRACE_PER_MOVE = 0.5, 3e-4
+
+TimeLeft = Callable[[], float]
 
 
 class Order(NamedTuple):
@@ -40,12 +46,12 @@ def moves_between(start: Placement, end: Placement) -> list[Move]:
     ]
 
 
-def order(cluster: Cluster, end: Placement) -> Order:
+def order(cluster: Cluster, end: Placement, time_left: TimeLeft = lambda: math.inf) -> Order:
     moves = moves_between(cluster.placement, end)
-    best = Sequencer(IncrementalState(cluster), moves).run()
+    best = Sequencer(IncrementalState(cluster), moves).run(time_left)
     for seed in range(_SHUFFLES * (len(moves) <= _FEW_MOVES)):
-        if best.stuck or best.parkings:
-            other = Sequencer(IncrementalState(cluster), moves, random.Random(seed)).run()
+        if (best.stuck or best.parkings) and time_left():
+            other = Sequencer(IncrementalState(cluster), moves, random.Random(seed)).run(time_left)
             best = min(best, other, key=lambda each: (len(each.stuck), each.parkings))
     return best
 
@@ -97,10 +103,13 @@ class Sequencer:
         self._turns: list[tuple[ConcurrencyLimit, ...]] = []
         self._batches: Batches = []
 
-    def run(self) -> Order:
-        state = self._state
-        while self._waiting and (
-            batch := self._begin_all(state.begin) or self._joint_moves() or self._park()
+    def run(self, time_left: TimeLeft = lambda: math.inf) -> Order:
+        state, until = self._state, math.inf
+        grace = _GRACE_SECONDS + _GRACE_PER_MOVE * len(self._waiting)
+        while (
+            self._waiting
+            and time.monotonic() < until
+            and (batch := self._begin_all(state.begin) or self._joint_moves() or self._park())
         ):
             for number, move_group in batch.items():
                 state.end(move_group)
@@ -111,6 +120,7 @@ class Sequencer:
             self._batches.append(
                 sorted(move for move_group in batch.values() for move in move_group)
             )
+            until = min(until, time.monotonic() + time_left() + grace)
         stuck = [move.process for move_group in self._waiting.values() for move in move_group]
         return Order(self._batches, state.placement, stuck, self._parkings.total())
 

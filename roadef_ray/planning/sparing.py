@@ -26,8 +26,9 @@ Solve = Callable[[Cluster], tuple[Candidate, Objectives]]
 class Sparing(NamedTuple):
     spared: frozenset[int]
     batches: Batches  # they do all that is needed, and move none of the spared
-    # Whether all are spared, and moving one is known to be of no use. Proofs then hold as they are.
+    # Whether no other choice of the spared could do better. Proofs then hold as they are.
     is_exact: bool
+    bound: Objectives | None = None  # that no plan beats, whatever it moves
 
 
 def sparing(start: ClusterEvaluation, solve: Solve) -> Sparing:
@@ -42,16 +43,18 @@ def sparing(start: ClusterEvaluation, solve: Solve) -> Sparing:
     if rule is None:
         best, bound = solve(_with_dear_moves(essentials, spared))
         moved = {move.process for batch in best.batches for move in batch}
-        is_exact = spared.isdisjoint(moved) and best.end.objectives == bound
-        return Sparing(spared - moved, best.batches, is_exact)
+        is_exact = spared <= moved or (spared.isdisjoint(moved) and best.end.objectives == bound)
+        return Sparing(spared - moved, best.batches, is_exact, bound)
 
     alone, _ = solve(changed(essentials, spared=spared))
     if not _may_need_help(alone.end, rule):
         return Sparing(spared, alone.batches, True)
     unplaced = frozenset(process for process in spared if start.placement[process] is None)
-    helped, _ = solve(changed(_with_dear_moves(essentials, spared), spared=unplaced))
+    helped, bound = solve(changed(_with_dear_moves(essentials, spared), spared=unplaced))
     if _lack(helped.end, rule) >= _lack(alone.end, rule):
-        return Sparing(spared, alone.batches, False)
+        is_alone = all(b.rule == rule or b.process in unplaced for b in start.breaches)
+        is_least = is_alone and helped.end.objectives[:2] == bound[:2]
+        return Sparing(spared, alone.batches, is_least)
     batches = _only_needed(helped, spared, rule)
     return Sparing(spared - {move.process for batch in batches for move in batch}, batches, False)
 

@@ -16,7 +16,16 @@ RULES = (
     "reserved",
     "overcommit",
     "moves_at_once",
+    "max_skew",
+    "prefers_apart",
+    "prefers_avoiding",
+    "prices",
+    "never_empty",
+    "switched_off",
+    "balance",
+    "measured",
     "level",
+    "strict",
     "survive",
 )
 
@@ -93,6 +102,22 @@ def with_rules(described, rules, seed):
             home["labels"] = [*home.get("labels", ()), "home"]
             for process in some():
                 process["prefers"] = ["home"]
+        if "max_skew" in rules:
+            skew = {"most": rng.choice([1, 1, 2]), "over": rng.choice(["machine", "location"])}
+            more = [{}, {}, {"only_open": True}, {"among": ["ssd"]}, {"min_places": 3}]
+            group(most=6, max_skew=skew | rng.choice(more))
+        if "prefers_apart" in rules:
+            group(prefers_apart=rng.sample(["machine", "location"], rng.randint(1, 2)))
+        if "prefers_avoiding" in rules:
+            group(most=2, prefers_avoiding=[group(most=2)])
+        if "never_empty" in rules:
+            rng.choice(machines)["never_empty"] = True
+        if "switched_off" in rules:
+            rng.choice(processes)["switched_off"] = True
+        if "strict" in rules:
+            group(most=2, per_location=1)
+            group(most=2, avoids=[group(most=2)])
+            rng.choice(processes)["restart_needs"] = ["ssd"]
         if "daemon" in rules and "machine" in (process := rng.choice(processes)):
             process["daemon"] = True
     if "reserved" in rules:
@@ -103,8 +128,18 @@ def with_rules(described, rules, seed):
             machine["cpu"] /= 2
     if "moves_at_once" in rules:
         described["moves_at_once"] = {rng.choice(["cluster", "machine"]): rng.randint(1, 2)}
+    if "prices" in rules:
+        described["prices"] = {m["name"]: Fraction(rng.randint(0, 9), 8) for m in machines}
+    if "measured" in rules:
+        described["measured"] = ["cpu"]
+        for process in some(len(processes)):
+            process["cpu_used"] = process["cpu"] * Fraction(rng.randint(0, 20), 8)
+    if "balance" in rules:
+        described |= {"goal": "even", "balance": [rng.choice(RESOURCES)]}
     described |= {"goal": "level"} if "level" in rules else {}
-    return described | {"groups": groups, "survive": "survive" in rules}
+    described |= {"goal": "pack"} if {"prices", "never_empty", "switched_off"} & {*rules} else {}
+    survive = "strict" if "strict" in rules else "survive" in rules
+    return described | {"groups": groups, "survive": survive}
 
 
 def memory(capacities, sizes, **keys):

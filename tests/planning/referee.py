@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 from collections import Counter
 from fractions import Fraction
 
@@ -21,6 +22,15 @@ class Referee:
             for name, machine in self.machines.items()
             for r in RESOURCES
         }
+        # What the ceiling and the goal weigh for each resource.
+        self.weighed = {
+            r: f"{r}_used" if r in cluster.get("measured", ()) else r for r in RESOURCES
+        }
+        for r in cluster.get("measured", ()):
+            for name, machine in self.machines.items():
+                self.capacity[name, f"{r}_used"] = max(
+                    0, machine[r] - cluster.get("reserved", {}).get(r, 0)
+                )
         self.members = {
             group: {
                 name
@@ -34,7 +44,7 @@ class Referee:
             for group, rules in self.rules.items()
             for other in rules.get("avoids", ())
         }
-        self.mean = {resource: self.mean_share(resource) for resource in RESOURCES}
+        self.mean = {resource: self.mean_share(resource) for resource in self.weighed.values()}
 
     def on(self, machine):
         return {name for name, here in self.place.items() if here == machine}
@@ -43,7 +53,13 @@ class Referee:
         return {name for name in self.on(machine) if not self.processes[name].get("daemon")}
 
     def size(self, names, resource):
-        return sum(self.processes[name][resource] for name in names)
+        rows = (self.processes[name] for name in names)
+        return sum(row.get(resource, row[resource.removesuffix("_used")]) for row in rows)
+
+    def is_in_use(self, machine):
+        is_kept = self.machines[machine].get("never_empty") and self.state(machine) != "drain"
+        running = (not self.processes[name].get("switched_off") for name in self.guests(machine))
+        return is_kept or any(running)
 
     def state(self, machine):
         return self.machines[machine].get("state", "open")
@@ -79,6 +95,52 @@ class Referee:
             )
             yield sum(max(0, n - rules.get("per_location", n)) for n in locations.values())
             yield max(0, len(self.places(name, "name")) - 1) * rules.get("together", False)
+            yield sum(self.surplus(name).values()) if "max_skew" in rules else 0
+
+    def surplus(self, group, failed=None):
+        """For each place that counts, by how many members it passes the skew."""
+        rule = self.rules[group]["max_skew"]
+        counts = {}
+        for name in self.machines:
+            if self.counts_for(rule, name) and not (name == failed and rule.get("only_open")):
+                members = len(self.members[group] & self.on(name))
+                counts[self.domain(rule, name)] = counts.get(self.domain(rule, name), 0) + members
+        least = min(counts.values()) if len(counts) >= rule.get("min_places", 1) else 0
+        return {place: max(0, n - least - rule["most"]) for place, n in counts.items()}
+
+    def counts_for(self, rule, machine):
+        has_labels = {*rule.get("among", ())} <= {*self.machines[machine].get("labels", ())}
+        return has_labels and (self.state(machine) == "open" or not rule.get("only_open"))
+
+    def domain(self, rule, machine):
+        return machine if rule["over"] == "machine" else self.machines[machine]["location"]
+
+    def is_scheduled(self, name, failed=None):
+        """Whether each of its skews would have let it come to where it now is."""
+        here = self.place[name]
+        return all(
+            self.counts_for(rule, here) and not self.surplus(group, failed)[self.domain(rule, here)]
+            for group, rules in self.rules.items()
+            if name in self.members[group] and (rule := rules.get("max_skew"))
+        )
+
+    def unmet_wishes(self):
+        yield sum(not self.has(here, name, "prefers") for name, here in self.place.items())
+        for group, rules in self.rules.items():
+            members = self.members[group]
+            hosts = [m for m in self.machines if self.state(m) == "open"]
+            hosts = [m for m in hosts if any(self.has(m, name, "needs") for name in members)]
+            for scope in rules.get("prefers_apart", ()):
+                key = "name" if scope == "machine" else scope
+                share = math.ceil(
+                    len(members) / max(1, len({self.machines[m][key] for m in hosts}))
+                )
+                yield sum(max(0, n - share) for n in self.places(group, key).values())
+            for other, machine in itertools.product(
+                rules.get("prefers_avoiding", ()), self.machines
+            ):
+                ours, theirs = members & self.on(machine), self.members[other] & self.on(machine)
+                yield bool(ours - theirs and theirs) + bool(ours & theirs and theirs - ours)
 
     def crowding(self, residents):
         """How often these processes break per_machine and avoids on one machine."""
@@ -98,16 +160,19 @@ class Referee:
             broken += sum(not self.has(name, process, "needs") for process in residents)
             broken += sum(self.crowding(residents))
         goal, tolerance = self.cluster["goal"], Fraction(1, 20)
-        reached = len(list(filter(self.guests, self.machines))) * (goal == "pack")
+        prices = self.cluster.get("prices", dict.fromkeys(self.machines, 1))
+        reached = sum(prices[m] for m in self.machines if self.is_in_use(m)) * (goal == "pack")
+        balanced = [self.weighed[r] for r in self.cluster.get("balance", RESOURCES)]
         if goal in ("even", "level"):
-            reached = self.above({r: self.mean[r] + tolerance for r in RESOURCES}, self.left_behind)
+            reached = self.above({r: self.mean[r] + tolerance for r in balanced}, self.left_behind)
         if goal == "level":
-            reached += self.below({r: self.mean[r] - tolerance for r in RESOURCES})
+            reached += self.below({r: self.mean[r] - tolerance for r in balanced})
+        ceiling = dict.fromkeys(self.weighed.values(), self.cluster.get("ceiling", 1))
         return (
             broken,
             len(self.unsurvived()),
-            self.above(dict.fromkeys(RESOURCES, self.cluster.get("ceiling", 1))),
-            sum(not self.has(here, name, "prefers") for name, here in self.place.items()),
+            self.above(dict.fromkeys(RESOURCES, 1) | ceiling),
+            sum(self.unmet_wishes()),
             reached,
         )
 
@@ -115,47 +180,75 @@ class Referee:
         return sum(
             max(0, self.size(self.on(m), r) - max(shares[r] * most, excused(m, r))) / self.total(r)
             for (m, r), most in self.capacity.items()
+            if r in shares
         )
 
     def below(self, shares):
         return sum(
             max(0, shares[r] * most - self.size(self.on(m), r)) / self.total(r)
             for (m, r), most in self.capacity.items()
-            if self.state(m) == "open"
+            if self.state(m) == "open" and r in shares
         )
 
     def total(self, resource):
         return sum(self.capacity[machine, resource] for machine in self.machines)
 
-    def takes(self, machine, arriving):
+    def takes(self, machine, arriving, *, restarting=False):
         """Whether they may all come, by capacity, size, needs and state."""
         held = self.on(machine) | arriving
         return self.state(machine) == "open" and all(
-            self.has(machine, name, "needs")
+            self.has(machine, name, self.needs_key(name, restarting))
             and self.processes[name][r] <= self.machines[machine][r]
             and (not self.processes[name][r] or self.size(held, r) <= self.capacity[machine, r])
             for name in arriving
             for r in RESOURCES
         )
 
+    def needs_key(self, name, restarting):
+        return (
+            "restart_needs" if restarting and "restart_needs" in self.processes[name] else "needs"
+        )
+
     def to_restart(self, failed):
+        excuses = ["switched_off"] + ["pinned"] * (self.cluster["survive"] != "strict")
         return sorted(
-            name for name in self.guests(failed) if not self.processes[name].get("pinned")
+            n for n in self.guests(failed) if not any(map(self.processes[n].get, excuses))
         )
 
     def may_restart(self, failed, restarts):
         return all(
             host != failed
-            and (self.guests(host) or self.cluster["goal"] != "pack")
-            and self.takes(host, {name for name in restarts if restarts[name] == host})
+            and (self.is_in_use(host) or self.cluster["goal"] != "pack")
+            and self.takes(
+                host, {name for name in restarts if restarts[name] == host}, restarting=True
+            )
             for host in set(restarts.values())
         )
+
+    def heeds_rules(self, failed, restarts):
+        """For all the restarts of a loss, if they are strict."""
+        began = self.place
+        self.place = began | dict.fromkeys(self.on(failed)) | restarts
+        is_heeded = self.cluster["survive"] != "strict" or all(
+            self.is_welcome(name, self.on(host))
+            and self.is_scheduled(name, failed)
+            and all(
+                self.places(group, "location")[self.machines[host]["location"]]
+                <= rules.get("per_location", 999)
+                for group, rules in self.rules.items()
+                if name in self.members[group]
+            )
+            for name, host in restarts.items()
+        )
+        self.place = began
+        return is_heeded
 
     def unsurvived(self):
         def is_survived(failed, restarts, left):
             return self.may_restart(failed, restarts) and (
-                not left
-                or any(
+                self.heeds_rules(failed, restarts)
+                if not left
+                else any(
                     is_survived(failed, restarts | {left[0]: m}, left[1:]) for m in self.machines
                 )
             )
@@ -180,7 +273,10 @@ class Referee:
             and max(ends.values()) <= pace.get("machine", 999)
             and all(
                 sum(bool(each & self.members[group]) for each in convoys)
-                <= rules.get("moves_at_once", 1 if group in self.cluster["services"] else 999)
+                <= rules.get(
+                    "moves_at_once",
+                    1 if group in self.cluster["services"] or "max_skew" in rules else 999,
+                )
                 for group, rules in self.rules.items()
             )
         )
@@ -210,8 +306,9 @@ class Referee:
             return False
         began, before = self.place, list(self.shortfalls())
         self.place = began | moves
-        after, self.place = list(self.shortfalls()), began
-        return all(now <= then for now, then in zip(after, before, strict=True))
+        after, is_scheduled = list(self.shortfalls()), all(map(self.is_scheduled, moves))
+        self.place = began
+        return is_scheduled and all(now <= then for now, then in zip(after, before, strict=True))
 
     def carry_out(self, plan):
         """Hold the plan's JSON to every rule, and return its move cost."""
@@ -223,9 +320,8 @@ class Referee:
             assert all(self.place[move["process"]] == move["from"] for move in batch)
             self.place = self.place | moves
         for failed, restarts in plan.get("failover", {}).items():
-            assert sorted(restarts) == self.to_restart(failed) and self.may_restart(
-                failed, restarts
-            )
+            assert sorted(restarts) == self.to_restart(failed)
+            assert self.may_restart(failed, restarts) and self.heeds_rules(failed, restarts)
         return sum(self.cost(move["process"]) for move in moved)
 
     def cost(self, name):

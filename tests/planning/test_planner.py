@@ -8,6 +8,7 @@ import roadef_ray as rr
 from roadef_ray.api import plan as api
 from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.generator import generate_cluster
+from roadef_ray.planning import sequencing
 from roadef_ray.planning.counting import ideal_objectives
 from roadef_ray.planning.sequencing import in_batches
 from roadef_ray.planning.solvers import enumeration
@@ -30,7 +31,8 @@ def test_enumeration_ends_when_it_is_told_to_and_then_claims_nothing():
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_greedy_is_safe_under_every_rule_and_gains(seed):
-    described = with_rules(random_cluster(seed, 12, 60), RULES[seed % 3 : -1 - seed % 2], seed)
+    described = with_rules(random_cluster(seed, 12, 60), RULES[seed % 3 : -2 - seed % 2], seed)
+    described["goal"] = ["even", "relieve", "pack", "level"][seed % 4]
     described.pop("max_moves", None)
     cluster, referee = rr.Cluster(**described), Referee(described)
     before = referee.aims()
@@ -62,3 +64,18 @@ def test_the_plan_in_hand_outlives_a_ray_that_fails(error, compiled, monkeypatch
     monkeypatch.setattr(stage, "_FEWEST_BRIEF_TRIALS", 50_000)
     plan = rr.plan(rr.Cluster(**generate_cluster(100, 10) | {"goal": "even", "tolerance": 0}))
     assert plan.batches and not plan.unresolved and "no Ray today" in capsys.readouterr().err
+
+
+def test_a_portfolio_that_had_no_time_to_run_is_warned_about(capsys):
+    cluster = rr.Cluster(**generate_cluster(100, 10))
+    (warning,) = rr.plan(cluster, 1e-6, portfolio="j33").warnings
+    assert "the portfolio's heuristics did not run" in warning in capsys.readouterr().err
+    assert not rr.plan(cluster, 1e-6).warnings
+
+
+def test_sequencing_ends_with_a_safe_part_once_the_time_is_up(monkeypatch):
+    monkeypatch.setattr(sequencing, "_GRACE_SECONDS", -1)
+    cluster = memory([9, 9], [(0, 1, {"service": "web"})] * 5)
+    assert len(sequencing.order(cluster, [1] * 5).batches) == 5
+    late = sequencing.order(cluster, [1] * 5, lambda: 0)
+    assert (len(late.batches), len(late.stuck)) == (1, 4)

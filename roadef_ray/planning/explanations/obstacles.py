@@ -4,6 +4,7 @@ All of it is said of the cluster as the plan leaves it. Whether another plan cou
 matter of proof, which `Plan` adds.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ from roadef_ray.planning.explanations.room import nearest, overall_shortage
 from roadef_ray.planning.state import IncrementalState
 
 # Looking for what blocks a process takes a pass over all machines, so there is a limit to it.
-_MOST_LOOKS = 2_000_000
+_MOST_LOOKS = 600_000
 
 
 class Block(NamedTuple):
@@ -51,6 +52,7 @@ class Obstacles:
         self._shortages = [overall_shortage(end.cluster, r) for r in range(len(end.load[0]))]
         self._looks = 0
         self._known: dict[object, Block] = {}
+        self._members: dict[Form, dict[int | None, list[int]]] = {}
 
     def of(self, breach: Breach) -> Block:
         form = breach.form
@@ -59,18 +61,29 @@ class Obstacles:
         if form is None or isinstance(form, Allowed):
             assert breach.machine is not None and breach.resource is not None
             return self._overload(breach.machine, breach.resource)
-        members = [p for p in form.sides[0] if self._end.placement[p] is not None]
         if isinstance(form, Fused):
+            members = self._placed(form)
             hosts = self._names(list(self._state.counts[form][0]))
             block = self._blocks(self._cluster.rules.bundle(members[0], set(members)), form)
             return Block(None, f"{form.demand()}, and is on {hosts}; {block.text}", block.is_final)
         if isinstance(form, AtLeast):
-            return self._too_few_places(form, members)
-        sides = form.sides if isinstance(form, Apart | Serves) else [members]
-        there = [p for side in sides for p in side if self._place(form, p) == breach.place]
+            return self._too_few_places(form, self._placed(form))
+        there = self._by_place(form)[breach.place]
         fact = f"{form.demand()}{f', and has {len(there)} there' * isinstance(form, AtMost | Skew)}"
         block = self._about(min(there, key=self._is_fixed), form)
         return block._replace(text=f"{fact}; {block.text}")
+
+    def _placed(self, form: Form) -> list[int]:
+        return [process for process in form.sides[0] if self._end.placement[process] is not None]
+
+    def _by_place(self, form: Form) -> dict[int | None, list[int]]:
+        """The members whose move could mend it."""
+        if form not in self._members:
+            self._members[form] = defaultdict(list)
+            for side in form.sides if isinstance(form, Apart | Serves) else form.sides[:1]:
+                for process in side:
+                    self._members[form][self._place(form, process)].append(process)
+        return self._members[form]
 
     def _overload(self, machine: int, number: int) -> Block:
         processes, resource = self._cluster.processes, self._cluster.resources[number]
@@ -87,7 +100,8 @@ class Obstacles:
         fact = f"{form.demand()}, and is in {len(held)}"
         if len(form.sides[0]) < form.least:
             return Block(None, f"{fact}; it has only {len(form.sides[0])} to spread", True)
-        spare = [process for process in members if held[self._place(form, process)] > 1]
+        crowded = {place for place, count in held.items() if count > 1}
+        spare = [process for process in members if self._place(form, process) in crowded]
         if not spare:
             return Block(None, f"{fact}, and has no other running process")
         return Block(None, f"{fact}; {self._about(min(spare, key=self._is_fixed), form).text}")
@@ -235,8 +249,8 @@ class Obstacles:
             process, () if here is None else self._end.residents[here]
         )
 
-    def _place(self, form: Form, process: int) -> int:
-        return -1 if (machine := self._end.placement[process]) is None else form.scope[machine]
+    def _place(self, form: Form, process: int) -> int | None:
+        return None if (machine := self._end.placement[process]) is None else form.scope[machine]
 
     def _is_fixed(self, process: int) -> bool:
         return self._cluster.processes[process].pinned or self._cluster.processes[process].daemon

@@ -7,6 +7,7 @@ from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.keys.changes import DOWNTIME
 from roadef_ray.cluster.model import changed
+from roadef_ray.cluster.rules.state import Drain
 from roadef_ray.planning.explanations.figures import figures, goal_met
 from roadef_ray.planning.gains import without_small_gains
 from roadef_ray.planning.solvers.greedy import greedy_moves
@@ -34,10 +35,10 @@ def hints(end: ClusterEvaluation, may_go_on: Callable[[], object]) -> Iterator[s
         released = cluster.replace(release=words)
         if DOWNTIME in words:
             released = changed(released, spared=frozenset())
-        elif cluster.spared or cluster.goal_kind.only_rule:
-            freed = (n for n, each in enumerate(cluster.processes) if each.pinned)
-            spares = cluster.goal_kind.spares(cluster).intersection(freed)
-            released = changed(released, spared=cluster.spared | spares)
+        else:
+            needed = {breach.process for breach in end.breaches if breach.rule == Drain.name}
+            pinned = (n for n in cluster.goal_kind.spares(cluster) if cluster.processes[n].pinned)
+            released = changed(released, spared=cluster.spared.union(pinned) - needed)
         after = _continued(end, released, may_go_on)
         without = min(
             (reached[each] for each in reached if each < words), key=lambda e: e.objectives

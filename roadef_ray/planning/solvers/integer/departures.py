@@ -1,7 +1,7 @@
 """A bound for clusters of any number of machines: who must leave, wherever they then go."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.rules.forms import Apart, AtMost, Form, Fused
@@ -67,7 +67,7 @@ class _Departures:
             for resource, most in enumerate(line):
                 self._shed(self._from[machine], resource, start.load[machine][resource] - most)
         for form in dict.fromkeys(breach.form for breach in (*start.breaches, *start.unpreferred)):
-            if isinstance(form, AtMost | Apart | Fused) and len(form.sides) <= 2:
+            if isinstance(form, AtMost | Apart | Fused):
                 self._mend(form)
 
     def price(self) -> Terms:
@@ -96,7 +96,12 @@ class _Departures:
 
     def _mend(self, form: AtMost | Apart | Fused) -> None:
         counts = form.count(self._start.placement)
-        sides = [self._by_place(form, members) for members in form.sides]
+        sides = [self._by_place(form, members) for members in form.sides[:1]]
+        if isinstance(form, Apart):
+            others = sorted(set().union(*form.sides[1:]))
+            sides.append(self._by_place(form, others))
+            placed = (self._start.placement[process] for process in others)
+            counts = [counts[0], Counter(form.scope[m] for m in placed if m is not None)]
         if isinstance(form, AtMost):
             for place, members in counts[0].items():
                 self.model.require(sides[0][place], least=members - form.most)

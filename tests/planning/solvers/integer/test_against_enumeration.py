@@ -20,6 +20,9 @@ def is_proven_and_true(described):
     aims, cost = referee.best()
     paid = referee.carry_out(plan.as_mapping())
     reached = referee.aims()
+    if plan._end.cluster.mean:
+        # It has followed a mean that shifts, and the referee keeps to the first.
+        return False
     assert reached == plan._end.objectives
     for own, best in list(zip(reached, aims, strict=True))[: len(plan.proven)]:
         assert own - best < Fraction(1, 10**6)
@@ -31,7 +34,7 @@ def is_proven_and_true(described):
     assert all(move.reason for batch in plan.batches for move in batch)
     assert all(entry.reason for entry in plan.unresolved)
     if described.get("survive"):
-        in_use = set(filter(referee.guests, referee.machines))
+        in_use = set(filter(referee.is_in_use, referee.machines))
         assert plan.failover.keys() == in_use - referee.unsurvived()
     return plan.optimal
 
