@@ -140,8 +140,8 @@ say_where_it_stands() {
 }
 
 say_how_it_ended() {
-    local line summary="all ${#names[@]} moves have arrived"
-    if ((rounds > 1)); then summary+=", and ${#machines[@]} nodes have been down and are back"; fi
+    local line summary="all moves have arrived (${#names[@]})"
+    if ((rounds > 1)); then summary+=", and all nodes that were down are back (${#machines[@]})"; fi
     for line in "${unmet[@]}"; do say "as planned, $line"; done >&2
     ((${#unmet[@]} == 0)) || stop "$summary, but that is not all that was asked for"
     say "done: $summary"

@@ -42,7 +42,8 @@ class _List(msgspec.Struct):
 class _Reply(msgspec.Struct):
     """As the API of Proxmox wraps one."""
 
-    data: list[Raw]
+    data: Raw
+    kind: str | None = None  # a ConfigMap has data too
 
 
 def documents(path: str, content: bytes) -> list[Document]:
@@ -57,7 +58,9 @@ def _opened(path: str, whole: Raw) -> Document:
     if wrapped := shaped(whole, _List):
         return wrapped.document(path)
     reply = shaped(whole, _Reply)
-    items = reply.data if reply else shaped(whole, list[Raw])
+    if reply and not reply.kind and bytes(reply.data).startswith((b"[", b"{")):
+        whole = reply.data
+    items = shaped(whole, list[Raw])
     return Document(path, [whole] if items is None else items)
 
 

@@ -1,8 +1,9 @@
 """A cluster that is being made from an export, with an account of all that does not carry over."""
 
+import os
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 from roadef_ray.basics.names import counted
@@ -41,6 +42,14 @@ class Draft:
         self._pins: dict[str, list[str]] = defaultdict(list)
         self._remarks: dict[str, set[str]] = defaultdict(set)
         self._labelled: dict[str, frozenset[str]] = {}
+
+    def date_by(self, paths: Iterable[str]) -> None:
+        """Unless the time is known, take that of the oldest file. A pipe has none."""
+        times = [(os.path.getmtime(path), path) for path in paths if os.path.isfile(path)]
+        if times and not self.exported_at:
+            time, path = min(times)
+            self.exported_at = datetime.fromtimestamp(int(time), UTC)
+            self.notes.append(f"the export's time is that of the file {os.path.basename(path)}")
 
     def leave_out(self, noun: str, name: str, reason: str) -> None:
         self.left_out[noun, reason].append(name)

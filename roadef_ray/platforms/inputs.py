@@ -3,7 +3,6 @@
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from datetime import UTC, datetime
 from pathlib import Path
 
 from roadef_ray.basics.errors import InputError
@@ -85,7 +84,7 @@ class _Inputs:
         sized = _word("size", size, platform, lambda each: each.sizes) if size else None
         released = {_word("release", word, platform, _releases) for word in release}
         draft = platform.draft(sized, released - {DOWNTIME})
-        draft.exported_at = draft.exported_at or _time_of(self.exports[platform])
+        draft.date_by(self.exports[platform])
         for name in self._ignored:
             draft.leave_out("file", name, "it is neither an export nor a file of rules")
         files = [*self._rules, *map(_as_rules, self.others)]
@@ -148,12 +147,6 @@ def _word(
     if chosen not in words_of(platform):
         raise InputError(f"{key}: {chosen} is for {owners[chosen]}, and this is {platform.name}")
     return chosen
-
-
-def _time_of(paths: list[str]) -> datetime | None:
-    """That of the oldest file. What comes through a pipe has none."""
-    times = [os.path.getmtime(path) for path in paths if os.path.isfile(path)]
-    return datetime.fromtimestamp(int(min(times)), UTC) if times else None
 
 
 def _files_in(folder: Path) -> Iterator[Path]:

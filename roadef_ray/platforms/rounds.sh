@@ -3,7 +3,7 @@
 # A round is some batches, and then some machines that are down together. The last has none down.
 rounds=1 round=1 ends=(0) first_batch=1 last_batch=0 down=()
 maintenance='' expect_reboot=''
-# The machines that go down, in their order. A stage is paused, started or finished.
+# The machines that go down, in their order. A stage is paused, started, failed or finished.
 machines=() round_of=()
 declare -A number_of=() stage=() booted=()
 
@@ -96,8 +96,15 @@ run_command() {
     local status=0
     say "round $round of $((rounds - 1)): running the command for $1"
     MACHINE=$1 bash -c "$maintenance" maintenance "$1" 9<&- || status=$?
-    ((status == 0)) || stop "the command for $1 ended with status $status"
-    set_stage "$1" finished
+    if ((status == 0)); then
+        set_stage "$1" finished
+    elif ((status == 255)) && [[ $expect_reboot ]]; then
+        say "the command for $1 ended with status 255, as ssh does when its host reboots"
+    else
+        # A higher status may mean that a reboot cut it off.
+        if ((status < 128)); then set_stage "$1" failed; fi
+        stop "the command for $1 ended with status $status"
+    fi
 }
 
 # Side by side, but that for this host comes last, as it may end the script. One alone has the terminal.
@@ -124,8 +131,12 @@ is_maintained() {
     case ${stage[$1]:-} in
     finished) return 0 ;;
     paused) [[ ! $maintenance ]] ;;
-    # A reboot of this host ends the script before it can take a note.
-    started) is_this_host "$1" && ailments "$1" && has_rebooted "$1" "${booted[$1]}" ;;
+    started)
+        # The command was cut off, perhaps by its own reboot.
+        [[ $expect_reboot ]] || is_this_host "$1" || return 1
+        ailments "$1"
+        has_rebooted "$1" "${booted[$1]}"
+        ;;
     *) return 1 ;;
     esac
 }

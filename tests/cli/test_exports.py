@@ -1,5 +1,7 @@
 import gzip
 import json
+import re
+import shutil
 import signal
 from fractions import Fraction
 from pathlib import Path
@@ -56,6 +58,10 @@ KUBERNETES = listing(
 def _in_scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
+
+
+def undated(cluster):
+    return cluster.as_mapping() | {"exported_at": None}
 
 
 def piped(content, *arguments):
@@ -129,7 +135,7 @@ def test_the_flags_reach_the_cluster(tmp_path):
 )
 def test_an_export_may_be_saved_in_other_ways(tmp_path, saved):
     Path("export").write_bytes(saved(json.dumps(KUBERNETES, indent=4)))
-    assert rr.read_cluster("export").as_mapping() == read(tmp_path, KUBERNETES).as_mapping()
+    assert undated(rr.read_cluster("export")) == undated(read(tmp_path, KUBERNETES))
 
 
 @pytest.mark.parametrize("between", ["", "---\n"])
@@ -138,7 +144,7 @@ def test_lists_in_yaml_may_follow_each_other_and_their_values_stay_text(tmp_path
     pods = listing(pod("p", "a", nodeSelector={"k": "="}), pod("q", "a"))
     lists = listing(budget("b", {}, 2)), nodes, pods
     Path("all.yaml").write_text(between.join(map(yaml.safe_dump, lists)).replace("'='", "="))
-    assert rr.read_cluster("all.yaml").as_mapping() == read(tmp_path, *lists).as_mapping()
+    assert undated(rr.read_cluster("all.yaml")) == undated(read(tmp_path, *lists))
 
 
 @pytest.mark.parametrize(
@@ -208,6 +214,7 @@ def test_an_export_that_is_cut_off_anywhere_names_its_command(text, command):
         ([PROXMOX, "processes:\n  199: {pinned: true}"], {}, "line 2: .*not in the export"),
         ([PROXMOX, "processes:\n  100: {pined: true}"], {}, "did you mean 'pinned'"),
         ([PROXMOX, "processes:\n  100: {machine: b}"], {}, "only the export tells"),
+        ([PROXMOX, "goal: pack\nmeasured: [cpu]"], {}, "line 2: .*only the export tells"),
         ([PROXMOX, "machines:\n  a: {state: drian}"], {}, "1.yaml, line 2: .*did you mean"),
         ([PROXMOX, "goal: pack\nceiling: 90"], {}, "1.yaml, line 2: .*ambiguous"),
         ([KUBERNETES, "machines: {a: {location: x}}"], {}, "needs the locations"),
@@ -249,3 +256,39 @@ groups:
     assert len(cluster.warnings) == 2 and "line 10: '*-old' matches nothing" in cluster.warnings[1]
     workload = read(tmp_path, KUBERNETES, "processes: {x/web: {pinned: true}}")
     assert process(workload, "x/web-1").pinned and "rules" in workload.pin_reasons["x/web-1"]
+
+
+@pytest.mark.parametrize(
+    ("rules", "message"),
+    [
+        ("resources: [memory]", "line 1: resources: has no effect.*balance"),
+        ("resources: [gpu]\nmachines: {a: {gpu: 1}}", "line 1: resources: 'gpu' has no effect"),
+        ("goal: pack\ntolerance: 2%", "line 2: tolerance: has no effect with the goal pack"),
+        ("processes:\n  100: {needs: []}", "line 2: needs: has no effect"),
+        ("processes:\n  100: {pinned: false}", "line 2: pinned: has no effect"),
+        ("processes:\n  tag:none: {pinned: true}", "line 2: 'tag:none' matches nothing"),
+        ("groups:\n  nobody: {per_machine: 1}", "line 2: .*nobody"),
+        ("processes:\n  100: {groups: [lawless]}", "line 2: .*lawless"),
+        ("services:\n  nobody: {spread: 2}", "line 2: .*nobody"),
+    ],
+)
+def test_a_key_without_effect_is_warned_about(tmp_path, rules, message):
+    (warning,) = read(tmp_path, PROXMOX, rules, size="max").warnings
+    assert re.search(message, warning)
+
+
+@pytest.mark.parametrize(
+    ("kind", "remedy"), [("gztar", "tar xf"), ("tar", "tar xf"), ("zip", "unzip")]
+)
+def test_an_archive_is_to_be_unpacked(tmp_path, kind, remedy):
+    (folder := tmp_path / "in").mkdir()
+    stored(folder, KUBERNETES)
+    with pytest.raises(rr.InputError, match=f"is an archive; unpack it with: {remedy}"):
+        rr.read_cluster(shutil.make_archive("bundle", kind, folder))
+
+
+def test_a_dump_with_logs_names_the_command_to_use():
+    logs = f"==== START logs for container c of pod x/p ====\n{SECRET}\n"
+    Path("dump").write_text(json.dumps(KUBERNETES, indent=4) + "\n" * 70000 + logs)
+    with pytest.raises(rr.InputError, match=r"cluster-info dump.*kubectl get nodes"):
+        rr.read_cluster("dump")

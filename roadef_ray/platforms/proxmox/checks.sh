@@ -130,10 +130,13 @@ findings() {
             row($cause =~ /ha.resources/ ? "ha" : "bar", "$target has $cause: @what");
         }
         row("along", s/^vm:/qemu\//r =~ s/^ct:/lxc\//r) for @{$r{"dependent-ha-resources"}};
-        row("connections") if $is_live_vm && $r{"has-dbus-vmstate"}
-            && (get("/nodes/$target/capabilities/qemu/migration") || {})->{"has-dbus-vmstate"};' \
+        row("connections") if $is_live_vm && $r{"has-dbus-vmstate"};' \
         "$node" "$id" "$target" "${now_state[$id]}" "$cpus" "${replicas[$id]:-}" \
         "${storages[$node]:-}" "${storages[$target]:-}" 2>/dev/null
+}
+
+takes_connections() {
+    query 'exit !(get("/nodes/$ARGV[0]/capabilities/qemu/migration") || {})->{"has-dbus-vmstate"}' "$1" 2>/dev/null
 }
 
 # What HA says holds for batch $2 alone.

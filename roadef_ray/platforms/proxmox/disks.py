@@ -95,7 +95,7 @@ class _Storages:
             fresh = (job.target for job in jobs if not job.disable and not job.remove_job)
             label, nodes = f"a replica of {guest.vmid}", self._online({guest.node, *fresh})
         elif not disks.counts_as_shared:
-            label, nodes = "the local disks of a guest", frozenset[str]()
+            label, nodes = "its local disks", frozenset[str]()
         elif disks.is_certain:
             label, nodes = _label(disks.shared, " and "), self._with_all(disks.shared)
         else:

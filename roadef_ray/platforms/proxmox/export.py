@@ -191,6 +191,8 @@ class ProxmoxExport:
     volumes: dict[int, set[str]] = field(default_factory=lambda: defaultdict(set))
     options: Options | None = None
     others: list[str] = field(default_factory=list)
+    # The files with the nodes. Those with rules may be much older.
+    paths: set[str] = field(default_factory=set)
     _with_empty_list: set[str] = field(default_factory=set)
     _with_volumes: set[str] = field(default_factory=set)
 
@@ -220,6 +222,8 @@ class ProxmoxExport:
         if not any(kinds := [each.kind for each in marks]):
             return False
         self.others += [each.type or "none" for each in marks if not each.kind]
+        if "node" in kinds:
+            self.paths.add(document.path)
         for position, kind in enumerate(kinds):
             if kind == "storage":
                 self.storages.append(decoded(document, position, Storage, kind))

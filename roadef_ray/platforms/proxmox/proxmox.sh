@@ -1,7 +1,7 @@
 # shellcheck shell=bash disable=SC2016,SC2034,SC2154
 
 programs=(pvesh perl setsid) timeout=3600 settle=30 poll=2
-ids=() ways=() jobs=() calm_since=() awaited=() next_check=() exported_ids=() logs=''
+ids=() ways=() jobs=() calm_since=() next_check=() exported_ids=() logs=''
 declare -A exported_node=() exported_state=() exported_traits=() is_mover=() is_left_out=()
 declare -A exported_node_state=() exported_storages=() most_memory=() expected=()
 
@@ -111,25 +111,23 @@ compare() {
     done
 }
 
-unlocking() {
-    local id=${ids[$1]} program=qm
-    if [[ $id == lxc/* ]]; then program=pct; fi
-    echo "on ${now_node[$id]}: $program unlock ${id#*/}"
-}
-
 # A migration that was killed leaves its lock. Its task runs on the source to the end.
 require_no_stale_lock() {
-    local id=${ids[$1]} tasks
+    local id=${ids[$1]} tasks program=qm remedy
     [[ ${now_busy[$id]:-} == "lock migrate" ]] || return 0
-    tasks=$(query '
+    if [[ $id == lxc/* ]]; then program=pct; fi
+    remedy="check the guest, and run on ${now_node[$id]}: $program unlock ${id#*/}"
+    if ! tasks=$(query '
         my $id = shift;
         my @tasks = map { @{get("/nodes/$_/tasks", "--source", "active") or exit 1} } @ARGV;
         row($_->{upid}) for grep { $_->{id} eq $id && $_->{type} =~ /migrate/ } @tasks' \
-        "${id#*/}" "${sources[$1]}" "${now_node[$id]}" 2>/dev/null) || return 0
-    [[ ! $tasks ]] || return 0
-    look
-    [[ ${now_busy[$id]:-} == "lock migrate" ]] || return 0
-    stop "${names[$1]} has a stale lock (migrate), as no task migrates it; check the guest, and run $(unlocking "$1")"
+        "${id#*/}" "${sources[$1]}" "${now_node[$id]}" 2>/dev/null); then
+        say "${names[$1]} has the lock migrate, which may be stale; if no task migrates it, $remedy"
+    elif [[ ! $tasks ]]; then
+        look
+        [[ ${now_busy[$id]:-} == "lock migrate" ]] || return 0
+        stop "${names[$1]} has a stale lock (migrate), as no task migrates it; $remedy"
+    fi
 }
 
 resume() {
@@ -163,7 +161,9 @@ order() {
     restart:*) options=(--restart 1) ;;
     offline:qemu/*) options=(--with-local-disks 1) ;;
     esac
-    if [[ ${keeps_connections[move]:-} ]]; then options+=(--with-conntrack-state 1); fi
+    if [[ ${keeps_connections[move]:-} ]] && takes_connections "${targets[move]}"; then
+        options+=(--with-conntrack-state 1)
+    fi
     logs=${logs:-$(mktemp -d)}
     # In a session of its own, so that Ctrl-C does not break a migration off; and without the lock.
     setsid --wait pvesh create "/nodes/${sources[move]}/${ids[move]}/migrate" \
@@ -180,16 +180,12 @@ fail() {
     stop "${names[$1]} $2"
 }
 
-# Names what it waits for at once, and looks for the lock's task from time to time.
 wait_while_busy() {
-    local move=$1 busy=${now_busy[${ids[$1]}]} remedy=''
-    if [[ $busy == lock* ]]; then remedy="; if no task holds it, run $(unlocking "$move")"; fi
-    [[ ${awaited[move]:-} == "$busy" ]] || say "waiting: ${names[move]} has the $busy$remedy"
-    awaited[move]=$busy calm_since[move]=$SECONDS
-    if ((SECONDS >= next_check[move])); then
-        next_check[move]=$((SECONDS + settle))
-        require_no_stale_lock "$move"
-    fi
+    calm_since[$1]=$SECONDS
+    ((SECONDS >= next_check[$1])) || return 0
+    next_check[$1]=$((SECONDS + settle + 1))
+    say "waiting: ${names[$1]} has the ${now_busy[${ids[$1]}]}"
+    require_no_stale_lock "$1"
 }
 
 # pvesh exits 0 when its task fails, and returns early for HA, so only the cluster's state counts.

@@ -68,6 +68,7 @@ def proxmox_draft(export: ProxmoxExport, size: Size) -> Draft:
     _add_stopped(draft, export, guests)
     _describe(draft, export, guests, size)
     _describe_sizes(draft, export, guests, size)
+    draft.date_by(export.paths)
     return draft
 
 
@@ -188,8 +189,8 @@ def _describe(draft: Draft, export: ProxmoxExport, guests: list[Guest], size: Si
 def _describe_sizes(draft: Draft, export: ProxmoxExport, guests: list[Guest], size: Size) -> None:
     if size == "used" and (unseen := [each.process for each in guests if _unseen_memory(each)]):
         draft.warnings.append(
-            f"the export does not say what {counted(len(unseen), 'VM')} ({some_of(unseen)}) hold "
-            "of their nodes' memory, as before version 9; each gets a share of what its node uses "
+            f"the export lacks the memory that is really held for {counted(len(unseen), 'VM')} "
+            f"({some_of(unseen)}), as before version 9; each gets a share of what its node uses "
             "beyond its guests, and --size max takes the most that it can be"
         )
     cpus: Counter[str] = Counter()

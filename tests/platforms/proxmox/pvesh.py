@@ -9,8 +9,6 @@ import json
 import os
 import sys
 
-LAG = 2
-
 
 def sid(row):
     return f"{'vm' if row['type'] == 'qemu' else 'ct'}:{row['vmid']}"
@@ -18,7 +16,7 @@ def sid(row):
 
 def later(state, row, *changes):
     for number, change in enumerate(changes):
-        state["events"].append({"in": LAG + number, "id": row["id"], "set": change})
+        state["events"].append({"in": state.get("lag", 2) + number, "id": row["id"], "set": change})
 
 
 def is_changing(state, row):
@@ -62,8 +60,8 @@ def migrate(state, rows, row, options):
     flag = "--online" if row["type"] == "qemu" else "--restart"
     if (row["status"] != "stopped") != (flag in options) or row["node"] == options["--target"]:
         sys.exit(f"wrong use of {flag}, or the target is the source")
-    if is_changing(state, rows[f"node/{options['--target']}"]):
-        sys.exit("the target is rebooting")
+    if any(e["in"] > 0 and "uptime" in e["set"] for e in state["events"]):
+        sys.exit("a node is rebooting")
     fault = state["faults"].get(row["id"])
     if fault == "aborts":
         print("ERROR: migration aborted (duration 00:00:01)")
@@ -105,7 +103,8 @@ def answer(state, verb, path, *words):
 with open(os.environ["PVE_STATE"], "r+") as file:
     fcntl.flock(file, fcntl.LOCK_EX)
     state = json.load(file)
-    print(json.dumps(answer(state, *sys.argv[1:])))
+    if (reply := answer(state, *sys.argv[1:])) is not None:
+        print(json.dumps(reply))
     file.seek(0)
     file.truncate()
     json.dump(state, file)

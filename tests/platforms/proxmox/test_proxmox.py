@@ -1,3 +1,4 @@
+import os
 from fractions import Fraction
 
 import pytest
@@ -14,6 +15,7 @@ from tests.exports import (
     pve_rows,
     read,
     size,
+    stored,
     targets,
 )
 
@@ -215,3 +217,74 @@ def test_the_samples():
     assert (len(made_up.machines), len(made_up.processes)) == (5, 95)
     assert set(made_up.pin_reasons) == {"110-guest30", "111-guest31"}
     assert targets(made_up, "109-guest29") == {"pve2"}
+
+
+def test_a_vm_without_memhost_gets_its_share_of_what_its_node_holds(tmp_path):
+    guests = guest(100, "a"), guest(101, "a", mem=6 * GI), guest(102, "a", "lxc")
+    for used, sizes in ((17, [6, 7, 4, 0]), (30, [8, 8, 4, 10])):
+        cluster = read(tmp_path, pve_rows(*guests, nodes=[pve_node("a", mem=used * GI)]))
+        assert [size(cluster, p.name).get("memory", 0) / GI for p in cluster.processes] == sizes
+        assert "2 VMs" in cluster.warnings[0] and "--size max" in cluster.warnings[0]
+    assert not read(tmp_path, pve_rows(*guests), size="max").warnings
+
+
+def test_ha_leaves_a_guest_that_it_ignores_or_that_does_not_fail_back(tmp_path):
+    rules = [
+        ha_rule("home", "vm:100,vm:101,vm:102", nodes="c:2,b"),
+        ha_rule("pair", "vm:100,vm:103", affinity="positive"),
+        ha_rule("apart", "vm:100,vm:101", affinity="negative"),
+    ]
+    on_a = [guest(100, "a", hastate="ignored"), guest(101, "a", hastate="started"), guest(102, "a")]
+    rows = pve_rows(*on_a, guest(103, "b"), guest(104, "c", mem=30 * GI))
+    resources = [{"sid": "vm:101", "failback": 0}, {"sid": "vm:102", "state": "ignored"}]
+    cluster = read(tmp_path, rows, rules, resources).replace(goal="relieve")
+    assert not movers(cluster) and "ha/resources" not in "".join(cluster.warnings)
+    drained = rr.plan(cluster.replace(drain="a"))
+    assert {m.target for batch in drained.batches for m in batch if m.process == "101-g"} == {"c"}
+    assert "ha/resources" in "".join(read(tmp_path, rows, rules).warnings)
+
+
+def test_has_own_balancer_and_hotplug_are_mentioned(tmp_path):
+    rows = pve_rows(
+        guest(100, "a", hastate="started", memhost=GI), nodes=["a", pve_node("b", maxcpu=8)]
+    )
+    notes = "".join(read(tmp_path, rows, []).notes)
+    assert "/cluster/options" in notes and "hotplug" in notes
+    for crs in ({"ha-auto-rebalance": 1}, "ha=dynamic,ha-auto-rebalance=1"):
+        assert "may undo" in read(tmp_path, rows, [], {"data": {"crs": crs}}).warnings[0]
+    calm = read(tmp_path, rows, [], {"mac_prefix": "BC:24:11"})
+    assert "may undo" not in "".join(calm.notes + calm.warnings)
+
+
+def test_guests_are_picked_by_pool_tag_and_type_and_a_container_has_downtime(tmp_path):
+    guests = guest(100, "a", pool=7), guest(101, "a", "lxc", tags="db;x"), guest(102, "a", tags="x")
+    rows = pve_rows(*guests, guest(103, "a", "lxc", status="stopped"))
+    for pick, vmids in {"pool:7": "0", "tag:x": "12", "type:lxc": "13"}.items():
+        ruled = read(tmp_path, rows, f"processes: {{'{pick}': {{pinned: true}}}}")
+        for cluster in (ruled, read(tmp_path, rows).replace(pin=[pick])):
+            assert "".join(each.name[2] for each in cluster.processes if each.pinned) == vmids
+    assert [each.name for each in cluster.processes if each.move_downtime] == ["101-g"]
+    assert read(tmp_path, rows, release="downtime").allow_downtime and not cluster.allow_downtime
+
+
+FILES_OF_HA = {
+    "rules.cfg": "# mine\nresource-affinity: r\n\tresources vm:100,ct:101\n\taffinity negative\n\n"
+    "node-affinity: off\n\tcomment a: b\n\tdisable\n\tnodes a\n\tresources vm:100\n",
+    "groups.cfg": "group: g\n\tnodes a:2,b,c\n\tnofailback 1\n\trestricted 1\n",
+    "resources.cfg": "vm: 100\n\tgroup g\n\tstate started\n\nct: 101\n",
+    "replication.cfg": "local: 102-0\n\ttarget d\n\tschedule */5\n",
+}
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_the_files_in_etc_pve_are_read_and_do_not_date_the_export(tmp_path, line_end):
+    rows = pve_rows(guest(100, "a"), guest(101, "b", "lxc"), guest(102, "a"), nodes="abcd")
+    (export,) = stored(tmp_path, rows)
+    os.utime(export, (0, 86400))
+    for name, text in FILES_OF_HA.items():
+        (tmp_path / name).write_bytes(text.replace("\n", line_end).encode())
+        os.utime(tmp_path / name, (0, 0))
+    for cluster in (rr.read_cluster(tmp_path), rr.read_cluster(*tmp_path.iterdir())):
+        assert (targets(cluster, "100-g"), targets(cluster, "102-g")) == ({"c"}, {"d"})
+        assert cluster.exported_at.isoformat() == "1970-01-02T00:00:00+00:00"
+        assert "the export's time is that of the file 0.json" in cluster.notes
