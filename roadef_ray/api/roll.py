@@ -70,12 +70,12 @@ def roll(
             "time_limit": not time_left(),
         }
         stop_reason = next((reason for reason, holds in reasons.items() if holds), "finished")
-        warnings += _cautions(cluster, planner.best)
+        warnings += _cautions(cluster, planner.best.rounds)
         for warning in warnings:
             shown.warn(warning)
         found = Roll(
             request,
-            planner.best,
+            planner.best.rounds,
             list(planner.unresolved(stop_reason)),
             least_rounds=planner.least_rounds,
             least_moves=planner.least_moves,

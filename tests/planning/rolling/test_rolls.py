@@ -26,6 +26,14 @@ def test_a_dear_process_moves_once_though_more_others_then_move_twice():
     assert roll.optimal
 
 
+def test_among_equal_rolls_the_one_that_ends_with_its_wishes_is_taken():
+    machines = [{"memory": 9, "labels": [name]} for name in "abcd"]
+    sizes = [(0, 1), (1, 1), (2, 1, {"prefers": ["d"]}), (3, 1, {"move_downtime": True})]
+    roll = rr.roll(memory(machines, sizes))
+    assert roll.moves == 5 and roll.after.placement[2] == 3
+    assert roll.remarks == ["downtime in 1 move, of p3"]
+
+
 def test_the_first_round_is_the_short_one():
     roll = rr.roll(memory([100] * 5, [(m, 10) for m in range(5)]), at_once=2)
     assert list(map(len, downs(roll))) == [1, 2, 2] and roll.moves == 6 and roll.optimal
