@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadef_ray.cluster.model import Batches, Move
+from roadef_ray.cluster.rules.forms import AtMost, Skew
 from roadef_ray.planning.rolling.closing import closed, with_lasting_rules
 from roadef_ray.planning.rolling.request import Request, may_stay
 from roadef_ray.planning.state import IncrementalState
@@ -91,7 +92,10 @@ class Evacuation:
             stuck = list(itertools.dropwhile(self._make_room, stuck))
             if not stuck or not all(self._allowed(bundle).any() for bundle in stuck):
                 break
-            order = bundles = stuck + [bundle for bundle in bundles if bundle not in stuck]
+            tried, order = order, stuck + [bundle for bundle in bundles if bundle not in stuck]
+            if best_fit and order == tried:
+                break
+            bundles = order
         return stuck
 
     def is_confined(self, bundle: Bundle) -> bool:
@@ -181,12 +185,24 @@ class Evacuation:
         size, made = self._bulk(bundle), len(self.batches)
         hosts = np.flatnonzero(self._allowed(bundle) & (self._capacity >= size).all(axis=1))
         lack = (size - self._room[hosts]).clip(min=0).sum(axis=1)
-        for host in hosts[np.argsort(lack, kind="stable")[:_MOST_HOSTS]].tolist():
+        nearest = hosts[np.argsort(lack, kind="stable")].tolist()
+        for host in itertools.islice((m for m in nearest if self._suits(bundle, m)), _MOST_HOSTS):
             for other in itertools.islice(self._in_the_way(bundle, host), _MOST_EVICTIONS):
                 if self._relocate(other) and self._move(bundle, host):
                     return True
             self.undo(made)
         return False
+
+    def _suits(self, bundle: Bundle, host: int) -> bool:
+        """Whether its place does, in the rules that no room on the machine would help with."""
+        state, rules = self.state, self._cluster.rules
+        return all(
+            form.scope[host] == form.scope[state.placement[process] or 0]
+            or form.welcomes(state.counts[form], side, form.scope[host])
+            for process in bundle
+            for form, side in rules.forms_of[process]
+            if isinstance(form, AtMost | Skew) and not form.holds_in_flight
+        )
 
     def _in_the_way(self, bundle: Bundle, host: int) -> Iterator[Bundle]:
         """Those that share a rule with it; then whichever frees most of what is still lacking."""

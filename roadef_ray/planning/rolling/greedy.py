@@ -16,7 +16,7 @@ _MOST_SETS = 6
 
 
 class Strategy(NamedTuple):
-    order: list[int]
+    order: tuple[int, ...]
     first_round: int  # the most machines in it
     # Whether a machine goes ahead of its turn if all that it holds has room in a last place.
     is_thrifty: bool = True
@@ -31,7 +31,7 @@ class Strategy(NamedTuple):
             order.insert(rng.choice((early, early, len(order))), machine)
         first_round = rng.choice((self.first_round, self.first_round, rng.randint(1, at_once)))
         is_thrifty, best_fit = (flag ^ (rng.random() < 0.25) for flag in self[2:])
-        return Strategy(order, first_round, is_thrifty, best_fit)
+        return Strategy(tuple(order), first_round, is_thrifty, best_fit)
 
 
 def strategies(request: Request, first_round: int, doubtful: Container[int]) -> Iterator[Strategy]:
@@ -48,10 +48,10 @@ def strategies(request: Request, first_round: int, doubtful: Container[int]) -> 
     is_late = [e.state != "open" or m in doubtful for m, e in enumerate(cluster.machines)]
     cheapest = sorted(request.machines, key=lambda m: (is_late[m], cost[m], -size[m]))
     largest = sorted(cheapest, key=lambda m: (is_late[m], -size[m]))
-    yield Strategy(cheapest, first_round)
-    yield Strategy(list(dict.fromkeys(cheapest[:first_round] + largest)), first_round)
-    yield Strategy(cheapest, request.at_once, best_fit=True)
-    yield Strategy(largest, request.at_once, is_thrifty=False, best_fit=True)
+    yield Strategy(tuple(cheapest), first_round)
+    yield Strategy(tuple(dict.fromkeys(cheapest[:first_round] + largest)), first_round)
+    yield Strategy(tuple(cheapest), request.at_once, best_fit=True)
+    yield Strategy(tuple(largest), request.at_once, is_thrifty=False, best_fit=True)
 
 
 class Construction:

@@ -151,12 +151,14 @@ class RollPlanner:
 
     def _vary(self, variations: float, effort: float, *, despite_bound: bool = False) -> None:
         """Until so many variations, or so much effort, have brought no gain in an aim."""
-        stalled, until = 0, self._effort + effort
+        stalled, until, tried = 0, self._effort + effort, set[Strategy]()
         while self._lead and stalled < variations and self._effort < until:
             if not (self._time_left() if despite_bound else self._is_open):
                 return
             score, strategy = self._lead
-            self._try(strategy.varied(self._rng, self._bounds.most_at_once))
+            if (varied := strategy.varied(self._rng, self._bounds.most_at_once)) not in tried:
+                tried.add(varied)
+                self._try(varied)
             stalled += 1
             if self._lead[0][:3] < score[:3]:
                 stalled, until = 0, self._effort + effort
@@ -194,7 +196,7 @@ class RollPlanner:
         downs, least = Relaxation(self._aimed, self._supplies, rounds).solve(budget)
         for best_fit in (False, True):
             if downs and self._is_open:
-                self._try(Strategy([*itertools.chain(*downs)], len(downs[0]), False, best_fit))
+                self._try(Strategy(tuple(itertools.chain(*downs)), len(downs[0]), False, best_fit))
         return least
 
     def _solve(self, rounds: int, budget: Budget) -> Cost | float:
