@@ -7,6 +7,8 @@ from roadef_ray.basics.errors import InputError
 from roadef_ray.platforms.draft import Draft
 from roadef_ray.platforms.proxmox.export import Guest, HaRule, ProxmoxExport, command, listed
 
+_FAILBACK_OFF = "to free it, turn its failback off and export again"
+
 
 class _NodeRule(NamedTuple):
     """A node affinity of version 9, or a group of version 8."""
@@ -221,11 +223,10 @@ class _HighAvailability:
             elif rule.fails_back and guest.vmid not in self._no_failback:
                 _require(draft, guest, best_label, best)
                 self._fails_back = True
-                draft.remark(
-                    guest.process,
-                    "kept to its best HA nodes, as HA would fail back; "
-                    "to move it off them, turn its failback off and export again",
-                )
+                if best == {guest.node}:
+                    draft.pin(guest.process, f"HA would move it back; {_FAILBACK_OFF}")
+                else:
+                    draft.remark(guest.process, f"HA keeps it to its best nodes; {_FAILBACK_OFF}")
             else:
                 if rule.is_strict:
                     _require(draft, guest, label, frozenset(online))

@@ -242,6 +242,8 @@ def test_ha_leaves_a_guest_that_it_ignores_or_that_does_not_fail_back(tmp_path):
     drained = rr.plan(cluster.replace(drain="a"))
     assert {m.target for batch in drained.batches for m in batch if m.process == "101-g"} == {"c"}
     assert "ha/resources" in "".join(read(tmp_path, rows, rules).warnings)
+    at_home = read(tmp_path, rows, [ha_rule("home", "vm:101", nodes="a:2,b")])
+    assert "turn its failback off" in at_home.pin_reasons["101-g"]
 
 
 def test_has_own_balancer_and_hotplug_are_mentioned(tmp_path):
