@@ -4,7 +4,8 @@
 names=() sources=() targets=() marks=() batch_of=() states=()
 # The machines that the plan promises to leave empty, and what it was asked for and cannot do.
 emptied=() unmet=()
-programs=() switches=() timeout=0 settle=0 poll=0
+switches=(--dry-run --allow-changes --expect-reboot)
+programs=() timeout=0 settle=0 poll=0
 batches=0 current=0 dry_run='' allow_changes='' has_begun=''
 # What is no longer as exported: that which stops the plan, and that which --allow-changes accepts.
 obstacles=() changes=()
@@ -170,8 +171,7 @@ read_options() {
             exit 0
             ;;
         *)
-            [[ $1 =~ ^--[a-z-]+$ && " --dry-run --allow-changes --expect-reboot ${switches[*]} " == *" $1 "* ]] ||
-                refuse "unknown option $1; try --help"
+            [[ $1 =~ ^--[a-z-]+$ && " ${switches[*]} " == *" $1 "* ]] || refuse "unknown option $1; try --help"
             printf -v "${name//-/_}" yes
             ;;
         esac

@@ -6,22 +6,16 @@ from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
 
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.planning.plan import PlannedMove
+from roadef_ray.planning.rolling.roll import PlannedRound
 from roadef_ray.platforms.documents import Document
 from roadef_ray.platforms.draft import Draft
-
-
-class Round(NamedTuple):
-    """Some batches, and then the machines that are down together."""
-
-    batches: list[list[PlannedMove]]
-    down: list[str]
 
 
 class Schedule(NamedTuple):
     """What a script carries out. A plan is one round with no machine down."""
 
     cluster: Cluster
-    rounds: list[Round]
+    rounds: list[PlannedRound]
     # The machines that are to end empty, for a drain or for `pack`.
     emptied: frozenset[str] = frozenset()
 

@@ -69,9 +69,9 @@ wait_until_calm() {
             ((SECONDS - since < seconds)) || return 0
         elif ((SECONDS - began > timeout)); then
             require_none_found "that has lasted for over $timeout s (see --timeout)"
-        elif since='' && [[ ${found[*]} != "$said" ]]; then
-            said=${found[*]}
-            for line in "${found[@]}"; do say "waiting: $line"; done
+        else
+            [[ ${found[*]} == "$said" ]] || for line in "${found[@]}"; do say "waiting: $line"; done
+            since='' said=${found[*]}
         fi
         pause
     done

@@ -11,8 +11,8 @@ from roadef_ray.basics.files import FilePath, require_writable, write_atomically
 from roadef_ray.basics.names import counted
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.planning.plan import Plan, Unresolved
-from roadef_ray.planning.rolling.roll import Roll
-from roadef_ray.platforms.platform import Parts, Platform, Round, Schedule
+from roadef_ray.planning.rolling.roll import PlannedRound, Roll
+from roadef_ray.platforms.platform import Parts, Platform, Schedule
 from roadef_ray.platforms.shell import call, comment, quoted
 
 _MOST_BREACHES = 20
@@ -46,9 +46,9 @@ def write_script(path: FilePath, plan: Plan | Roll) -> None:
     platform = require_export(plan.cluster)
     require_writable(path, plan.cluster.sources)
     if isinstance(plan, Plan):
-        schedule = Schedule(plan.cluster, [Round(plan.batches, [])], _emptied(plan))
+        schedule = Schedule(plan.cluster, [PlannedRound(plan.batches, [])], _emptied(plan))
     else:
-        schedule = Schedule(plan.cluster, [Round(each.batches, each.down) for each in plan.rounds])
+        schedule = Schedule(plan.cluster, plan.rounds)
     write_atomically(path, _text(schedule, platform.script(schedule), plan.unresolved))
     mode = os.stat(path).st_mode
     os.chmod(path, mode | (mode & 0o444) >> 2)
@@ -105,8 +105,7 @@ def _head(schedule: Schedule, parts: Parts, unresolved: list[Unresolved]) -> lis
     ]
     if (hidden := len(unresolved) - len(broken)) > 0:
         broken.append(f"and {hidden:,} more")
-    lines = (line for batches in parts.rounds for batch in batches for line in batch)
-    downtime = sum("'DOWNTIME: " in line for line in lines)
+    downtime = sum(move.downtime for move in moves)
     sizes = [counted(len(moves), "move"), f"{downtime:,} with downtime"]
     paused = "3 paused, " * bool(rounds)
     return [

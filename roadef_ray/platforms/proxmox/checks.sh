@@ -1,14 +1,15 @@
 # shellcheck shell=bash disable=SC2016,SC2034,SC2154
 
-switches=(--allow-devices) allow_devices=''
+switches+=(--allow-devices) allow_devices=''
 checked_in=() keeps_connections=() copies=() trusted_until=0
 declare -A replicas=() forecast=() trusted=()
 
 gibibytes() { echo "$(($1 >> 30)).$(((($1 >> 20) % 1024) * 10 / 1024))Gi"; }
 
-# Adds up the memory of the batches $1 to $2, from what nodes and guests use now.
+# Adds up the memory of the batches $1 to $2, from what nodes and guests use now. A node counts
+# with its own figure, the sum of its guests or the last forecast, whichever is most.
 check_room() {
-    local batch move id node moves text
+    local batch move id node moves use most text
     local -A gains
     for node in "${!node_use[@]}"; do forecast[$node]=0; done
     for id in "${!now_node[@]}"; do
@@ -17,8 +18,8 @@ check_room() {
     done
     ((SECONDS < trusted_until)) || trusted=()
     for node in "${!node_use[@]}"; do
-        for text in "${node_use[$node]}" "${trusted[$node]:-0}"; do
-            if ((text > ${forecast[$node]})); then forecast[$node]=$text; fi
+        for use in "${node_use[$node]}" "${trusted[$node]:-0}"; do
+            if ((use > ${forecast[$node]})); then forecast[$node]=$use; fi
         done
     done
     for ((batch = $1; batch <= $2; batch++)); do
@@ -30,12 +31,13 @@ check_room() {
             forecast[$node]=$((${forecast[$node]:-0} + ${now_size[$id]}))
         done
         for node in "${!gains[@]}"; do
-            ((${node_memory[$node]:-0})) || continue
-            text="$node would hold $(gibibytes "${forecast[$node]}") of its $(gibibytes "${node_memory[$node]}")"
-            text+=" of memory ($((100 * ${forecast[$node]} / ${node_memory[$node]}))%) in batch $batch"
-            if ((${forecast[$node]} > ${node_memory[$node]})); then
+            use=${forecast[$node]} most=${node_memory[$node]:-0}
+            ((most && (use > most || use > ${most_memory[$node]}))) || continue
+            text="$node would hold $(gibibytes "$use") of its $(gibibytes "$most") of memory"
+            text+=" ($((100 * use / most))%) in batch $batch"
+            if ((use > most)); then
                 obstacles+=("$text")
-            elif ((${forecast[$node]} > ${most_memory[$node]})); then
+            else
                 changes+=("$text, well above the ceiling and the plan")
             fi
         done
@@ -136,7 +138,7 @@ findings() {
 }
 
 takes_connections() {
-    query 'exit !(get("/nodes/$ARGV[0]/capabilities/qemu/migration") || {})->{"has-dbus-vmstate"}' "$1" 2>/dev/null
+    query 'exit !(get(@ARGV) || {})->{"has-dbus-vmstate"}' "/nodes/$1/capabilities/qemu/migration" 2>/dev/null
 }
 
 # What HA says holds for batch $2 alone.
@@ -152,21 +154,28 @@ precheck() {
         bar) found+=("cannot move $name: $text") ;;
         connections) keeps_connections[move]=yes ;;
         unchecked) say "$name: Proxmox does not tell its $text" ;;
-        device) [[ $allow_devices ]] || found+=("$name uses $text of its node; if $target has that too, add --allow-devices") ;;
+        device)
+            [[ $allow_devices ]] ||
+                found+=("$name uses $text of its node; if $target has that too, add --allow-devices")
+            ;;
         esac
         ((batch_of[move] == $2)) || continue
         case $kind in
         ha) found+=("cannot move $name: $text") ;;
         copy) say "$name: it copies $text" && copies[move]+=" ${text%%:*}=$size" ;;
-        along) [[ ${comes_too[$text]:-${now_node[$text]:-}} == "$target" ]] || found+=("cannot move $name: HA would take $text along") ;;
+        along)
+            [[ ${comes_too[$text]:-${now_node[$text]:-}} == "$target" ]] ||
+                found+=("cannot move $name: HA would take $text along")
+            ;;
         esac
     done <<<"$lines"
 }
 
 # A thin disk may need less than its size, so --allow-changes goes on.
 check_disk_room() {
-    local move copy storage
+    local move copy storage free size
     local -A needed=()
+    [[ ! $allow_changes ]] || return 0
     for move; do
         for copy in ${copies[move]:-}; do
             storage=${targets[move]}/${copy%=*}
@@ -174,8 +183,10 @@ check_disk_room() {
         done
     done
     for storage in "${!needed[@]}"; do
-        if [[ ${storage_free[$storage]:-} && ! $allow_changes ]] && ((${needed[$storage]} > ${storage_free[$storage]})); then
-            found+=("$storage has $(gibibytes "${storage_free[$storage]}") free, and the disks that go there have $(gibibytes "${needed[$storage]}"); if they are thin, add --allow-changes")
+        free=${storage_free[$storage]:-} size=${needed[$storage]}
+        if [[ $free ]] && ((size > free)); then
+            free=$(gibibytes "$free") size=$(gibibytes "$size")
+            found+=("$storage has $free free, and gets disks of $size; if they are thin, add --allow-changes")
         fi
     done
 }
@@ -187,7 +198,7 @@ require_possible() {
     if (($# > 20)); then say "asking Proxmox about $# moves"; fi
     for move; do precheck "$move" "$batch"; done
     check_disk_room "$@"
-    require_none_found "mend that, or plan again with --pin for those guests, or with the HA rules and the replication"
+    require_none_found "mend that, or plan again with --pin for those guests, or with all the exports"
 }
 
 # HA's own balancer would fill a node that has just been emptied.
@@ -197,6 +208,6 @@ check_balancer() {
     query '
         my $crs = (get("/cluster/options") || {})->{crs};
         exit !(ref $crs ? $crs->{"ha-auto-rebalance"} : $crs =~ /ha-auto-rebalance=1/)' 2>/dev/null || return 0
-    ((round == rounds)) || stop "$text, and would fill the emptied nodes; turn that off until all rounds are over"
+    ((round == rounds)) || stop "$text, and would fill the emptied nodes; turn that off meanwhile"
     say "warning: $text, and may undo moves"
 }

@@ -48,6 +48,8 @@ ceph_ailments() {
         row("Ceph reports $_") for grep { $status->{health}{checks}{$_} } qw(MON_DOWN OSD_DOWN)' 2>/dev/null
 }
 
+uptime_of() { query 'print int((get(@ARGV) or exit 1)->{uptime})' "/nodes/$1/status" 2>/dev/null; }
+
 # A node that shuts down stays online for a while, but soon answers no more.
 ailments() {
     local node storage lines
@@ -60,7 +62,7 @@ ailments() {
     for node; do
         if [[ ${node_state[$node]:-gone} != @(online|"${exported_node_state[$node]}") ]]; then
             found+=("$node is ${node_state[$node]:-gone}")
-        elif ! uptime[$node]=$(query 'print int((get("/nodes/$ARGV[0]/status") or exit 1)->{uptime})' "$node" 2>/dev/null); then
+        elif ! uptime[$node]=$(uptime_of "$node"); then
             found+=("$node does not answer")
         else
             for storage in ${exported_storages[$node]}; do
@@ -91,7 +93,8 @@ require_consent_of_ceph() {
     if ((${#disks[@]})) && ! ceph osd ok-to-stop "${disks[@]}" &>/dev/null; then
         stop "Ceph cannot do without the disks of $*; see: ceph osd ok-to-stop ${disks[*]}"
     fi
-    ceph mon ok-to-stop "$@" &>/dev/null || stop "Ceph cannot do without the monitors of $*; see: ceph mon ok-to-stop $*"
+    ceph mon ok-to-stop "$@" &>/dev/null ||
+        stop "Ceph cannot do without the monitors of $*; see: ceph mon ok-to-stop $*"
 }
 
 take_down() {

@@ -221,7 +221,8 @@ wait_until_as_expected() {
         look
         compare "$current"
         check_room "$current" "$current"
-        if [[ $allow_changes ]]; then found=("${obstacles[@]}"); else found=("${obstacles[@]}" "${changes[@]}"); fi
+        found=("${obstacles[@]}")
+        [[ $allow_changes ]] || found+=("${changes[@]}")
         ((${#found[@]})) || return 0
         ((SECONDS < give_up)) || require_no_difference
         [[ $said ]] || say "waiting up to $settle s: ${found[0]}"

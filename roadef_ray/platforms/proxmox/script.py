@@ -65,7 +65,7 @@ def _move_lines(
         guest, places = guests[move.process], (str(move.source), move.target)
         way = "along" if move.process in ordered else _way(guest)
         ordered.update(partners.get(move.process, ()))
-        mark = ["DOWNTIME: the container restarts"] * guest.restarts_to_move
+        mark = ["DOWNTIME: the container restarts"] * move.downtime
         yield call("migrate", _id(guest), *places, way, move.process, *mark, remark=move.reason)
 
 

@@ -144,7 +144,7 @@ def test_what_proxmox_would_refuse_stops_it_before_the_first_move(tmp_path):
     for vmid, (*_, cause) in (VMS | CONTAINERS).items():
         found = [line for line in lines if f"{vmid}-g" in line and "it copies" not in line]
         assert [cause in line for line in found] == [True] * bool(cause), (vmid, found)
-    assert any("b/zfs has 20.0Gi free, and the disks that go there have 32.0Gi" in s for s in lines)
+    assert any("b/zfs has 20.0Gi free, and gets disks of 32.0Gi" in s for s in lines)
     assert not pve.state["orders"]
 
 
