@@ -46,13 +46,16 @@ def test_each_node_reboots_once_and_empty_though_the_script_is_interrupted(tmp_p
 
 
 def test_without_a_command_it_pauses_and_goes_on_once_the_node_is_back(tmp_path):
-    pve = Rolling(tmp_path, machines=["a"], home=True)
+    template = guest(102, "a", status="stopped", tags="plb_ignore")
+    pve = Rolling(tmp_path, guest(100, "a"), template, machines=["a"], home=True)
     assert "ready for maintenance: a" in (output := pve.run(status=3)) and "done:" not in output
     pve.change("node/a", status="offline")
+    pve.change("qemu/102", status="unknown")
     output = pve.run("--timeout", "0", "--poll", "0.3", status=1)
     assert "a is offline" in output and "stopped in round 1 of 1, at a" in output
     pve.change("node/a", status="online")
-    assert "done:" in pve.run(*OVER) and pve.places == "ab"
+    pve.change("qemu/102", status="stopped")
+    assert "done:" in pve.run(*OVER) and pve.places == "aa"
 
 
 def test_a_command_that_fails_stops_it_and_is_the_only_one_to_run_again(tmp_path):
