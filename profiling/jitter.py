@@ -1,7 +1,8 @@
-"""The moves in the week after a first plan, while use jitters: `jitter.py SEEDS [GOAL]`
+"""The moves in the week after a first plan, while use jitters: `jitter.py SEEDS [GOAL] [within]`
 
 It is an export of Proxmox with 12 nodes and 300 guests, of which a third are containers. Each day,
-each guest's memory and CPU differ from its usual ones by a normal error of 3 and 5 %.
+each guest's memory and CPU differ from its usual ones by a normal error of 3 and 5 %; with
+`within`, by at most so much.
 """
 
 import json
@@ -16,10 +17,13 @@ NODES, GUESTS, GIB = 12, 300, 2**30
 
 
 def export(guests: list[dict], rng: random.Random) -> list[dict]:
+    def factor(share: float) -> float:
+        return rng.uniform(1 - share, 1 + share) if "within" in sys.argv else rng.gauss(1, share)
+
     rows = [
         guest
-        | dict.fromkeys(("mem", "memhost"), int(guest["mem"] * rng.gauss(1, 0.03)))
-        | {"cpu": guest["cpu"] * rng.gauss(1, 0.05)}
+        | dict.fromkeys(("mem", "memhost"), int(guest["mem"] * factor(0.03)))
+        | {"cpu": guest["cpu"] * factor(0.05)}
         for guest in guests
     ]
     for node in (f"pve{n}" for n in range(NODES)):

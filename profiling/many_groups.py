@@ -2,6 +2,7 @@
 
 A machine has 30 processes. Half of them are in services of five, and the rest in one large group.
 Machine 0 drains, and a few processes begin where the rule does not want them. The limit is 10 s.
+Under `avoids_from_anywhere` all begin at random. `avoids_its_own` cannot be met.
 """
 
 import random
@@ -14,6 +15,7 @@ LIMIT, ZONES = 10, 5
 RULES = {
     "none": {},
     "avoids": {"avoids": ["large"]},
+    "avoids_from_anywhere": {"avoids": ["large"]},
     "avoids_its_own": {"avoids": ["all"]},
     "prefers_avoiding": {"prefers_avoiding": ["large"]},
     "depends_on": {"depends_on": ["large"]},
@@ -40,9 +42,10 @@ def cluster(rule: str, machines: int) -> dict:
         | {"state": "open" if n else "drain"}
         for n in range(machines)
     ]
+    astray = 1 if rule == "avoids_from_anywhere" else 0.005
 
     def process(name: str, service: str, machine: int, **keys: object) -> dict:
-        machine = rng.randrange(machines) if rng.random() < 0.005 else machine
+        machine = rng.randrange(machines) if rng.random() < astray else machine
         size = {"cpu": rng.randint(1, 3), "memory": rng.randint(1, 3)}
         return {"name": name, "service": service, "machine": f"m{machine}"} | size | keys
 

@@ -4,7 +4,7 @@ import difflib
 import itertools
 from collections.abc import Collection, Iterable, Sequence
 
-_MOST_LISTED, _MOST_NAMED = 12, 4
+_MOST_LISTED = 12
 _MOST_COMPARED = 20_000
 _SHORTEST_STEM = 3
 
@@ -42,9 +42,9 @@ def _is_swap(one: str, other: str) -> bool:
     )
 
 
-def some_of(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+def some_of(names: Sequence[str], most: int = 4) -> str:
+    more = len(names) - most
+    return ", ".join(names[:most]) + f" and {more:,} more" * (more > 0)
 
 
 def printable(text: str) -> str:

@@ -150,13 +150,10 @@ class Plan:
         """What it achieves beside its moves, what is out of reach, and what a flag would gain."""
         emptied, lines = self.emptied, []
         if emptied:
-            more = len(emptied) - _MOST_EMPTIED
-            lines = [
-                f"empties {', '.join(emptied[:_MOST_EMPTIED])}" + f" and {more:,} more" * (more > 0)
-            ]
-        if self.left_alone:
-            rules = some_of(sorted({entry.rule for entry in self.left_alone}))
-            count = counted(len(self.left_alone), "broken rule")
+            lines.append(f"empties {some_of(emptied, _MOST_EMPTIED)}")
+        if others := [breach for breach in self._end.breaches if not self._is_asked(breach)]:
+            count = counted(sum(breach.times for breach in others), "broken rule")
+            rules = some_of(sorted({breach.rule for breach in others}))
             lines.append(f"leaves {count} alone ({rules}); the goal relieve mends rules too")
         outcome = remarks.Outcome(
             self._start, self._end, self.moves, self.proven, self._doubt, self.least_price

@@ -23,6 +23,11 @@ def test_a_drain_moves_nothing_else_and_reports_the_rest():
     assert "stays above the ceiling" in str(plan.remarks) and not plan.after.spared
 
 
+def test_a_drain_says_where_it_passes_the_ceiling():
+    plan = rr.plan(memory([DRAINING, 100], [(0, 50), (1, 50)], goal="drain", ceiling="90%"))
+    assert "memory goes above the ceiling of 90.0% on m1: the drain needs that room" in plan.remarks
+
+
 def test_a_drain_makes_the_room_that_it_needs_and_mends_nothing_on_the_way():
     guests = [(0, 60), (1, 45), (2, 50, {"pinned": True}), (3, 1, WEB), (3, 1, WEB)]
     rules = {"web": {"per_machine": 1}}

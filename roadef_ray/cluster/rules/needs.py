@@ -20,10 +20,16 @@ class Needs(Allowed):
             yield cls(members, book.having(labels), " and ".join(sorted(labels)))
 
     def obstacle(self, machines: str) -> str:
-        return f"no other machine has the label {self.labels}"
+        return f"no other machine has {self._named}"
 
     def remedy(self, machine: str) -> str:
-        return f"the label {self.labels} on {machine}"
+        return f"{self._named} on {machine}"
 
     def motive(self, source: str) -> str:
         return f"{source} lacks {self.labels}"
+
+    @property
+    def _named(self) -> str:
+        """A label with a space is a phrase, as "a replica of 100" is."""
+        is_phrase = any(" " in label for label in self.labels.split(" and "))
+        return self.labels if is_phrase else f"the label {self.labels}"

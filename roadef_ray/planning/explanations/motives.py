@@ -1,6 +1,6 @@
 """Why each move is in a plan."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 
 from roadef_ray.basics.names import some_of
@@ -40,16 +40,15 @@ class _Finder:
         self._unsurvived = {breach.machine for breach in start.unsurvived}
         self._unsurvived -= {breach.machine for breach in end.unsurvived}
         self._wished = {breach.form for breach in start.unpreferred}
-        self._arrivals: dict[int, list[str]] = defaultdict(list)
+        # Those that are still to come.
+        self._arrivals: dict[int, deque[str]] = defaultdict(deque)
         for move in (move for batch in batches for move in batch):
             self._arrivals[move.target].append(cluster.processes[move.process].name)
 
     def make(self, move: Move) -> list[Form]:
         """Return the rules and wishes that are less broken for it."""
-        state, rules = self._state, self._cluster.rules
-        forms = [
-            form for form, _ in (*rules.forms_of[move.process], *rules.wishes_of[move.process])
-        ]
+        state, forms = self._state, self._tallies(move.process)
+        self._arrivals[move.target].popleft()
         before = state.broken(forms, [move])
         state.put(move.process, move.target)
         return [form for form, now in state.broken(forms, [move]).items() if now < before[form]]
@@ -76,16 +75,27 @@ class _Finder:
             yield SURVIVE, f"the loss of {name} would not be survived"
         for form in (form for form in forms if isinstance(form, Fused)):
             yield form.name, f"stays together with the rest of {form.title}"
-        if source in self._arrivals:
-            yield "making room", f"makes room on {name} for {some_of(self._arrivals[source])}"
+        if awaited := list(self._arrivals[source]):
+            yield "making room", f"makes room on {name} for {some_of(awaited)}"
         if cluster.survive:
             yield SURVIVE, "leaves room for restarts, should a machine fail"
-        for form, _ in (
-            *cluster.rules.forms_of[move.process],
-            *cluster.rules.wishes_of[move.process],
-        ):
+        for form in self._tallies(move.process):
             yield "keeping rules", f"{form.demand()}, and others move"
         yield "making room", f"leaves more room on {name}"
+
+    def _tallies(self, process: int) -> list[Form]:
+        rules = self._cluster.rules
+        return [form for form, _ in (*rules.forms_of[process], *rules.wishes_of[process])]
+
+    def _loads(self, move: Move, machine: int, resource: int) -> tuple[int, int]:
+        """At the start, and just before this move."""
+        amount = self._cluster.processes[move.process].requirement[resource]
+        now = (
+            self._cluster.machines[machine].capacity[resource] - self._state.room[machine][resource]
+        )
+        return self._start.load[machine][resource], now + (
+            -amount if machine == move.target else amount
+        )
 
     def _gates(self, move: Move, source: int, binds: str) -> Iterator[Motive]:
         for gate in reversed(self._cluster.rules.gates_of[move.process]):
@@ -93,13 +103,14 @@ class _Finder:
                 yield gate.name, gate.motive(self._cluster.machines[source].name)
 
     def _for_the_goal(self, move: Move, source: int) -> Iterator[Motive]:
-        cluster, start = self._cluster, self._start
+        cluster = self._cluster
         for line in cluster.lines.goal:
             if not line.is_floor:
                 yield from self._overloads(move, source, line.title, line.rounded[source])
                 continue
             for number, amount in enumerate(cluster.processes[move.process].requirement):
-                if amount and line.overshoot(move.target, number, start.load[move.target][number]):
+                least = min(self._loads(move, move.target, number))
+                if amount and line.overshoot(move.target, number, least):
                     host, resource = cluster.machines[move.target], cluster.resources[number]
                     yield line.title, f"{host.name} is below its {line.title} in {resource.name}"
         if cluster.is_packing and not self._end.is_in_use[source]:
@@ -110,6 +121,6 @@ class _Finder:
     ) -> Iterator[Motive]:
         cluster = self._cluster
         for number, amount in enumerate(cluster.processes[move.process].requirement):
-            if amount and self._start.load[source][number] > most[number]:
+            if amount and max(self._loads(move, source, number)) > most[number]:
                 host, resource = cluster.machines[source], cluster.resources[number]
                 yield title, f"{host.name} is above its {title} in {resource.name}"

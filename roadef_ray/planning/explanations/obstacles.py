@@ -27,7 +27,7 @@ from roadef_ray.planning.explanations.room import nearest, overall_shortage
 from roadef_ray.planning.state import IncrementalState
 
 # Looking for what blocks a process takes a pass over all machines, so there is a limit to it.
-_MOST_LOOKS = 600_000
+_MOST_LOOKS = 300_000
 
 
 class Block(NamedTuple):

@@ -66,13 +66,20 @@ def _off_the_line(outcome: Outcome, line: Line, aim: str) -> Iterator[str]:
         line.overshoot if line is cluster.lines.ceiling else partial(cluster.lines.strays, line)
     )
     for r in line.weighed:
-        if off := [m.name for n, m in enumerate(cluster.machines) if is_off(n, r, load[n][r])]:
-            mean, why = cluster.lines.mean[r], _why(outcome, aim)
-            if not line.is_floor and mean > line.shares[r]:
-                why = f"the cluster as a whole is at {float(mean):.1%}"
-            side = "below" if line.is_floor else "above"
-            fact = f"{cluster.resources[r].name} stays {side} the {line.title}"
-            yield f"{fact} of {float(line.shares[r]):.1%} on {some_of(off)}: {why}"
+        off = [n for n in range(len(load)) if is_off(n, r, load[n][r])]
+        # Those that the plan itself takes there must not hide among the others.
+        taken = [n for n in off if not is_off(n, r, outcome.start.load[n][r])]
+        mean, why = cluster.lines.mean[r], _why(outcome, aim)
+        if not line.is_floor and mean > line.shares[r]:
+            why = f"the cluster as a whole is at {float(mean):.1%}"
+        share = f"{float(line.shares[r]):.1%}"
+        side = f"{'below' if line.is_floor else 'above'} the {line.title} of {share}"
+        for verb, machines, cause in (
+            ("goes", taken, "the drain needs that room" if cluster.goal_kind.only_rule else why),
+            ("stays", sorted({*off} - {*taken}), why),
+        ):
+            if names := some_of([cluster.machines[machine].name for machine in machines]):
+                yield f"{cluster.resources[r].name} {verb} {side} on {names}: {cause}"
 
 
 def _unpreferred(outcome: Outcome) -> Iterator[str]:

@@ -48,11 +48,10 @@ def no_restart(end: ClusterEvaluation, failed: int, *, is_proven: bool) -> str:
     }
     refusals = restarts.refusals(process, failed, end.residents[failed], beside)
     if not refusals:
-        lack = (
-            f"has {' and '.join(sorted(own.restart_needs))}"
-            if own.restart_needs
-            else "meets its needs"
-        )
+        takers = (cluster.machines[m].labels for m in restarts.takers if m != failed)
+        needs = own.restart_needs or own.needs
+        missing = sorted(needs.difference(*takers) or needs)
+        lack = f"has {' and '.join(missing)}" if missing else "could take it"
         in_use = " in use" * cluster.is_packing
         return f"{fact} has nowhere to restart: no other open machine{in_use} {lack}{more}"
     if not (hosts := [machine for machine, form in refusals.items() if not form]):

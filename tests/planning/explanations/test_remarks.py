@@ -1,6 +1,9 @@
 import threading
 
 import roadef_ray as rr
+from roadef_ray.cluster.evaluation import ClusterEvaluation
+from roadef_ray.cluster.model import Move
+from roadef_ray.planning.explanations.motives import motives
 from roadef_ray.reporting.plan import text
 from tests.planning.clusters import memory
 
@@ -39,3 +42,10 @@ def test_even_points_to_level_where_a_machine_stays_nearly_empty():
         return said(rr.plan(memory([100] * machines, [(m, 60) for m in range(15)], goal="even")))
 
     assert "nearly empty: m15" in words(16) and "`level`" in words(16) and "level" not in words(15)
+
+
+def test_a_move_makes_room_only_for_those_that_are_still_to_come():
+    cluster = memory([9, 9, 9], [(0, 1), (1, 1)])
+    batches = [[Move(0, 0, 1)], [Move(1, 1, 2)]]
+    end = ClusterEvaluation(cluster, [1, 2])
+    assert list(motives(ClusterEvaluation(cluster), end, batches))[1][1] == "leaves more room on m1"
