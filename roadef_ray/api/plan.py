@@ -15,10 +15,10 @@ from roadef_ray.api.settings import (
 from roadef_ray.api.solve import solve
 from roadef_ray.basics.errors import InputError, RunError
 from roadef_ray.cluster.cluster import Cluster
-from roadef_ray.planning.job import Job
+from roadef_ray.planning.job import PlanJob
 from roadef_ray.planning.plan import Plan
 from roadef_ray.planning.planner import is_ordinary
-from roadef_ray.planning.solvers.search.engine import SHORTEST_RAY_SECONDS, Engine
+from roadef_ray.planning.solvers.search.engine import SHORTEST_RAY_SECONDS, SearchEngine
 from roadef_ray.portfolio.portfolio import Member, Portfolio
 from roadef_ray.problem.instance import Assignment, Instance
 from roadef_ray.proving.highs import SolverError
@@ -101,8 +101,8 @@ def plan(
             folder.save(job.plan(None, notes, warnings))
 
     deadline = started_at + run.time_limit - _EXIT_SECONDS
-    engine = Engine(run.seed, deadline, stop, on_ray, cpus_here(where["cpus"]))
-    job = Job(cluster, engine, report)
+    engine = SearchEngine(run.seed, deadline, stop, on_ray, cpus_here(where["cpus"]))
+    job = PlanJob(cluster, engine, report)
     progress = PlanProgress(started_at, run.time_limit, is_shown=bool(settings.get("progress")))
     with folder or contextlib.nullcontext():
         for warning in cluster.warnings:

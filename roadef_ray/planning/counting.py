@@ -113,7 +113,7 @@ def misplaced(start: ClusterEvaluation) -> set[int]:
 
 
 def least_batches(start: ClusterEvaluation) -> int:
-    """By the busiest lane that the misplaced processes must leave by."""
+    """By the concurrency limit that the misplaced processes load most."""
     cluster, anywhere = start.cluster, -1
     moves = [Move(process, start.placement[process], anywhere) for process in misplaced(start)]
     demand = Counter(

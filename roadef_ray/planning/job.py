@@ -14,7 +14,7 @@ from roadef_ray.planning.incumbent import Candidate
 from roadef_ray.planning.plan import Plan
 from roadef_ray.planning.planner import Planner
 from roadef_ray.planning.sequencing import order
-from roadef_ray.planning.solvers.search.engine import Engine
+from roadef_ray.planning.solvers.search.engine import SearchEngine
 from roadef_ray.planning.solvers.search.stage import Effort
 from roadef_ray.planning.sparing import sparing
 
@@ -22,10 +22,12 @@ from roadef_ray.planning.sparing import sparing
 _HINT_SECONDS, _HINT_SHARE = 3.0, 0.1
 
 
-class Job:
+class PlanJob:
     """`report` hears of each phase, and with no text of each better plan."""
 
-    def __init__(self, cluster: Cluster, engine: Engine, report: Callable[[str], None]) -> None:
+    def __init__(
+        self, cluster: Cluster, engine: SearchEngine, report: Callable[[str], None]
+    ) -> None:
         self._cluster, self._engine, self._report = cluster, engine, report
         self._planner = Planner(cluster, engine, report)
         self._start = self._planner.start

@@ -155,7 +155,7 @@ class Plan:
             count = counted(sum(breach.times for breach in others), "broken rule")
             rules = some_of(sorted({breach.rule for breach in others}))
             lines.append(f"leaves {count} alone ({rules}); the goal relieve mends rules too")
-        outcome = remarks.Outcome(
+        outcome = remarks.PlanOutcome(
             self._start, self._end, self.moves, self.proven, self._doubt, self.least_price
         )
         lines += survival.verdict(self._end, has_moves=bool(self._batches))

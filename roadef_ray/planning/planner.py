@@ -18,11 +18,11 @@ from roadef_ray.planning.solvers import enumeration
 from roadef_ray.planning.solvers.greedy import greedy_moves
 from roadef_ray.planning.solvers.integer.departures import bound_departures
 from roadef_ray.planning.solvers.integer.failover import settle_losses
-from roadef_ray.planning.solvers.integer.solver import Solver, is_within_reach
+from roadef_ray.planning.solvers.integer.solver import IntegerSolver, is_within_reach
 from roadef_ray.planning.solvers.integer.ties import break_ties
 from roadef_ray.planning.solvers.polish import polish
 from roadef_ray.planning.solvers.search.driver import SearchDriver
-from roadef_ray.planning.solvers.search.engine import Engine
+from roadef_ray.planning.solvers.search.engine import SearchEngine
 from roadef_ray.planning.solvers.search.stage import Effort
 from roadef_ray.proving.integer import Budget
 
@@ -51,7 +51,7 @@ class Planner:
     """`report` hears of each phase, and with no text of each better plan."""
 
     def __init__(
-        self, cluster: Cluster, engine: Engine, report: Callable[[str], None] = lambda _: None
+        self, cluster: Cluster, engine: SearchEngine, report: Callable[[str], None] = lambda _: None
     ) -> None:
         self.cluster, self._engine, self._report = cluster, engine, report
         self.incumbent = Incumbent(cluster, lambda: report(""), self._time_left)
@@ -163,7 +163,7 @@ class Planner:
                 self._engine.compile()
             return self._time_left()
 
-        self.has_finished = Solver(self.incumbent, self.dual_bound, seconds, may_go_on).run()
+        self.has_finished = IntegerSolver(self.incumbent, self.dual_bound, seconds, may_go_on).run()
         if not self.is_proven and enumeration.is_tiny(self.cluster):
             self._enumerate()
         while self.has_finished and self._time_left() and self._plan_again():

@@ -15,7 +15,7 @@ from roadef_ray.planning.solvers import enumeration
 from roadef_ray.planning.solvers.greedy import greedy_moves
 from roadef_ray.planning.solvers.integer import solver
 from roadef_ray.planning.solvers.search import driver, stage
-from roadef_ray.planning.solvers.search.engine import Engine
+from roadef_ray.planning.solvers.search.engine import SearchEngine
 from tests.planning.clusters import RULES, memory, random_cluster, with_rules
 from tests.planning.referee import Referee
 
@@ -44,8 +44,8 @@ def test_the_greedy_is_safe_under_every_rule_and_gains(seed):
 
 
 def test_a_large_cluster_gets_a_plan_though_the_compiler_never_ends(monkeypatch):
-    monkeypatch.setattr(Engine, "has_greedy", False)
-    monkeypatch.setattr(Engine, "compile", lambda _: True)
+    monkeypatch.setattr(SearchEngine, "has_greedy", False)
+    monkeypatch.setattr(SearchEngine, "compile", lambda _: True)
     monkeypatch.delattr(driver, "StageSearch")
     plan = rr.plan(rr.Cluster(**generate_cluster(1_000, 80) | {"goal": "even", "tolerance": 0}), 4)
     assert (

@@ -24,7 +24,9 @@ def each_path(request, monkeypatch):
         monkeypatch.setattr(solver, "_MOST_VARIABLES", 0)
         monkeypatch.setattr(stage, "_FEWEST_BRIEF_TRIALS", 50_000)
         monkeypatch.setattr(engine, "SHORTEST_RAY_SECONDS", math.inf)
-        monkeypatch.setattr(engine.Engine, "thorough", lambda _, __, start, *rest, **more: start)
+        monkeypatch.setattr(
+            engine.SearchEngine, "thorough", lambda _, __, start, *rest, **more: start
+        )
 
 
 @pytest.mark.slow
@@ -32,7 +34,7 @@ def each_path(request, monkeypatch):
 def test_every_plan_is_safe_and_never_worse_than_doing_nothing(
     machines, processes, seeds, monkeypatch
 ):
-    monkeypatch.setattr(engine.Engine, "thorough", lambda _, __, start, *rest, **more: start)
+    monkeypatch.setattr(engine.SearchEngine, "thorough", lambda _, __, start, *rest, **more: start)
     planned = 0
     for seed in range(seeds):
         described = random_cluster(seed, machines, processes)

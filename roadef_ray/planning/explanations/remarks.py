@@ -17,7 +17,7 @@ from roadef_ray.planning.explanations.room import overall_shortage
 _NEARLY_EMPTY = 0.35
 
 
-class Outcome(NamedTuple):
+class PlanOutcome(NamedTuple):
     start: ClusterEvaluation
     end: ClusterEvaluation
     moves: int
@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
     least_price: float | None
 
 
-def remarks(outcome: Outcome) -> Iterator[str]:
+def remarks(outcome: PlanOutcome) -> Iterator[str]:
     end, cluster = outcome.end, outcome.end.cluster
     if end.breaches:
         shortages = (overall_shortage(cluster, r) for r in range(len(cluster.resources)))
@@ -45,7 +45,7 @@ def remarks(outcome: Outcome) -> Iterator[str]:
         yield f"nearly empty: {some_of(idle)}; {advice}"
 
 
-def _saving(outcome: Outcome) -> str:
+def _saving(outcome: PlanOutcome) -> str:
     before, after = Fraction(outcome.start.price), Fraction(outcome.end.price)
     text = f"the price stays {price_text(after)}"
     if before != after:
@@ -60,7 +60,7 @@ def _saving(outcome: Outcome) -> str:
     return text + f"; no plan costs less than {bound}" * bool(bound)
 
 
-def _off_the_line(outcome: Outcome, line: Line, aim: str) -> Iterator[str]:
+def _off_the_line(outcome: PlanOutcome, line: Line, aim: str) -> Iterator[str]:
     cluster, load = outcome.end.cluster, outcome.end.load
     is_off = (
         line.overshoot if line is cluster.lines.ceiling else partial(cluster.lines.strays, line)
@@ -82,7 +82,7 @@ def _off_the_line(outcome: Outcome, line: Line, aim: str) -> Iterator[str]:
                 yield f"{cluster.resources[r].name} {verb} {side} on {names}: {cause}"
 
 
-def _unpreferred(outcome: Outcome) -> Iterator[str]:
+def _unpreferred(outcome: PlanOutcome) -> Iterator[str]:
     processes, names = outcome.end.cluster.processes, dict[str, None]()
     for wish in outcome.end.unpreferred:
         names[
@@ -92,7 +92,7 @@ def _unpreferred(outcome: Outcome) -> Iterator[str]:
         yield f"without their preference: {some_of(list(names))}: {_why(outcome, 'unpreferred')}"
 
 
-def _why(outcome: Outcome, aim: str) -> str:
+def _why(outcome: PlanOutcome, aim: str) -> str:
     cluster = outcome.end.cluster
     if outcome.moves == cluster.max_moves:
         return f"max_moves ({outcome.moves}) is used up"

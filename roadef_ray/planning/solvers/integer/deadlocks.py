@@ -18,7 +18,7 @@ class Deadlock(NamedTuple):
     is_proven: bool  # that only parking gets round it
 
     def cut_off(self, program: Program) -> None:
-        """The program must have a lot for each process."""
+        """The program must have a class for each process."""
         at = [program.at[program.class_of[p]] for p in range(len(program.cluster.processes))]
         row = {at[process][target]: 1.0 for process, _, target in self.moves}
         row |= {at[process][program.start.placement[process]]: 1.0 for process in self.stayers}

@@ -30,9 +30,8 @@ def bound_departures(start: ClusterEvaluation, dual_bound: DualBound, budget: Bu
     departures, objectives = _Departures(start), dual_bound.objectives
     if start.cluster.is_packing:
         price, scales = departures.price(), departures.scales
-        lowest = departures.model.minimise(
-            price, budget, gap=0.9, enough=float(objectives.goal * scales.price)
-        ).bound
+        enough = float(objectives.goal * scales.price)
+        lowest = departures.model.minimise(price, budget, gap=0.9, enough=enough).bound
         if math.isfinite(lowest):
             objectives = objectives._replace(goal=max(objectives.goal, scales.least_price(lowest)))
         departures.model.require(price, most=float(objectives.goal * scales.price) + 1e-3)
@@ -41,15 +40,14 @@ def bound_departures(start: ClusterEvaluation, dual_bound: DualBound, budget: Bu
 
 
 class _Departures:
-    """For each lot, how many of it leave."""
+    """For each class, how many of it leave."""
 
     def __init__(self, start: ClusterEvaluation) -> None:
         self._start, self._cluster = start, start.cluster
         self.model, self.scales, self.cost = Model(), Scales(start.cluster), Terms()
         self._leaving: dict[int, int] = {}  # by process
-        self._from: list[Terms] = [
-            {} for _ in start.residents
-        ]  # by machine: each with how many of it keep it in use
+        # By machine: each variable, with how many of its class keep the machine in use.
+        self._from: list[Terms] = [{} for _ in start.residents]
         self._size: dict[int, tuple[int, ...]] = {}
         leavers = misplaced(start)
         for members, example in equivalence_classes(start.cluster):

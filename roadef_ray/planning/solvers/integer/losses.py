@@ -46,14 +46,7 @@ class Losses:
             for variable in arriving if cluster.is_packing else ():
                 in_use = {self._program.in_use[host]: -self._model.most(variable)}
                 self._model.require({variable: 1} | in_use, most=0)
-        # By rule, side and place.
-        joining: dict[Form, dict[int, dict[int, Terms]]] = defaultdict(dict)
-        for kind, on in zip(self._kinds, restarts, strict=True):
-            for form, side in heeded(cluster, self._program.classes[kind[0]].members[0]):
-                places = joining[form].setdefault(side, defaultdict(dict))
-                for host, variable in on.items():
-                    places[form.scope[host]][variable] = 1
-        for form, sides in joining.items():
+        for form, sides in self._joining(restarts).items():
             self._heed(form.without(failed), failed, sides)
 
     def failover(self, values: Sequence[float], placement: Placement) -> Failover:
@@ -81,6 +74,17 @@ class Losses:
         excuses = dict.fromkeys(on.values(), -1.0) | {self.is_fatal[failed]: -most}
         self._model.require(guests | excuses, most=0)
         return on
+
+    def _joining(self, restarts: list[dict[int, int]]) -> dict[Form, dict[int, dict[int, Terms]]]:
+        """The restarts that each rule binds, by side and place."""
+        program = self._program
+        joining: dict[Form, dict[int, dict[int, Terms]]] = defaultdict(dict)
+        for kind, on in zip(self._kinds, restarts, strict=True):
+            for form, side in heeded(program.cluster, program.classes[kind[0]].members[0]):
+                places = joining[form].setdefault(side, defaultdict(dict))
+                for host, variable in on.items():
+                    places[form.scope[host]][variable] = 1
+        return joining
 
     def _heed(self, form: Form, failed: int, joining: dict[int, dict[int, Terms]]) -> None:
         """The rule holds wherever a member restarts."""

@@ -26,7 +26,7 @@ _MARGIN = 0.25
 
 
 class Program:
-    """`at[lot][machine]` is how many of a lot end there. `None` is no machine."""
+    """`at[n][machine]` is how many of the class `n` end there. `None` is no machine."""
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class Program:
             process: n for n, alike in enumerate(self.classes) for process in alike.members
         }
         self.at = [self._variables(alike) for alike in self.classes]
-        # By machine: each variable with its lot.
+        # By machine: each variable with its class.
         self.on: list[dict[int, EquivalenceClass]] = [{} for _ in self.cluster.machines]
         for alike, variables in zip(self.classes, self.at, strict=True):
             for machine, variable in variables.items():

@@ -45,11 +45,11 @@ _EVERY_END = _Variant()
 
 class _Solution(NamedTuple):
     end: ClusterEvaluation | None
-    least_cost: Fraction | int  # of the variant's end states that have the proof's aims
+    least_cost: Fraction | int  # of the variant's end states that have the dual bound's objectives
 
 
-class Solver:
-    """It gives its end states to the drafts, and its bounds to the proof."""
+class IntegerSolver:
+    """It gives its end states to the incumbent, and its bounds to the dual bound."""
 
     def __init__(
         self,
@@ -70,7 +70,7 @@ class Solver:
         dual_bound.learn(dual_bound.objectives, least_cost)
         if end and not self._is_settled:
             reached = incumbent.reach(end)
-            # An end state that misses the proof though all was solved is an effect of rounding.
+            # An end state that misses the bound though all was solved is an effect of rounding.
             is_rounded = self._has_finished and end.objectives != dual_bound.objectives
             if (reached.stuck or reached.parkings or is_rounded) and not self._is_settled:
                 if safe := self._solve(_Variant(in_any_order=True)).end:
@@ -153,24 +153,21 @@ class Solver:
                 ends = filter(None, (found.end, end))
                 if not (end := min(ends, key=lambda each: each.objectives[:count], default=None)):
                     return None
-                if (
-                    may_prove
-                    and aim == "goal"
-                    and end.cluster.is_packing
-                    and math.isfinite(found.bound)
-                ):
-                    least = min(self._scales.least_price(found.bound), end.objectives.goal)
-                    self._dual_bound.learn(
-                        end.objectives._replace(goal=least)
-                        if end.objectives[:-1] == known[:-1]
-                        else known
-                    )
+                if may_prove and aim == "goal":
+                    self._learn_least_price(end, found.bound)
                 if may_prove := may_prove and is_best and end is found.end:
                     self._dual_bound.learn(
                         Objectives._make([*end.objectives[:count], *[0] * len(known[count:])])
                     )
             lexicographic.hold(aim, end.objectives[position])
         return end
+
+    def _learn_least_price(self, end: ClusterEvaluation, bound: float) -> None:
+        """Even a solve that did not finish has one."""
+        known, reached = self._dual_bound.objectives, end.objectives
+        if end.cluster.is_packing and math.isfinite(bound) and reached[:-1] == known[:-1]:
+            least = min(self._scales.least_price(bound), reached.goal)
+            self._dual_bound.learn(known._replace(goal=least))
 
     def _least_cost(self, found: Found) -> Fraction | int:
         """With no end state, more than any that there could be."""

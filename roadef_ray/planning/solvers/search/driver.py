@@ -9,10 +9,10 @@ from roadef_ray.cluster.rules.forms import Skew
 from roadef_ray.planning.counting import least_batches
 from roadef_ray.planning.dual_bound import DualBound
 from roadef_ray.planning.incumbent import Incumbent
-from roadef_ray.planning.sequencing import in_batches
+from roadef_ray.planning.sequencing import Order, in_batches
 from roadef_ray.planning.solvers.greedy import moves_under_skews
 from roadef_ray.planning.solvers.search.bundles import Gathering, split
-from roadef_ray.planning.solvers.search.engine import Engine
+from roadef_ray.planning.solvers.search.engine import SearchEngine
 from roadef_ray.planning.solvers.search.packing import Packing
 from roadef_ray.planning.solvers.search.stage import Effort, StageSearch, is_met, stages
 from roadef_ray.planning.solvers.search.translation import Stage
@@ -26,7 +26,7 @@ class SearchDriver:
         self,
         incumbent: Incumbent,
         dual_bound: DualBound,
-        engine: Engine,
+        engine: SearchEngine,
         report: Callable[[str], None] = lambda _: None,
     ) -> None:
         self._incumbent, self._dual_bound, self._cluster = incumbent, dual_bound, incumbent.cluster
@@ -39,7 +39,8 @@ class SearchDriver:
             self._search.least_moves, began = self._dual_bound.least_moves, time.monotonic()
             self._greedy_end = self.solve(self._origin, "greedy")
             with self._engine.keeping_time_to_finish(began):
-                self._reach(self._greedy_end, "greedy")
+                found = self._incumbent.reach(self._greedy_end)
+            self._ease(found, "greedy")
         return self._greedy_end
 
     def improve(self, effort: Effort, *, is_exact: bool) -> None:
@@ -58,7 +59,7 @@ class SearchDriver:
         self._search.least_moves = self._dual_bound.least_moves
         with engine.sparing(is_exact * engine.time_left / 2):
             end = self.solve(origin, effort)
-        self._reach(end, "brief")
+        self._ease(self._incumbent.reach(end), "brief")
 
     def shorten(self) -> None:
         """Look for fewer batches, for a plan that is proven."""
@@ -111,10 +112,9 @@ class SearchDriver:
             time.sleep(0.05)
         return self._engine.time_left > 0
 
-    def _reach(self, end: ClusterEvaluation, effort: Effort) -> None:
-        """Put an end state in order. If that takes parking or fails, look for an easier one."""
+    def _ease(self, found: Order, effort: Effort) -> None:
+        """Where the order of an end state takes parking or fails, look for an easier one."""
         search, incumbent = self._search, self._incumbent
-        found = incumbent.reach(end)
         if not (found.stuck or found.parkings):
             return
         misplaced = {breach.process for breach in incumbent.start.breaches}

@@ -39,7 +39,7 @@ def _compile() -> None:
 
 
 @dataclass
-class Engine:
+class SearchEngine:
     """A greedy or brief search counts its trials, so that a small plan repeats with its seed."""
 
     seed: int

@@ -15,7 +15,7 @@ from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.evaluation import ClusterEvaluation, Objectives
 from roadef_ray.cluster.lines import Table
 from roadef_ray.heuristics.priced.squeeze import Squeeze
-from roadef_ray.planning.solvers.search.engine import Engine
+from roadef_ray.planning.solvers.search.engine import SearchEngine
 from roadef_ray.planning.solvers.search.survival import Survival, holding
 from roadef_ray.planning.solvers.search.translation import Stage, Task, Translation
 from roadef_ray.problem.bounds import lower_bound
@@ -51,7 +51,7 @@ def after_the_ceiling(cluster: Cluster) -> Stage:
 
 
 class StageSearch:
-    def __init__(self, cluster: Cluster, engine: Engine) -> None:
+    def __init__(self, cluster: Cluster, engine: SearchEngine) -> None:
         self.cluster, self.engine = cluster, engine
         trials = max(_BRIEF_TRIALS_PER_PROCESS * len(cluster.processes), _FEWEST_BRIEF_TRIALS)
         self._brief_trials = min(trials, _MOST_BRIEF_TRIALS)

@@ -1,7 +1,7 @@
 """Making room for restarts, one lost machine at a time.
 
 Each process of the machine gets a stand-in, which must find room elsewhere. Where the stand-ins
-end is the standing's `hint`, and later searches keep that room free. Losses share it, as only one
+end is the evaluation's `hint`, and later searches keep that room free. Losses share it, as only one
 machine fails at a time.
 """
 

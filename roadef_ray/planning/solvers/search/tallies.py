@@ -6,7 +6,6 @@ from typing import assert_never
 
 import numpy as np
 
-from roadef_ray.cluster.model import Placement
 from roadef_ray.cluster.rules.book import Rulebook
 from roadef_ray.cluster.rules.forms import Apart, AtLeast, AtMost, Beside, Form, Fused, Serves, Skew
 from roadef_ray.cluster.rules.index import Members, Scope
@@ -15,24 +14,6 @@ from roadef_ray.problem.limits import BY_MACHINE, NO_LIMIT, NOWHERE, Groups
 
 # The kernels have one cost for a breach. Beside wishes, a rule's member counts for so many.
 RULE_WEIGHT = 4
-
-
-def cap(form: Skew, placement: Placement) -> int | None:
-    """The most members in a place with which none can pass the skew, if they keep to that now.
-
-    With every other place at the cap, the emptiest has what is left. A cap that fills every place
-    would allow only swaps, which have no safe order.
-    """
-    (counts,), places, members = form.count(placement), len(form.sizes), len(form.sides[0])
-    if not counts.keys() <= form.sizes.keys():
-        return None
-    for most in range(
-        members // max(1, places) + form.most, max(counts.values(), default=1) - 1, -1
-    ):
-        least = max(0, sum(counts.values()) - (places - 1) * most) * (places >= form.min_places)
-        if most - least <= form.most and most * places > members:
-            return most
-    return None
 
 
 class Tallies:

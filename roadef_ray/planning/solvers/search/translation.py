@@ -1,7 +1,6 @@
 """A cluster as an instance, for one aim at a time. The search never sees a name."""
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -13,11 +12,12 @@ from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.lines import Table
 from roadef_ray.cluster.model import Placement
-from roadef_ray.cluster.rules.forms import NO_PLACE, Fused, Skew, Tally
+from roadef_ray.cluster.rules.forms import Fused, Skew, Tally
 from roadef_ray.planning.solvers.search.bundles import Bundle, bundles, split
 from roadef_ray.planning.solvers.search.index_map import IndexMap
 from roadef_ray.planning.solvers.search.kinds import Gate, kinds
-from roadef_ray.planning.solvers.search.tallies import RULE_WEIGHT, Tallies, cap
+from roadef_ray.planning.solvers.search.skews import Skews
+from roadef_ray.planning.solvers.search.tallies import RULE_WEIGHT, Tallies
 from roadef_ray.problem.instance import Assignment, Instance, Integers, LimitedInstance
 from roadef_ray.problem.limits import Limits
 
@@ -87,7 +87,6 @@ class Translation:
 
         self.tallies, forms = Tallies(cluster.rules), cluster.rules.forms
         self.fused = {p for form in forms if isinstance(form, Fused) for p in form.sides[0]}
-        self._skews = [form for form in forms if isinstance(form, Skew)]
         self._gates = [(gate, np.array(gate.members, np.int64)) for gate in cluster.rules.gates]
         own = iter(range(len(cluster.groups), len(cluster.groups) + len(processes)))
         service = [next(own) if p.service is None else p.service for p in processes]
@@ -115,15 +114,14 @@ class Translation:
         stuck: Collection[int] = (),
     ) -> Task:
         """An instance that starts from `now`. The `stuck` processes go nowhere new."""
-        cluster, tallies = self._cluster, self.tallies
-        caps = {form: most for form in self._skews if (most := cap(form, now.placement))}
-        # One that has moved under a skew would otherwise be free to return.
-        held = {p for form in self._skews if form not in caps for p in form.sides[0]}
-        away = (p for p in held if now.placement[p] != cluster.processes[p].machine)
-        stage = replace(stage, settled=[*stage.settled, *away])
-        index_map, soft = self._index_map(now, stage), cluster.rules.wishes * stage.has_wishes
-        if soft or caps:
-            tallies = Tallies(cluster.rules, soft, caps)
+        cluster, skews, soft = (
+            self._cluster,
+            Skews(now),
+            self._cluster.rules.wishes * stage.has_wishes,
+        )
+        stage = replace(stage, settled=[*stage.settled, *skews.settled])
+        index_map = self._index_map(now, stage)
+        tallies = Tallies(cluster.rules, soft, skews.caps) if soft or skews.caps else self.tallies
         columns = zip(*self._columns(now, stage, index_map), strict=True)
         requirement, capacity, safety, weight = map(np.hstack, columns)
         if in_any_order:
@@ -134,8 +132,8 @@ class Translation:
         gates = [
             *self._own_gates(index_map, stage),
             *self._further_gates(now, index_map, stage, stuck),
+            *skews.gates(index_map.leader),
         ]
-        gates += self._skew_gates(now, index_map, caps)
         misplaced, may_stay = self._at_home(index_map)
         unmended = misplaced * (index_map.start == index_map.original)
         unmended[: len(self.original)] *= stage.is_mending
@@ -235,29 +233,6 @@ class Translation:
                 yield Gate(index_map.leader[members], gate.machines, is_wish=True)
         for stand_in, process in zip(index_map.stand_ins, index_map.stood_for, strict=True):
             yield Gate(np.array([stand_in]), self._cluster.rules.may_restart(process))
-
-    def _skew_gates(
-        self, now: ClusterEvaluation, index_map: IndexMap, caps: Collection[Skew]
-    ) -> Iterator[Gate]:
-        """Where no cap keeps a skew, its members keep their places, and so the counts stay."""
-        # The members that may move only within one place, or not at all, by scope and place.
-        kept: dict[tuple[int, int], list[int]] = defaultdict(list)
-        scopes = {id(form.scope): form.scope for form in self._skews}
-        capped: dict[int, list[int]] = defaultdict(list)
-        for form in self._skews:
-            if form in caps:
-                capped[id(form.scope)] += form.sides[0]
-                continue
-            full = {place for place, _ in form.breaches(form.count(now.placement), ())}
-            for process in form.sides[0]:
-                place = NO_PLACE if (here := now.placement[process]) is None else form.scope[here]
-                is_free = place not in full and form.sizes.get(place, 0) > 1
-                kept[id(form.scope), place if is_free else NO_PLACE].append(process)
-        places = {number: np.array(scope) for number, scope in scopes.items()}
-        for number, members in capped.items():
-            yield Gate(index_map.leader[members], places[number] != NO_PLACE)
-        for (number, place), members in kept.items():
-            yield Gate(index_map.leader[members], (places[number] == place) & (place != NO_PLACE))
 
     def _further_gates(
         self, now: ClusterEvaluation, index_map: IndexMap, stage: Stage, stuck: Collection[int]

@@ -7,7 +7,7 @@ from roadef_ray.planning.dual_bound import DualBound
 from roadef_ray.planning.incumbent import Incumbent
 from roadef_ray.planning.solvers import enumeration
 from roadef_ray.planning.solvers.integer.departures import bound_departures
-from roadef_ray.planning.solvers.integer.solver import Solver
+from roadef_ray.planning.solvers.integer.solver import IntegerSolver
 from roadef_ray.proving.integer import Budget
 from tests.planning.clusters import memory, moves
 from tests.support import SHARED, needs_shared
@@ -40,7 +40,7 @@ def test_a_second_turn_does_not_count_the_parking_again():
     incumbent = Incumbent(memory(hosts, [(0, 8, {"needs": "y"}), (1, 8, {"needs": "x"})]))
     dual_bound = DualBound(incumbent.start)
     for _ in range(2):
-        Solver(incumbent, dual_bound, 100, lambda: True).run()
+        IntegerSolver(incumbent, dual_bound, 100, lambda: True).run()
         assert (dual_bound.objectives.broken, dual_bound.cost) == (0, 3)
 
 

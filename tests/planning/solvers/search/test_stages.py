@@ -14,7 +14,7 @@ from roadef_ray.planning.incumbent import Incumbent
 from roadef_ray.planning.sequencing import order
 from roadef_ray.planning.solvers.search import stage
 from roadef_ray.planning.solvers.search.driver import SearchDriver
-from roadef_ray.planning.solvers.search.engine import Engine
+from roadef_ray.planning.solvers.search.engine import SearchEngine
 from tests.planning.clusters import random_cluster
 
 
@@ -30,7 +30,7 @@ def driver(cluster, engine):
 
 
 def search(cluster, effort="greedy", now=None):
-    engine = Engine(0, time.monotonic() + 1e6, threading.Event(), on_ray=None)
+    engine = SearchEngine(0, time.monotonic() + 1e6, threading.Event(), on_ray=None)
     return driver(cluster, engine).solve(now or ClusterEvaluation(cluster), effort)
 
 
@@ -213,7 +213,7 @@ def test_the_actors_squeeze_a_tight_packing_in_one_start_and_then_trim_it():
         runs.append(type(heuristic))
         return engine.brief(instance, start, enough, 2_000_000, heuristic)
 
-    engine = Engine(0, time.monotonic() + 1e6, threading.Event(), on_ray)
+    engine = SearchEngine(0, time.monotonic() + 1e6, threading.Event(), on_ray)
     end = driver(cluster, engine).solve(ClusterEvaluation(cluster), "thorough")
     assert runs == [Squeeze, type(None)] and end.objectives == (0, 0, 0, 0, 9)
     greedy = search(cluster)
