@@ -104,7 +104,7 @@ def _mapping(path: FilePath) -> dict[str, Any]:
     try:
         stored = json.loads(read_text(path).content, object_pairs_hook=unrepeated)
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
+        raise InputError(f"{path}, line {error.lineno}: is not JSON: {error.msg}") from None
     except InputError:
         raise
     except (RecursionError, ValueError):

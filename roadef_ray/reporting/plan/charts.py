@@ -1,10 +1,13 @@
 """The charts of a plan's page. None grows with the cluster."""
 
+from collections import Counter
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from roadef_ray.basics.names import printable
+from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.planning.gains import Gain, gains
 from roadef_ray.planning.plan import Plan
 from roadef_ray.reporting.drawing import AFTER, BEFORE, thinned
@@ -55,9 +58,9 @@ class Progress:
 
     def __init__(self, plan: Plan) -> None:
         goal = "the saving" if plan.cluster.is_packing else "the evening out"
-        rules = {"drain" if e.rule == "drain" else "mending": None for e in plan._start.breaches}
+        mended = _kinds(plan._start) - _kinds(plan._end)
         totals = np.array([Gain(), *gains(plan.cluster, plan._batches)], float).cumsum(axis=0)
-        titles = (f"the {' and '.join(rules)}", "the relief", "the preferences", goal)
+        titles = (f"the {' and '.join(sorted(mended))}", "the relief", "the preferences", goal)
         self.shares = {t: c / c[-1] for t, c in zip(titles, totals.T, strict=True) if c[-1] > 1e-15}
         self.batch_ends = np.cumsum([len(batch) for batch in plan.batches], dtype=int)
 
@@ -78,3 +81,8 @@ class Progress:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.legend(loc="best")
+
+
+def _kinds(evaluation: ClusterEvaluation) -> Counter[str]:
+    breaches = (each for each in evaluation.breaches for _ in range(each.times))
+    return Counter("drain" if each.rule == "drain" else "mending" for each in breaches)

@@ -29,8 +29,8 @@ def headline(plan: Plan) -> str:
     work = {"move": plan.moves, "first placing": sum(map(len, plan.batches)) - plan.moves}
     done = " and ".join(counted(count, thing) for thing, count in work.items() if count)
     downtime = sum(move.downtime for batch in plan.batches for move in batch)
+    done += f", {downtime:,} of them with downtime," * bool(downtime)
     text = f"{done} in {counted(len(plan.batches), 'batch')}"
-    text += f", {downtime:,} with downtime" * bool(downtime)
     if plan.optimal and plan.unresolved:
         return f"{text}; no safe plan mends more"
     if plan.optimal:

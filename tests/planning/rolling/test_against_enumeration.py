@@ -11,7 +11,8 @@ import roadef_ray as rr
 from tests.planning.clusters import RESOURCES, random_cluster, with_rules
 from tests.planning.referee import Referee
 
-RULES = ("groups", "per_location", "together", "avoids", "daemon", "overcommit", "moves_at_once")
+RULES = ["groups", "per_location", "together", "avoids", "daemon", "overcommit", "moves_at_once"]
+RULES += ["max_skew", "prefers_apart", "measured"]
 
 
 def random_roll(seed):
@@ -19,6 +20,8 @@ def random_roll(seed):
     machines, processes = rng.choice([(3, 3), (3, 4), (4, 3)])
     described = random_cluster(seed, machines, processes)
     described = with_rules(described, rng.sample(RULES, rng.randint(0, 2)), seed)
+    for rules in described["groups"].values():
+        rules.get("max_skew", {}).pop("only_open", None)  # the referee has one set of rules
     shrink = rng.choice([1, 2, 2, 3])
     for process in described["processes"]:
         process |= {resource: process[resource] / shrink for resource in RESOURCES}
