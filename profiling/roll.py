@@ -1,45 +1,59 @@
 """Rolls against their bounds, as whole processes: `python -m profiling.roll [NAME...]`
 
-The names are `hosts` and `bytedance`, which needs ../shared. Each is rolled at its own size and at
-ten times that. The figures are those of the worst seed.
+The names are `hosts`, `racks` and `bytedance`, which needs ../shared. Each is rolled at its own
+size and at ten times that. The figures are those of the worst seed.
 """
 
 import csv
+import itertools
 import json
 import random
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from roadef_ray.cluster.generator import Keys, write_with_tables
 from tests.support import SHARED, run
 
 SEEDS = (1, 2, 3)
-FLAGS = ("", "--home", "--one-way", "--at-once 2", "--at-once 8")
+FLAGS = ("", "--home", "--at-once 2", "--at-once 8")
 
 
-def hosts(scale: int, seed: int) -> Keys:
+def hosts(scale: int, seed: int, places: int = 0) -> Keys:
     """12 hosts of two sizes with 300 guests, at about 70 % of memory. A fifth are kept apart."""
     rng = random.Random(seed)
     memory = rng.choices([2, 4, 8, 16, 32, 64], [20, 30, 25, 15, 7, 3], k=300 * scale)
     factors = [2, 2, 3] * 4 * scale
     sizes = [round(factor * sum(memory) / 0.7 / sum(factors)) for factor in factors]
+    place = [m * places // len(sizes) if places else m for m in range(len(sizes))]
     room, processes, held = list(sizes), [], set()
     for number in sorted(range(len(memory)), key=lambda n: -memory[n]):
         service = f"s{number // 3}" if number % 15 < 3 else ""
-        free = [m for m, n in enumerate(room) if n >= memory[number] and (service, m) not in held]
+        free = [m for m, n in enumerate(room) if n >= memory[number]]
+        free = [m for m in free if (service, place[m]) not in held]
         (machine,) = rng.choices(free, [room[m] for m in free])
         room[machine] -= memory[number]
-        held |= {(service, machine)} if service else set()
+        held |= {(service, place[machine])} if service else set()
         row = {"name": f"g{number}", "machine": f"h{machine}", "service": service}
         processes.append(row | {"cpu": max(1, memory[number] // 4), "memory": memory[number]})
     return {
         "moves_at_once": {"machine": 2},
-        "machines": [{"name": f"h{m}", "cpu": n // 2, "memory": n} for m, n in enumerate(sizes)],
+        "machines": [
+            {"name": f"h{m}", "cpu": n // 2, "memory": n, "location": place[m]}
+            for m, n in enumerate(sizes)
+        ],
         "processes": processes,
-        "services": {service: {"per_machine": 1} for service, _ in sorted(held)},
+        "services": {
+            service: {"per_location" if places else "per_machine": 1} for service, _ in sorted(held)
+        },
     }
+
+
+def racks(scale: int, seed: int) -> Keys:
+    """The same in three racks, each with one of every three guests that are kept apart."""
+    return hosts(scale, seed, places=3)
 
 
 def bytedance(scale: int, _: int) -> Keys:
@@ -68,18 +82,19 @@ def measure(keys: Keys, flags: str) -> tuple[float, float, str]:
     return gap, seconds, work
 
 
+def rows(make: Callable[[int, int], Keys], scale: int) -> Iterator[str]:
+    seeds = SEEDS if scale == 1 and make is not bytedance else SEEDS[:1]
+    clusters = [make(scale, seed) for seed in seeds]
+    size = f"{len(clusters[0]['machines']):,} x {len(clusters[0]['processes']):,}"
+    for flags in FLAGS if scale == 1 else FLAGS[:1]:
+        runs = [measure(keys, flags) for keys in clusters]
+        (gap, _, work), seconds = max(runs), max(seconds for _, seconds, _ in runs)
+        yield f"| {make.__name__}, {size} | {flags} | {work} | {gap:.1%} | {seconds:.1f} |"
+
+
 if __name__ == "__main__":
+    makers = {make.__name__: make for make in (hosts, racks, bytedance)}
     print("| cluster | flags | rounds (bound) | moves (bound) | above it | seconds |")
-    for make in (hosts, bytedance):
-        for scale in (1, 10) if make.__name__ in (sys.argv[1:] or [make.__name__]) else ():
-            clusters = [
-                make(scale, seed) for seed in SEEDS[: 3 if (make, scale) == (hosts, 1) else 1]
-            ]
-            size = f"{len(clusters[0]['machines']):,} x {len(clusters[0]['processes']):,}"
-            for flags in FLAGS if scale == 1 else (FLAGS[0], FLAGS[-1]):
-                runs = [measure(keys, flags) for keys in clusters]
-                (gap, _, work), seconds = max(runs), max(seconds for _, seconds, _ in runs)
-                print(
-                    f"| {make.__name__}, {size} | {flags} | {work} | {gap:.1%} | {seconds:.1f} |",
-                    flush=True,
-                )
+    for name, scale in itertools.product(sys.argv[1:] or makers, (1, 10)):
+        for row in rows(makers[name], scale):
+            print(row, flush=True)

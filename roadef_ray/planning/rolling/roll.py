@@ -1,6 +1,8 @@
 """A roll as its user gets it: by name, with reasons, and as JSON."""
 
+import itertools
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,10 +20,8 @@ class PlannedRound(NamedTuple):
     down: list[str]
 
 
-class Peak(NamedTuple):
-    """The fullest of the machines that a round fills, in what it has least of."""
-
-    share: float
+class Filling(NamedTuple):
+    share: Fraction
     machine: int
     resource: int
 
@@ -104,21 +104,19 @@ class Roll:
         return f"<Roll: {self.moves:,} moves in {len(self._rounds):,} rounds>"
 
     @cached_property
-    def _peaks(self) -> list[Peak | None]:
-        """For each round, when its batches have ended."""
-        cluster, peaks = self.cluster, list[Peak | None]()
-        load, resources = [list(each) for each in self._start.load], range(len(cluster.resources))
+    def _fillings(self) -> list[list[Filling]]:
+        """For each round, of the machines that take something, when its batches have ended."""
+        cluster, found = self.cluster, []
+        load = [list(each) for each in self._start.load]
         for each in self._rounds:
             for process, source, target in each.moves:
                 for r, amount in enumerate(cluster.processes[process].requirement):
                     load[source or 0][r] -= amount * (source is not None)
                     load[target][r] += amount
-            filled = ((m, cluster.machines[m].full) for m in {move.target for move in each.moves})
-            shares = (
-                Peak(load[m][r] / full[r], m, r) for m, full in filled for r in resources if full[r]
-            )
-            peaks.append(max(shares, default=None))
-        return peaks
+            targets = {move.target for move in each.moves}
+            sizes = ((m, r, n) for m in targets for r, n in enumerate(cluster.machines[m].full))
+            found.append([Filling(Fraction(load[m][r], n), m, r) for m, r, n in sizes if n])
+        return found
 
     def _remarks(self) -> Iterator[str]:
         cluster, before, after = self.cluster, self._start.objectives, self._end.objectives
@@ -126,17 +124,11 @@ class Roll:
         if stopped := [process.name for process in moved if process.move_downtime]:
             names = some_of(list(dict.fromkeys(stopped)))
             yield f"downtime in {counted(len(stopped), 'move')}, of {names}"
-        ceiling = cluster.lines.ceiling
-        above = [
-            peak
-            for peak in filter(None, self._peaks)
-            if peak.resource in ceiling.weighed
-            and peak.share > ceiling.shares[peak.resource] + 1e-9
-        ]
-        if above:
+        ceiling, fillings = cluster.lines.ceiling.shares, itertools.chain(*self._fillings)
+        if above := [each for each in fillings if each.share > ceiling[each.resource]]:
             share, machine, resource = max(above)
             yield (
-                f"{cluster.machines[machine].name} reaches {share:.0%} of its "
+                f"{cluster.machines[machine].name} reaches {float(share):.0%} of its "
                 f"{cluster.resources[resource].name}, which is above the ceiling; a roll keeps "
                 "only to capacity, so set `reserved` for room that must stay free"
             )

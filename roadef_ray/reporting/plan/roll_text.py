@@ -30,11 +30,12 @@ def headline(roll: Roll) -> str:
 def titles(roll: Roll) -> Iterator[str]:
     """What each round does, and how full it makes a machine."""
     cluster = roll.cluster
-    for number, (each, peak) in enumerate(zip(roll.rounds, roll._peaks, strict=True), start=1):
+    for number, (each, fillings) in enumerate(zip(roll.rounds, roll._fillings, strict=True), 1):
         steps = [counted(moves, "move")] if (moves := sum(map(len, each.batches))) else []
-        if peak:
-            machine, resource = cluster.machines[peak.machine], cluster.resources[peak.resource]
-            steps[0] += f", up to {peak.share:.0%} of {resource.name} on {machine.name}"
+        if fillings:
+            share, machine, resource = max(fillings)
+            where = f"{cluster.resources[resource].name} on {cluster.machines[machine].name}"
+            steps[0] += f", up to {float(share):.0%} of {where}"
         if each.down:
             steps.append(f"{', '.join(each.down)} {'are' if each.down[1:] else 'is'} down")
         yield f"{f'round {number}' if each.down else 'at the end'}: {'; then '.join(steps)}"

@@ -148,6 +148,12 @@ def test_it_says_what_it_does_not_keep(capsys):
     assert roll.remarks[0].startswith("downtime in") and "reaches 90% of" in roll.remarks[1]
 
 
+def test_the_ceiling_of_a_resource_that_is_not_the_fullest_is_remarked_on_too():
+    machines, sizes = [{"memory": 10, "cpu": 10}] * 2, [(0, 9, {"cpu": 6})]
+    (remark,) = rr.roll(memory(machines, sizes, ceiling={"cpu": "50%"})).remarks
+    assert remark.startswith("m1 reaches 60% of its cpu")
+
+
 def test_a_roll_that_is_stopped_claims_nothing():
     (stop := threading.Event()).set()
     roll = rr.roll(memory([100] * 2, [(0, 1)]), stop=stop)
