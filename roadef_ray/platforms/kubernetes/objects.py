@@ -280,7 +280,11 @@ class Pod(Namespaced, frozen=True):
 
     @property
     def controller(self) -> Owner | None:
-        return next((each for each in self.metadata.owner_references if each.controller), None)
+        # A plain loop, as this is asked twenty times for each pod.
+        for each in self.metadata.owner_references:
+            if each.controller:
+                return each
+        return None
 
     @property
     def controller_kind(self) -> str:
