@@ -60,7 +60,7 @@ class KubernetesExport:
     replica_sets: dict[str, Controller] = field(default_factory=dict)
     stateful_sets: dict[str, Controller] = field(default_factory=dict)
     others: Counter[str] = field(default_factory=Counter)
-    # The kinds of the lists. One of a single kind is there even if it is empty.
+    # The kinds of the lists that gave pods or budgets. A raw list shows even if it is empty.
     lists: set[str | None] = field(default_factory=set)
 
     def controller(self, pod: Pod) -> Controller | None:

@@ -174,8 +174,6 @@ begin_round() {
     done
 }
 
-take_down() { stop_steering; }
-
 ailments() {
     local node uid taint
     found=("the cluster does not answer")

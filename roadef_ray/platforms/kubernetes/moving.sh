@@ -194,7 +194,7 @@ run_step() {
         ((${#left[@]})) || return 0
         ((SECONDS - began <= timeout)) || stop "a pod has no new node after $timeout s (see --timeout)"
         if [[ ! $is_in_the_air ]]; then
-            if [[ $effect ]] || ((${#is_tainted[@]})); then stop_steering; fi
+            stop_steering
         elif [[ $effect == NoSchedule ]] && ((SECONDS - evicted_at > step_limits[${steps[$1]}])); then
             say "${targets[$1]} has not taken the new pod, so the other nodes open again"
             steer "${left[0]}" PreferNoSchedule
@@ -219,7 +219,7 @@ has_arrived() {
 }
 
 await_arrivals() {
-    local move left=("$@") still began=$SECONDS effect=unknown
+    local move left=("$@") still began=$SECONDS
     while true; do
         look_at_moves "${left[@]}"
         still=()
@@ -237,7 +237,6 @@ await_arrivals() {
         left=("${still[@]}")
         ((${#left[@]})) || return 0
         ((SECONDS - began <= timeout)) || stop "a pod is not ready after $timeout s (see --timeout)"
-        if [[ $effect ]]; then stop_steering; fi
         pause
     done
 }
@@ -257,6 +256,7 @@ run_batch() {
         [[ ${landed[move]} ]] || step+=("$move")
     done
     if ((${#step[@]})); then run_step "${step[@]}"; fi
+    stop_steering
     await_arrivals "${left[@]}"
 }
 

@@ -71,7 +71,8 @@ def _is_taken(draft: Draft, export: KubernetesExport, pod: Pod) -> bool:
 def _last_heartbeat(export: KubernetesExport) -> datetime | None:
     """A list has no time of its own, but each kubelet reports at least every five minutes."""
     conditions = (each for node in export.nodes.values() for each in node.status.conditions)
-    return max(filter(None, (each.last_heartbeat_time for each in conditions)), default=None)
+    times = filter(None, (each.last_heartbeat_time for each in conditions))
+    return max(times, key=datetime.timestamp, default=None)
 
 
 def _add_node(draft: Draft, node: Node) -> Amounts:

@@ -1,7 +1,7 @@
 # shellcheck shell=bash disable=SC2034,SC2154
 
 # The taints that lead a new pod to its target.
-has_steered='' has_strayed=''
+has_steered='' is_steering='' has_strayed=''
 # In a cluster of more nodes, the scheduler scores only a sample of them.
 most_scored=100
 
@@ -46,7 +46,7 @@ steer() {
     if [[ $has_strayed${is_shunned[$target]:-} ]] || ((${#node_state[@]} > most_scored)); then
         effect=NoSchedule
     fi
-    effect=${2:-$effect} has_steered=yes
+    effect=${2:-$effect} has_steered=yes is_steering=yes
     for node in "${!node_state[@]}"; do
         if [[ $node != "$target" ]]; then others+=("$node"); fi
     done
@@ -56,12 +56,13 @@ steer() {
 # While the script waits, others' new pods may go anywhere but to the nodes that it empties.
 stop_steering() {
     local node shunned=()
+    [[ $is_steering ]] || return 0
     look_at_nodes
     for node in "${emptied[@]}"; do
         if is_open "$node"; then shunned+=("$node"); fi
     done
     set_taints PreferNoSchedule "${shunned[@]}" || stop "cannot remove the taint $steering"
-    effect=''
+    effect='' is_steering=''
 }
 
 remove_taints() {

@@ -19,6 +19,7 @@ from tests.exports import (
     expression,
     listing,
     node,
+    of_app,
     prefers_apart,
     prefers_nodes,
     spread,
@@ -185,6 +186,21 @@ def test_a_target_that_refuses_is_not_waited_for_with_all_other_nodes_closed(tmp
     output = outcome(script, 1)
     assert "waiting for a replacement" in output and "the other nodes open again" in output
     assert "is on a3, and the plan has it on a2" in output and "done" not in output
+
+
+def test_no_node_is_closed_while_a_budget_holds_the_next_pod(tmp_path):
+    create(zoned("a1 a2 a3"), "api", "a1", affinity=prefers_apart("api"))
+    create([], "web", "a1")
+    script = script_for(tmp_path, [{"x/api-0": "a2", "x/web-0": "a3"}])
+    kubectl(
+        "create -f -", thing("PodDisruptionBudget", "b", selector=of_app("web"), minAvailable=1)
+    )
+    with subprocess.Popen([*script, "--timeout", "100"], stdout=subprocess.PIPE, text=True) as run:
+        assert any("waiting for its disruption budget" in line for line in run.stdout)
+        wait_until(lambda: not has_taints())
+        kubectl("delete pdb -n x b")
+        assert run.wait(timeout=90) == 0
+    assert counts() == {"a2": 1, "a3": 1}
 
 
 def test_a_pod_that_a_finalizer_holds_is_named(tmp_path):
