@@ -93,6 +93,7 @@ def test_which_pods_hold_room_and_which_nodes_are_closed(cluster_of):
     assert len(cluster.processes) == 4 and targets(cluster, "x/new") == {"a"}
     assert [note.split(":")[0] for note in cluster.notes[1:]] == [
         "closed, as cordoned or not ready",
+        "the export's time is that of the file 0.json",
         "left out 1 pod (x/done)",
         "left out 1 pod (x/lost)",
     ]
