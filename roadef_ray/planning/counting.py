@@ -1,5 +1,6 @@
 """What no plan can beat, by counting."""
 
+import functools
 import itertools
 import math
 import operator
@@ -7,13 +8,16 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from fractions import Fraction
 
+import numpy as np
+
 from roadef_ray.cluster.cluster import Cluster
 from roadef_ray.cluster.concurrency import concurrency_limits, move_groups
 from roadef_ray.cluster.evaluation import ClusterEvaluation, Objectives
 from roadef_ray.cluster.lines import Table
 from roadef_ray.cluster.model import Move
 from roadef_ray.cluster.restarts import fits
-from roadef_ray.cluster.rules.forms import AtMost
+from roadef_ray.cluster.rules.forms import Apart, AtMost
+from roadef_ray.cluster.rules.index import Flags
 
 _MOST_SUBSETS, _MOST_LOOKS = 300, 500_000
 
@@ -90,19 +94,30 @@ def fewest_to_be_apart(cluster: Cluster) -> int:
 
 
 def is_frozen(start: ClusterEvaluation) -> bool:
-    """Whether no process may move, or no machine has room for one that may."""
-    cluster = start.cluster
+    """Whether no process may move, or no machine has room for one that may and is not avoided."""
+    cluster, rules = start.cluster, start.cluster.rules
     rooms = [
-        (number, list(map(operator.sub, machine.capacity, start.load[number])))
-        for number, machine in enumerate(cluster.machines)
+        list(map(operator.sub, m.capacity, load))
+        for m, load in zip(cluster.machines, start.load, strict=True)
     ]
+    counts = functools.cache(lambda form: form.count(start.placement))
+
+    @functools.cache
+    def is_clear(form: Apart, side: int) -> Flags:
+        return np.array([form.welcomes(counts(form), side, place) for place in form.scope])
+
     looks = 0
     for number, process in enumerate(cluster.processes):
-        if (cluster.max_moves != 0 or process.machine is None) and cluster.rules.may_move(number):
-            allowed = cluster.rules.may_enter(number)
-            targets = (room for m, room in rooms if m != process.machine and allowed[m])
-            looks += len(rooms)
-            if looks > _MOST_LOOKS or any(fits(process.requirement, room) for room in targets):
+        if (cluster.max_moves != 0 or process.machine is None) and rules.may_move(number):
+            clear = (
+                is_clear(f, min(side, 1))
+                for f, side in rules.forms_of[number]
+                if isinstance(f, Apart)
+            )
+            targets = np.flatnonzero(rules.all_of([rules.may_enter(number), *clear])).tolist()
+            looks += len(targets)
+            others = (rooms[machine] for machine in targets if machine != process.machine)
+            if looks > _MOST_LOOKS or any(fits(process.requirement, room) for room in others):
                 return False
     return True
 

@@ -7,6 +7,7 @@ import pytest
 import roadef_ray as rr
 from roadef_ray.cluster.evaluation import ClusterEvaluation
 from roadef_ray.cluster.rules import forms
+from roadef_ray.planning.counting import is_frozen
 from tests.planning.clusters import memory, random_cluster
 from tests.planning.referee import Referee
 
@@ -16,6 +17,13 @@ def test_the_rules_grow_with_the_members_and_not_with_their_pairs(rule):
     guests = [(0, 0, {"service": f"s{n}"}) for n in range(100)] + [(1, 0, {"service": "all"})] * 100
     rules = memory([9, 9], guests, services={f"s{n}": {rule: "all"} for n in range(100)}).rules
     assert sum(len(side) for form in (*rules.forms, *rules.wishes) for side in form.sides) == 200
+
+
+def test_where_every_machine_has_both_sides_nothing_can_move_and_that_is_proven_at_once():
+    guests = [(m, 1, {"service": name}) for m in range(3) for name in ("web", "batch")]
+    cluster = memory([9] * 3, guests, services={"web": {"avoids": "batch"}})
+    assert is_frozen(ClusterEvaluation(cluster))
+    assert not is_frozen(ClusterEvaluation(cluster, [0, 0, 1, 1, 2, 1]))
 
 
 @pytest.mark.parametrize("rule", ["avoids", "depends_on"])

@@ -6,6 +6,7 @@ matter of proof, which `Plan` adds.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from roadef_ray.basics.names import some_of
@@ -138,7 +139,8 @@ class Obstacles:
 
     def _sift(self, bundle: list[int], broken: Form | Allowed | None) -> Block:
         """Rule out the machines, one rule after the other. A rule that leaves none is lifted."""
-        left = [m for m in self._cluster.rules.machines if self._move_group(bundle, m)]
+        homes = {self._end.placement[process] for process in bundle}
+        left = [machine for machine in self._cluster.rules.machines if homes != {machine}]
         if not left:
             return Block(None, "no other machine exists", is_final=True)
         causes: dict[str, None] = {}
@@ -194,20 +196,27 @@ class Obstacles:
 
     def _at_the_door(self, bundle: list[int], machines: list[int], *, is_welcome: bool) -> _Door:
         cluster, state = self._cluster, self._state
-        move_groups = {machine: self._move_group(bundle, machine) for machine in machines}
-        wanted = {
-            machine: self._requirement(move_group) for machine, move_group in move_groups.items()
+        whole = self._requirement([Move(process, None, 0) for process in bundle])
+        wanted = dict.fromkeys(machines, whole)
+        for home in wanted.keys() & {self._end.placement[process] for process in bundle}:
+            assert home is not None
+            wanted[home] = self._requirement(self._move_group(bundle, home))
+        roomy = (machine for machine in machines if fits(wanted[machine], state.room[machine]))
+        # Where a rule is in the way, one machine is enough to name.
+        move_groups = {
+            m: self._move_group(bundle, m) for m in islice(roomy, None if is_welcome else 1)
         }
-        if not (roomy := [m for m in machines if fits(wanted[m], state.room[m])]):
+        if not move_groups:
             return self._no_room(bundle, wanted)
-        moves = min(sum(move.source is not None for move in move_groups[m]) for m in roomy)
+        first = next(iter(move_groups))
+        moves = min(sum(move.source is not None for move in each) for each in move_groups.values())
         if cluster.max_moves is not None and self._moves + moves > cluster.max_moves:
             cause = f"max_moves ({cluster.max_moves}) is used up"
-            return _Door(roomy[0], cause, "a higher max_moves")
+            return _Door(first, cause, "a higher max_moves")
         if not is_welcome:
-            return _Door(roomy[0])
+            return _Door(first)
         harmed: dict[Form, list[int]] = {}
-        for machine in roomy:
+        for machine in move_groups:
             before = state.broken(state.at_stake(move_group := move_groups[machine]), move_group)
             if state.enter(move_group):
                 forms = sorted(
@@ -219,7 +228,9 @@ class Obstacles:
                     return _Door(machine, f"{there}, but no better plan with that move was found")
                 harmed.setdefault(forms[0], []).append(machine)
         if not harmed:
-            return _Door(roomy[0], f"their rules do not let them all onto {self._names(roomy)}")
+            return _Door(
+                first, f"their rules do not let them all onto {self._names(list(move_groups))}"
+            )
         causes = (f"{form.name}: {form.obstacle(self._names(harmed[form]))}" for form in harmed)
         form, (machine, *_) = next(iter(harmed.items()))
         return _Door(machine, "; ".join(causes), form.remedy(self._names([machine])))
