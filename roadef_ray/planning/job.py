@@ -20,6 +20,8 @@ from roadef_ray.planning.sparing import sparing
 
 # For finding out what each `--release` would gain: at most so many seconds, and such a share.
 _HINT_SECONDS, _HINT_SHARE = 3.0, 0.1
+# For explaining what stays broken, which takes a look at every machine for each rule.
+_REASON_SECONDS, _SECONDS_PER_LOOK = 1.5, 8e-6
 
 
 class PlanJob:
@@ -57,7 +59,9 @@ class PlanJob:
         for_hints = min(_HINT_SECONDS, _HINT_SHARE * engine.time_left) * bool(releases(cluster))
         # A goal with one rule is met or not, and a long search for better targets is not worth it.
         effort: Effort = "brief" if cluster.goal_kind.only_rule else "thorough"
-        with engine.sparing(for_hints):
+        looks = len(self._start.breaches) * len(cluster.machines)
+        for_reasons = min(_REASON_SECONDS, _SECONDS_PER_LOOK * looks, engine.time_left / 8)
+        with engine.sparing(for_hints + for_reasons):
             self._spare()
             self._planner.solve(effort, uses_all_time=uses_all_time)
             self._planner.finish()
