@@ -1,7 +1,7 @@
 # What each component of the default search gains, on the instances that call for it.
 instances:
   - {model: official/model_a2_2.txt, iterations: 240M}
-  - {model: official/model_a2_2.txt, name: a2_2_long, iterations: 600M}
+  - {model: official/model_a1_4.txt, iterations: 240M}
   - official/model_b_[1349].txt
   - {model: official/model_b_2.txt, name: dear_services, weights: {service_move_weight: 200000000}}
   - name: dear_moves
@@ -19,7 +19,8 @@ portfolios:
   no_service_limit: {heuristics: [{name: adaptive, service_limit: false}]}
   no_tight_schedule: {heuristics: [{name: adaptive, tight_schedule: false}]}
   no_reheating: {heuristics: [{name: adaptive, reheating: false}]}
-  no_race: {heuristics: [{name: adaptive, race: false}]}
+  no_candidates: {heuristics: [{name: adaptive, candidates: false}]}
+  no_population: {heuristics: [{name: adaptive, population: false}]}
   no_group_annealing: {heuristics: [{name: adaptive, group_annealing: false}]}
   no_move_filter: {heuristics: [{name: adaptive, move_filter: false}]}
   no_chains: {heuristics: [{name: adaptive, chains: false}]}
@@ -40,8 +41,9 @@ only:
   no_plain_dear_moves: dear_moves
   no_service_limit: dear_services
   no_tight_schedule: a2_2
-  no_reheating: a2_2_long
-  no_race: a2_2
+  no_reheating: [a1_4, a2_2]
+  no_candidates: a2_2
+  no_population: [a1_4, a2_2]
   no_group_annealing: [a2_2, b_1]
   no_move_filter: [a2_2, b_1]
   no_chains: a2_2

@@ -24,7 +24,7 @@ from roadef_ray.search.context import Context
 from roadef_ray.search.heuristic import Heuristic
 from roadef_ray.search.kernel_sets import load_all
 from roadef_ray.search.link import IsolatedLink, LocalLink, PoolLink
-from roadef_ray.search.pool import Pool, PoolSettings
+from roadef_ray.search.pool import Pool, PoolSettings, SetName
 from roadef_ray.search.solution import ORIGINAL, Solution
 
 # A round trip to the shared state's actor, the further time for each byte, and the share of both
@@ -99,6 +99,15 @@ class _Link(LocalLink):
         if time.thread_time() > self._resumed_at + _QUANTUM_SECONDS:
             self.sleep(0)
         return self.closed
+
+    def deliver(self, solution: Solution) -> None:
+        self.sleep(self._scheduler.delay)
+        self.offer(solution)
+
+    def sample(self, name: SetName, draw: float) -> Solution | None:
+        self.sleep(self._scheduler.delay)
+        with self._lock:
+            return super().sample(name, draw)
 
     def call(self, instance: Instance, kind: Any, method: Callable[..., Any], *args: Any) -> Any:
         scheduler, question = self._scheduler, pickle.dumps(args, protocol=5)

@@ -161,16 +161,19 @@ class Context:
             raise ValueError("the assignment does not belong to this instance")
         return self.provenance.solution(assignment, int(cost), round(self.seconds, 3))
 
-    def offer(self, assignment: ArrayLike, cost: int) -> None:
-        """Hand a feasible solution to the pool. It is copied, and the call does not wait."""
+    def offer(self, assignment: ArrayLike, cost: int, *, wait: bool = False) -> None:
+        """Hand a copy of a feasible solution to the pool.
+
+        Without `wait` the call returns at once, and a cheaper offer soon after may replace it.
+        """
         solution = self.solution(assignment, cost)
         if solution.finder == self.name:
             self.offers += solution is not self._last_offer
             self._last_offer = solution
-            self._link.offer(solution)
+            (self._link.deliver if wait else self._link.offer)(solution)
 
-    def offer_kept(self) -> None:
-        self.offer(self.state.kept, self.state.totals.kept_cost)
+    def offer_kept(self, *, wait: bool = False) -> None:
+        self.offer(self.state.kept, self.state.totals.kept_cost, wait=wait)
 
     def best(self) -> Solution:
         """The best solution that any actor is known to have."""
@@ -182,9 +185,11 @@ class Context:
         restore(self.state, solution.assignment)
         self.provenance.begin_at(solution)
 
-    def adopt_original(self) -> None:
-        restore(state := self.state, original := self.instance.original)
-        self.provenance.begin_at(Solution(original, int(state.totals.cost), id=ORIGINAL))
+    def adopt_original(self) -> Solution:
+        restore(state := self.state, assignment := self.instance.original)
+        original = Solution(assignment, int(state.totals.cost), id=ORIGINAL)
+        self.provenance.begin_at(original)
+        return original
 
     def adopt_best(self) -> bool:
         """Continue from the best solution if it beats the kept one."""
@@ -197,11 +202,11 @@ class Context:
         """Say that this solution is a parent too, as in a crossover."""
         self.provenance.take_from(solution)
 
-    def sample(self, name: SetName) -> Solution | None:
-        """A random member of the `quality` or the `diverse` set, unless that is empty."""
+    def sample(self, name: SetName, tournament: int = 1) -> Solution | None:
+        """The cheapest of so many random members of the `quality` or `diverse` set, if any."""
         if name not in get_args(SetName):
             raise InputError(f"the pool has no set {name!r}; {suggestion(name, get_args(SetName))}")
-        if member := self._link.sample(name, self.generator.random()):
+        if member := self._link.sample(name, float(self.generator.random(tournament).min())):
             self.take_from(member)
         return member
 

@@ -35,6 +35,10 @@ class PoolLink(Protocol):
         """Whether it is closed while the run goes on."""
         return False
 
+    def deliver(self, solution: Solution) -> None:
+        """An offer that the pool has seen when this returns."""
+        self.offer(solution)
+
     def is_closed(self) -> bool: ...
     def offer(self, solution: Solution) -> None: ...
     def best(self) -> Solution: ...

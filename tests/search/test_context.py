@@ -63,6 +63,14 @@ def test_a_gain_that_actors_made_together_is_shared_by_their_trials():
     assert ancestry_shares(lineage, below=60) == {"a": 0.6, "b": 0.4}
 
 
+def test_a_tournament_favours_the_cheap_members(small):
+    context = alone(small, link=LocalLink(pool := pool_of(small)))
+    for cost in range(1, 12):
+        pool.offer(rr.Solution(np.full(small.process_count, cost), cost))
+    even, picky = ([context.sample("quality", size).cost for _ in range(50)] for size in (1, 200))
+    assert set(picky) == {min(even)} != set(even)
+
+
 def test_an_unknown_set_is_refused(small):
     with pytest.raises(rr.InputError, match="did you mean 'diverse'"):
         alone(small).sample("divers")

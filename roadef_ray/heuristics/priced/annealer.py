@@ -2,8 +2,10 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,16 +13,17 @@ from roadef_ray.heuristics.priced import mixes
 from roadef_ray.heuristics.priced.components import ALL_COMPONENTS, Components
 from roadef_ray.heuristics.priced.pace import Pace
 from roadef_ray.heuristics.priced.schedule import Schedule
-from roadef_ray.heuristics.priced.table import PLAIN
+from roadef_ray.heuristics.priced.table import PLAIN, TIGHT
 from roadef_ray.heuristics.priced.traits import Traits
 from roadef_ray.heuristics.priced.units import Units, sizes, stranded
-from roadef_ray.kernels.anneal import estimate, group, proposals
+from roadef_ray.kernels.anneal import candidates, estimate, group, proposals
 from roadef_ray.kernels.anneal.priced import Stages, Tools, anneal, anneal_with_estimate
 from roadef_ray.kernels.anneal.prices import HIGHEST_LINK_PRICE, Prices
-from roadef_ray.kernels.jit.arrays import Flags, Floats, record
+from roadef_ray.kernels.jit.arrays import Flags, Floats, Integers, Singles, record
 from roadef_ray.kernels.jit.lanes import padded
 from roadef_ray.kernels.state.batch import broken, send_home
 from roadef_ray.kernels.state.solution import SolutionInfo, keep, restore, revert
+from roadef_ray.problem.instance import Assignment
 from roadef_ray.search.context import SLICE_TRIALS, Context
 from roadef_ray.search.solution import Solution
 
@@ -39,6 +42,20 @@ _REPAIR_STAGES, _REPAIR_TRIALS, _REPAIR_MARKUP = 10, 1_000, 10
 _MOST_VIOLATIONS = 200
 # Offenders are sent home from the first of these rounds on, and only that from the second.
 _PATIENT_ROUNDS, _LAST_ROUND = 4, 30
+
+# Of a long anneal: what it has found is offered at most this often.
+_OFFER_GAP = 0.04
+# Energy is averaged over the later half of at least so many slices.
+_FEWEST_SLICES = 8
+_NO_SOLUTION = np.iinfo(np.int64).max
+
+
+class Snapshot(NamedTuple):
+    """An anneal of the whole instance as it stands. It may break capacity and dependencies."""
+
+    assignment: Assignment
+    capacity_prices: Singles
+    link_prices: Integers
 
 
 class Annealer:
@@ -69,13 +86,17 @@ class Annealer:
             largest_bulk=float(bulk.max(initial=0)),
         )
         survey = proposals.build(state, context.rng, is_brief=self._is_quiet)
-        self._tools = Tools(self._group, survey, self._prices)
+        self._tools = Tools(self._group, survey, self._prices, candidates.UNRESTRICTED)
         self.traits = Traits.of(instance, self.units, uses)
-        self._uses = uses
+        self._uses, self._best_offer = uses, _NO_SOLUTION
 
     @cached_property
     def _estimate(self) -> estimate.Estimate:
         return estimate.build(self.state)
+
+    @cached_property
+    def _candidates(self) -> candidates.Candidates:
+        return candidates.build(self.state)
 
     @property
     def capacity_prices(self) -> Floats:
@@ -89,6 +110,13 @@ class Annealer:
         """The state goes to that solution."""
         restore(self.state, solution.assignment)
         return self.traits.shown_by(self.state, self.units)
+
+    def offer(self, *, only_if_best: bool = False) -> None:
+        """The kept solution, if any. It waits, or later draws from the pool would not repeat."""
+        cost = int(self.state.totals.kept_cost)
+        if cost < (self._best_offer if only_if_best else _NO_SOLUTION):
+            self._best_offer = min(self._best_offer, cost)
+            self.context.offer_kept(wait=True)
 
     def kept(self) -> Solution:
         return self.context.solution(self.state.kept, self.state.totals.kept_cost)
@@ -119,9 +147,13 @@ class Annealer:
     def _anneal_all(self, schedule: Schedule, trials: float, until: float) -> Solution:
         self.choose(self.context.instance.machine_count)
         with self.context.investing():
-            self.anneal(schedule, trials, until)
+            offered_at, start_cost = 0.0, self.state.totals.kept_cost
+            for done in self._slices(schedule, trials, until):
+                if done > offered_at + _OFFER_GAP and self.state.totals.kept_cost < start_cost:
+                    offered_at = done
+                    self.offer(only_if_best=True)
             self.repair()
-        self.context.offer_kept()
+        self.offer()
         revert(self.state)
         return self.kept()
 
@@ -130,31 +162,66 @@ class Annealer:
 
         The state stays where the anneal ended, which may be infeasible.
         """
-        context, state, length = self.context, self.state, self._group.length
+        totals = self.state.totals
+        offered = totals.kept_cost
+        for _ in self._slices(schedule, trials, until):
+            if totals.kept_cost < offered and not self._is_quiet:
+                offered = totals.kept_cost
+                self.context.offer_kept()
+
+    def _slices(self, schedule: Schedule, trials: float, until: float) -> Iterator[float]:
+        """Yields the fraction of the anneal that is done, after each."""
+        context, length = self.context, self._group.length
         members = self._group.machines[: length.machines]
         self.capacity_prices[members] = schedule.start_price * self.units.price
         self._prices.link[:] = 0
-
-        pace, offered = Pace(context, trials, until), state.totals.kept_cost
+        self.restrict(schedule)
+        pace = Pace(context, trials, until)
         while pace.done < 1 and context.running():
             began_at = context.progress
             budget, end = pace.next_slice()
-            count = max(budget // self._stage_trials(), int(_FEWEST_STAGES * (end - pace.done)), 1)
-            effort = pace.whole_trials / max(1, length.processes)
-            stages = self._stages(schedule, pace.done, end, count, effort)
-            mix = schedule.mix if self._uses.homeward_steps else mixes.BROAD
-            self.run(stages, budget // count + 1, mix)
-            if state.totals.kept_cost < offered and not self._is_quiet:
-                offered = state.totals.kept_cost
-                context.offer_kept()
-            if (
-                state.totals.dependency
-                and self._uses.giving_up_links
-                and len(members) == context.instance.machine_count
-                and not context.instance.limits
-            ):
-                self._give_up_links(_HOPELESS_PRICE * self.units.process)
+            self._slice(schedule, pace.done, end, budget, pace.whole_trials)
+            yield end
             pace.advance(budget, end, began_at)
+
+    def _slice(
+        self, schedule: Schedule, begin: float, end: float, trials: int, whole_trials: float
+    ) -> None:
+        instance, length = self.context.instance, self._group.length
+        count = max(trials // self._stage_trials(), int(_FEWEST_STAGES * (end - begin)), 1)
+        stages = self._stages(schedule, begin, end, count, whole_trials / max(1, length.processes))
+        mix = schedule.mix if self._uses.homeward_steps else mixes.BROAD
+        self.run(stages, trials // count + 1, mix)
+        is_whole = length.machines == instance.machine_count and not instance.limits
+        if self.state.totals.dependency and self._uses.giving_up_links and is_whole:
+            self._give_up_links(_HOPELESS_PRICE * self.units.process)
+
+    def first_snapshot(self, origin: Solution, schedule: Schedule) -> Snapshot:
+        prices = np.full(self.capacity_prices.shape, schedule.start_price * self.units.price)
+        return Snapshot(origin.assignment, prices.astype(np.float32), 0 * self._prices.link)
+
+    def snapshot(self) -> Snapshot:
+        prices = self.capacity_prices.astype(np.float32)
+        return Snapshot(self.state.assignment.copy(), prices, self._prices.link.copy())
+
+    def resume(self, origin: Solution, snapshot: Snapshot) -> None:
+        """Take up an anneal. It has no solution until it next comes to a feasible state."""
+        self.context.provenance.begin_at(origin)
+        restore(self.state, snapshot.assignment)
+        self.state.totals.kept_cost = _NO_SOLUTION
+        self.capacity_prices[:], self._prices.link[:] = snapshot[1:]
+        self.choose(self.context.instance.machine_count)
+
+    def advance(self, schedule: Schedule, begin: float, end: float, trials: int) -> float:
+        """Go through a stretch of that anneal, and return its cost and charges towards the end."""
+        self.restrict(schedule)
+        count = max(_FEWEST_SLICES, trials // SLICE_TRIALS)
+        energies = []
+        for bounds in itertools.pairwise(np.linspace(begin, end, count + 1)):
+            if self.context.running():
+                self._slice(schedule, *bounds, trials // count, trials / (end - begin))
+            energies.append(self.state.totals.cost + self._prices.charge.sum())
+        return float(np.mean(energies[count // 2 :]))
 
     def cool(
         self, schedule: Schedule, begin: float, end: float, trials: int, effort: float
@@ -178,6 +245,14 @@ class Annealer:
             self._prices.link[:] = HIGHEST_LINK_PRICE
             if broken(self.state) and context.trials < end and context.running():
                 self._repair_round()
+
+    def restrict(self, schedule: Schedule) -> None:
+        """Keep the chosen machines' processes to their candidates, if the schedule asks for it."""
+        is_kept = schedule.keeps_to_candidates and self._uses.candidates
+        allowed = self._candidates if is_kept else candidates.UNRESTRICTED
+        self._tools = self._tools._replace(candidates=allowed)
+        if len(allowed.machines.length):
+            candidates.list_within(allowed, self._group, self.state)
 
     def _repair_round(self) -> None:
         stages = PLAIN.stages(self.units, 0.9, 1, _REPAIR_STAGES)
@@ -257,5 +332,6 @@ class Annealer:
         for share in (0.0, 0.4):
             self.start_over(Schedule(filtering=share, chaining=share), 100, 1.0)
         if not self.context.instance.limits:
+            self.restrict(TIGHT)
             send_home(self.state, np.arange(0))
         keep(self.state)

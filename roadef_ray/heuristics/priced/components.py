@@ -12,10 +12,11 @@ def _switch(description: str) -> Any:
 
 
 class Components(Settings):
-    race: bool = _switch("Improve several anneals' results in turns, the best ever more often.")
     group_annealing: bool = _switch("Improve a few machines at a time. Without, it only anneals.")
     tight_schedule: bool = _switch("Where much waste must stay, give big processes the time.")
-    reheating: bool = _switch("There, anneal good solutions again from a mild heat.")
+    candidates: bool = _switch("There, try a process only on machines that could ever hold it.")
+    population: bool = _switch("There, cool many replicas together, and copy the cheap ones.")
+    reheating: bool = _switch("There, anneal the pool's members again from a mild heat.")
     move_filter: bool = _switch("Estimate many moves at once, and try the promising ones.")
     filter_limit: bool = _switch("No filter where a machine has many processes.")
     chains: bool = _switch("With transient resources, make room for a move by another.")

@@ -58,9 +58,7 @@ class GroupAnnealing(Priced):
     )
 
     def run(self, context: Context) -> None:
-        Regrouper(context.instance, self).improve(
-            Annealer(context), context.best(), until=1.0, cooperate=True
-        )
+        Regrouper(context.instance, self).improve(Annealer(context), context.best(), until=1.0)
 
 
 class Recipe(NamedTuple):
@@ -86,16 +84,14 @@ class Regrouper:
         )
         self._gained, self._spent = np.zeros((2, len(self._recipes)))
 
-    def improve(
-        self, annealer: Annealer, solution: Solution, until: float, *, cooperate: bool
-    ) -> Solution:
-        """Work on a solution until this progress. Cooperating, take in the pool's new bests."""
+    def improve(self, annealer: Annealer, solution: Solution, until: float) -> None:
+        """Work on a solution until this progress, and take in the pool's new bests."""
         context, state = annealer.context, annealer.state
         context.adopt(solution)
         context.phase = "group annealing"
         began, best = context.progress, solution
         while context.running() and context.progress < until:
-            if cooperate and (news := context.best()).cost < best.cost:
+            if (news := context.best()).cost < best.cost:
                 context.adopt(news)
                 context.take_from(best)
                 merge(state, best.assignment)
@@ -106,7 +102,6 @@ class Regrouper:
                 )
             if state.totals.kept_cost < best.cost:
                 best = annealer.kept()
-        return best
 
     def improve_part(self, annealer: Annealer, trials: int) -> None:
         """Work on the annealer's state for about these trials, and never make it worse."""

@@ -49,6 +49,7 @@ class Schedule:
     filtering: float = 0.4
     filters_up_to: float = 25
     chaining: float = 0.2
+    keeps_to_candidates: bool = False
 
     def stages(
         self, units: Units, begin: float, end: float, count: int, effort: float = 0

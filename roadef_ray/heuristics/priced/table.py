@@ -14,18 +14,22 @@ FRUGAL = replace(LEAN, transient_penalty=0.35)
 SPARING = replace(LEAN, move_temperature=0.25)
 THRIFTY = Schedule(knee_temperature=1e-4, move_temperature=0.25, departure_fee=3, chaining=0.0)
 # Where much waste cannot be avoided, the big processes decide, so the time goes to them.
-# Prices that swing would tear them out again, so they start high and move slowly until the end.
+# Prices fall readily, so that those can still trade places. That needs the candidates: a guest that
+# could never fit would come back whenever the price is low.
 TIGHT = Schedule(
-    hottest=0.8,
-    knee_temperature=1e-2,
+    hottest=0.4,
+    knee_temperature=8e-3,
     gate=6,
     start_price=4,
-    price_growth=25,
+    price_growth=28,
     final_rise=25,
-    fall_per_rise=0.07,
+    fall_per_rise=0.55,
+    transient_penalty=0.04,
     filtering=0.1,
+    chaining=0.35,
+    keeps_to_candidates=True,
 )
-REHEATED = replace(TIGHT, knee_temperature=4e-3, start_price=20, price_growth=18, final_rise=35)
+REHEATED = replace(TIGHT, knee_temperature=6e-3, start_price=12, price_growth=22, final_rise=35)
 # A process has few trials here, too few to undo what heat would scatter. So it starts cool.
 # Prices that move fast would outrun so short a search, so they start high and move slowly.
 DIVIDED = Schedule(
@@ -116,3 +120,10 @@ TABLE = (
 
 def row_for(traits: Traits) -> Row:
     return next(row for row in TABLE if row.applies(traits))
+
+
+def is_for_a_population(traits: Traits) -> bool:
+    """Waste that a long anneal leaves among few processes a machine is down to the large ones."""
+    row = row_for(traits)
+    is_stuck = traits.is_sparse and traits.waste_share > 6e-4 and traits.waste_ratio > 30
+    return traits.uses.population and (row is TIGHT_ROW or (is_stuck and row is not DEAR_MOVES))

@@ -10,7 +10,7 @@ from roadef_ray.kernels.state.solution import SolutionInfo
 from roadef_ray.problem.instance import Instance
 
 _LARGE_MACHINES, _LARGE_PROCESSES = 200, 8_000
-_DENSE = 70  # processes for each machine
+_SPARSE, _DENSE = 25, 70  # processes for each machine
 _DEAR_MOVE = 0.002  # in mean process sizes
 
 
@@ -32,6 +32,7 @@ class Traits:
     is_plan: bool
     has_transients: bool
     moves_are_dear: bool
+    is_sparse: bool = False
     is_dense: bool = False
     # Of the run.
     uses: Components = ALL_COMPONENTS
@@ -52,6 +53,7 @@ class Traits:
             is_plan=instance.limits is not None,
             has_transients=bool(instance.transient.any()),
             moves_are_dear=bool(units.move > _DEAR_MOVE * units.process),
+            is_sparse=units.density <= _SPARSE,
             is_dense=is_dense(instance),
         )
 

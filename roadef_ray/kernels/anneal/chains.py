@@ -6,21 +6,23 @@ Its two ends are independent, so each is chosen as the best of many.
 
 import numpy as np
 
+from roadef_ray.kernels.anneal.candidates import Candidates, are_listed
 from roadef_ray.kernels.anneal.estimate import Estimate, debt_change, peers
-from roadef_ray.kernels.anneal.group import Group
-from roadef_ray.kernels.jit.arrays import signed
+from roadef_ray.kernels.anneal.group import Group, count_above
+from roadef_ray.kernels.jit.arrays import Indices, signed
 from roadef_ray.kernels.jit.compiler import kernel
 from roadef_ray.kernels.jit.rng import Stream, below
 from roadef_ray.kernels.state.solution import SolutionInfo
 from roadef_ray.kernels.state.step import NOBODY
 
-_TARGETS = 32
+_TARGETS, _HEIRS = 32, 32
 
 
 @kernel
 def find(
     estimate: Estimate,
     group: Group,
+    candidates: Candidates,
     state: SolutionInfo,
     rng: Stream,
     process: int,
@@ -28,10 +30,20 @@ def find(
 ) -> tuple[int, int]:
     """The process's target and its heir; `NOBODY` if no chain seems to be within the allowance."""
     source = signed(state.assignment[process])
-    target, arrival = _best_target(estimate, group, state, rng, process)
+    if are_listed(candidates):
+        machines = candidates.machines.items[process, : candidates.machines.length[process]]
+        heirs = candidates.processes.items[source, : candidates.processes.length[source]]
+    else:
+        machines, heirs = group.machines[: group.length.machines], group.processes
+    first, end = _stretch(len(machines), _TARGETS, rng)
+    target, arrival = _best_target(estimate, group, state, machines[first:end], process)
     heir, least = signed(NOBODY), np.float32(allowance) - arrival - estimate.toll[process]
-    first, end = peers(estimate, group, rng, process)
-    for peer in group.processes[first:end]:
+    if are_listed(candidates):
+        gate = group.size[group.processes[group.length.admitted - 1]]
+        first, end = _stretch(count_above(group, heirs, gate), _HEIRS, rng)
+    else:
+        first, end = peers(estimate, group, rng, process)
+    for peer in heirs[first:end]:
         machine = signed(state.assignment[peer])
         change = debt_change(estimate, state, machine, NOBODY, signed(peer)) + estimate.toll[peer]
         change += debt_change(estimate, state, source, signed(peer), process)
@@ -41,18 +53,23 @@ def find(
 
 
 @kernel
+def _stretch(count: int, most: int, rng: Stream) -> tuple[int, int]:
+    """The bounds of a run of a list's items. Those at its ends are in it as often as the others."""
+    length = min(most, count)
+    first = min(max(below(rng, count + length) - length, 0), count - length)
+    return first, first + length
+
+
+@kernel
 def _best_target(
-    estimate: Estimate, group: Group, state: SolutionInfo, rng: Stream, process: int
+    estimate: Estimate, group: Group, state: SolutionInfo, targets: Indices, process: int
 ) -> tuple[int, float]:
-    """Among the process's home and a run of the group's machines."""
+    """Among the process's home and these targets."""
     source, home = signed(state.assignment[process]), signed(state.loads.original[process])
     target, least = source, np.float32(np.inf)
     if home != source and group.is_member[home]:
         target, least = home, debt_change(estimate, state, home, process, NOBODY)  # type: ignore[assignment]
-    listed = group.length.machines
-    length = min(_TARGETS, listed)
-    first = min(max(below(rng, listed + length) - length, 0), listed - length)
-    for machine in group.machines[first : first + length]:
+    for machine in targets:
         change = debt_change(estimate, state, signed(machine), process, NOBODY)
         if (change < least) & (machine != source):
             target, least = signed(machine), change  # type: ignore[assignment]

@@ -94,12 +94,18 @@ def _wasteful_machine(state: SolutionInfo, rng: Stream) -> int:
 @kernel
 def admit(group: Group, gate: float) -> None:
     """Let only processes of at least this size be drawn, but never fewer than a tenth."""
-    high = group.length.processes
-    low = min(high, max(high // 10, 16))
+    count = group.length.processes
+    above = count_above(group, group.processes[:count], gate)
+    group.length.admitted = min(count, max(above, count // 10, 16))
+
+
+@kernel
+def count_above(group: Group, largest_first: Indices, gate: float) -> int:
+    low, high = 0, len(largest_first)
     while low < high:
         middle = (low + high) // 2
-        if group.size[group.processes[middle]] >= gate:
+        if group.size[largest_first[middle]] >= gate:
             low = middle + 1
         else:
             high = middle
-    group.length.admitted = low
+    return low

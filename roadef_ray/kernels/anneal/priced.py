@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadef_ray.kernels.anneal import chains
+from roadef_ray.kernels.anneal.candidates import Candidates
 from roadef_ray.kernels.anneal.estimate import PEERS, Estimate, peers, redraw
 from roadef_ray.kernels.anneal.group import Group, admit
 from roadef_ray.kernels.anneal.move_filter import filter_exchanges
@@ -71,6 +72,7 @@ class Tools(NamedTuple):
     group: Group
     survey: Survey
     prices: Prices
+    candidates: Candidates
 
 
 @kernel
@@ -113,7 +115,7 @@ def anneal_with_estimate(
 
 @kernel
 def _begin(state: SolutionInfo, tools: Tools, stage: np.void, number: int) -> None:
-    group, survey, prices = tools
+    group, survey, prices, _ = tools
     admit(group, stage["gate"])
     refresh(survey, group, state)
     reprice_capacity(prices, group, state, stage["price_rise"], stage["price_fall"])
@@ -131,7 +133,7 @@ def _try_steps(
     wanted: float,
     mix: Floats,
 ) -> int:
-    group, survey, prices = tools
+    group, survey, prices, candidates = tools
     trials, owed, temperature = 0, uniform(rng), stage["temperature"]
     for index, share in enumerate(mix):
         owed += share * wanted / _BURST
@@ -139,8 +141,9 @@ def _try_steps(
         owed -= bursts
         kind = (KINDS[index, 0], KINDS[index, 1], KINDS[index, 2])
         for _ in range(bursts * _BURST):
-            step = draw(survey, group, state, rng, kind)
-            attempt(state, prices, estimate, stage, step, temperature * exponential(rng))
+            step = draw(survey, group, candidates, state, rng, kind)
+            allowance = temperature * exponential(rng)
+            attempt(state, prices, candidates, estimate, stage, step, allowance)
         trials += bursts * _BURST
     return trials
 
@@ -149,7 +152,7 @@ def _try_steps(
 def _try_filtered(
     state: SolutionInfo, tools: Tools, estimate: Estimate, rng: Stream, stage: np.void
 ) -> None:
-    group, survey, prices = tools
+    group, survey, prices, candidates = tools
     process = draw_process(
         survey, group, rng, _FILTERED[below(rng, len(_FILTERED))], below(rng, 2**32)
     )
@@ -161,7 +164,7 @@ def _try_filtered(
         position, passed = lowest_bit(passed), passed & (passed - np.uint64(1))
         step = exchange(state, process, signed(partners[position]))
         allowance = stage["temperature"] * luck[position]
-        if attempt(state, prices, estimate, stage, step, allowance) != REFUSED:
+        if attempt(state, prices, candidates, estimate, stage, step, allowance) != REFUSED:
             return
 
 
@@ -170,17 +173,18 @@ def _try_chain(
     state: SolutionInfo, tools: Tools, estimate: Estimate, rng: Stream, stage: np.void
 ) -> None:
     """The process leaves at any price. If its heir cannot make up for that, it comes back."""
-    group, survey, prices = tools
+    group, survey, prices, candidates = tools
     choice = _CHAINED[below(rng, len(_CHAINED))]
     process = draw_process(survey, group, rng, choice, below(rng, 2**32))
     source, allowance = signed(state.assignment[process]), stage["temperature"] * exponential(rng)
-    target, heir = chains.find(estimate, group, state, rng, process, allowance)
+    target, heir = chains.find(estimate, group, candidates, state, rng, process, allowance)
     if heir == NOBODY:
         return
     # A loop, because each place that makes a trial adds seconds to the compilation.
     for mover, machine in ((process, target), (heir, source), (process, source)):
         step, is_heir = move(state, mover, machine), mover == heir
-        added = attempt(state, prices, estimate, stage, step, allowance if is_heir else math.inf)
+        limit = allowance if is_heir else math.inf
+        added = attempt(state, prices, candidates, estimate, stage, step, limit)
         if (added != REFUSED) == is_heir:
             return
         if not is_heir:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from roadef_ray.kernels.anneal.candidates import Candidates, any_machine, are_listed, fits
 from roadef_ray.kernels.anneal.group import Group
 from roadef_ray.kernels.jit.arrays import Flags, Indices, Record, record, signed
 from roadef_ray.kernels.jit.compiler import kernel
@@ -167,12 +168,21 @@ def _draw_machine(survey: Survey, group: Group, rng: Stream, choice: int, home: 
 
 @kernel
 def draw(
-    survey: Survey, group: Group, state: SolutionInfo, rng: Stream, kind: tuple[int, int, int]
+    survey: Survey,
+    group: Group,
+    candidates: Candidates,
+    state: SolutionInfo,
+    rng: Stream,
+    kind: tuple[int, int, int],
 ) -> Step:
     rank = below(rng, 2**32)
     process = draw_process(survey, group, rng, kind[0], rank)
     home = signed(state.move_costs.processes[process]["original"])
     target = _draw_machine(survey, group, rng, kind[1], home)
+    if are_listed(candidates):
+        is_useless = kind[1] == ANY_MACHINE or target == state.assignment[process]
+        if is_useless or not fits(candidates, state.loads, process, target):
+            target = any_machine(candidates, rng, process)
     first, count = _residents(survey, target)
     if kind[2] == NO_PARTNER or not count:
         return move(state, process, target)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from roadef_ray.kernels.anneal.candidates import Candidates, admits
 from roadef_ray.kernels.anneal.estimate import Estimate, follow
 from roadef_ray.kernels.anneal.prices import Prices
 from roadef_ray.kernels.jit.compiler import kernel
@@ -20,6 +21,7 @@ REFUSED = math.inf
 def attempt(
     state: SolutionInfo,
     prices: Prices,
+    candidates: Candidates,
     estimate: Estimate | None,
     stage: np.void,
     step: Step,
@@ -59,7 +61,7 @@ def attempt(
     change += emphasis * by_service + services.dependency_change(state.services, prices.link, step)
     if change >= allowance or not access.admits(state.access, step):
         return REFUSED
-    if not groups.admits(state.seating, step):
+    if not (groups.admits(state.seating, step) and admits(candidates, state.loads, step)):
         return REFUSED
     apply(state, step)
     prices.charge[step.source], prices.charge[step.target] = at_source, at_target

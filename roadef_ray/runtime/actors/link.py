@@ -29,7 +29,7 @@ class FalseOffer(Exception):
 
 
 class RemoteLink(PoolLink):
-    """Offers wait here, and only the cheapest goes out when `sync` is next called."""
+    """Offers wait here unless they are delivered, and `sync` sends only the cheapest."""
 
     def __init__(self, full_name: str, instance: Instance, pool: Any) -> None:
         self._run, _, self.name = full_name.partition("/")
@@ -63,6 +63,11 @@ class RemoteLink(PoolLink):
             is_cheapest = self._waiting is None or solution.cost < self._waiting.cost
             if is_cheapest and not solution.same_as(self._last_sent):
                 self._waiting = solution
+
+    def deliver(self, solution: Solution) -> None:
+        self._verify(solution)
+        self._send(solution)
+        self.offer(solution)  # if the pool is away
 
     def best(self) -> Solution:
         """Own offers count at once, or a lone actor's search would depend on the clock."""
@@ -150,8 +155,11 @@ class RemoteLink(PoolLink):
         if offer and (reply.wants_offer or (is_last and self._is_stopped)):
             if not is_own_best:
                 self._verify(offer)
-            if self._ask(self._pool.offer.remote(offer.compact())) is not None:
-                self._last_sent, self._pool_cost = offer, min(self._pool_cost, offer.cost)
+            self._send(offer)
+
+    def _send(self, offer: Solution) -> None:
+        if self._ask(self._pool.offer.remote(offer.compact())) is not None:
+            self._last_sent, self._pool_cost = offer, min(self._pool_cost, offer.cost)
 
     def _verify(self, offer: Solution) -> None:
         evaluation = evaluate(self._instance, offer.assignment)

@@ -10,6 +10,7 @@ from tests.support import alone, true_cost
 
 INSTANCES = {
     "plain": lambda: rr.generate(100, 10, seed=1),
+    "tight": lambda: rr.generate(200, 20, 12, seed=1),
     "dear moves": lambda: rr.generate(100, 10, seed=1).replace(process_move_weight=10**6),
     "dear services": lambda: rr.generate(300, 30, seed=1).replace(service_move_weight=10**7),
     "dense": lambda: rr.generate(800, 10, seed=1),
@@ -17,7 +18,8 @@ INSTANCES = {
     "large and dense": lambda: rr.generate(14_000, 200, 8, seed=3),
 }
 CASES = {
-    "plain": ["race", "group_annealing", "tight_schedule", "move_filter", "chains"],
+    "plain": ["group_annealing", "tight_schedule", "move_filter", "chains"],
+    "tight": ["candidates", "population", "reheating"],
     "dear moves": ["dear_move_probes", "plain_dear_moves", "homeward_steps"],
     "dear services": ["service_limit"],
     "dense": ["filter_limit"],

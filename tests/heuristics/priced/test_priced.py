@@ -14,7 +14,6 @@ from roadef_ray.heuristics.priced.priced_annealing import MoveTrimming, PricedAn
 from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.heuristics.priced.table import LEAN, MILD, THRIFTY
 from roadef_ray.heuristics.priced.units import stranded
-from roadef_ray.heuristics.priced.whole.reheating import reheat
 from roadef_ray.heuristics.priced.whole.service_limit import ServiceLimit
 from roadef_ray.kernels.state.batch import broken, force, send_home
 from tests.support import (
@@ -132,16 +131,6 @@ def test_sending_a_process_home_keeps_conflict_and_spread(seed):
     send_home(context.state, chosen)
     assert (context.state.assignment[chosen] == instance.original[chosen]).all()
     assert true_cost(context.instance, context.state.assignment) == context.state.totals.cost
-
-
-def test_reheating_builds_on_a_solution_and_never_returns_a_worse_one():
-    instance = rr.generate(500, 50, 12, seed=1)
-    annealer = Annealer(context := alone(instance, 8_000_000))
-    found = [annealer.start_over(Schedule(), 300_000, until=1)]
-    for _ in range(3):
-        found.append(reheat(annealer, found[-1], context.progress + 0.25))
-    costs = [true_cost(instance, each.assignment) for each in found]
-    assert costs == sorted(costs, reverse=True) and costs[-1] < costs[0]
 
 
 @pytest.mark.slow

@@ -20,4 +20,4 @@ def refine(context: Context) -> None:
         )
         context.offer_kept()
         until = min(1.0, context.progress + 1 / _TURNS)
-        regrouper.improve(annealer, annealer.kept(), until, cooperate=True)
+        regrouper.improve(annealer, annealer.kept(), until)

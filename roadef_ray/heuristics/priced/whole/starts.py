@@ -6,12 +6,21 @@ from dataclasses import dataclass, replace
 
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.priced_annealing import probe
-from roadef_ray.heuristics.priced.table import DEAR_MOVES, MILD, THRIFTY, row_for
-from roadef_ray.heuristics.priced.whole.race import Race
+from roadef_ray.heuristics.priced.table import (
+    DEAR_MOVES,
+    MILD,
+    THRIFTY,
+    TIGHT,
+    TIGHT_ROW,
+    Row,
+    is_for_a_population,
+    row_for,
+)
 from roadef_ray.heuristics.priced.whole.service_limit import ServiceLimit
 
 # With time for only one long anneal, a medium one goes first, to choose its schedule.
 _MEDIUM_ENDS_AT, _LONG_ENDS_AT = 0.18, 0.9
+_SECOND_LOOK = 0.04
 _FEWEST_STARTS, _MOST_STARTS = 3, 64
 _STARTS_PER_ROOT = 2
 
@@ -24,6 +33,7 @@ class Starts:
     until: float
 
     def run(self, *, builds_on_best: bool) -> None:
+        """It returns early if the instance calls for a population."""
         annealer, context = self.annealer, self.annealer.context
         schedule = fixed = None
         if DEAR_MOVES.applies(annealer.traits):
@@ -36,6 +46,13 @@ class Starts:
         service_limit.descend(fixed or MILD)
 
         traits = annealer.traits_of(context.best())
+        if is_for_a_population(traits) and row_for(traits) is TIGHT_ROW:
+            # A probe leaves much waste that is its own doing. This anneal tells if that can go.
+            self._note(TIGHT_ROW)
+            service_limit.prepare(may_fail=False)
+            annealer.start_over(schedule := TIGHT, math.inf, context.progress + _SECOND_LOOK)
+            if is_for_a_population(traits := annealer.traits_of(context.best())):
+                return
         deadlines = self._deadlines()
         if is_hurried := len(deadlines) < _FEWEST_STARTS:
             deadlines = [self.own(_MEDIUM_ENDS_AT), self.own(_LONG_ENDS_AT)]
@@ -43,16 +60,19 @@ class Starts:
             if until <= context.progress:
                 continue
             row = row_for(replace(traits, is_hurried=is_hurried, effort=self._effort_by(until)))
-            context.note_schedule(row.name)
-            context.phase = "annealing"
+            self._note(row)
             service_limit.prepare(may_fail=until < deadlines[-1])
             schedule = fixed or row.schedule_after(schedule)
             solution = annealer.start_over(schedule, math.inf, until)
-            context.call(Race, Race.enter, solution.compact())
             traits = replace(annealer.traits_of(solution), follows_thrifty=schedule is THRIFTY)
             # The long anneal would take most of the run, and leave such a start unused.
-            if is_hurried and builds_on_best and context.best().cost < solution.cost:
+            is_outdone = is_hurried and builds_on_best and context.best().cost < solution.cost
+            if is_outdone or is_for_a_population(annealer.traits_of(context.best())):
                 break
+
+    def _note(self, row: Row) -> None:
+        self.annealer.context.note_schedule(row.name)
+        self.annealer.context.phase = "annealing"
 
     def _effort_by(self, until: float) -> float:
         context = self.annealer.context

@@ -1,0 +1,97 @@
+"""Population annealing, for tight instances, where the places of a few large processes decide.
+
+Many replicas cool together, and the dear ones give way to copies of the cheap ones while those
+processes can still move. Their results enter the pool, from which the next generation is drawn.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from roadef_ray.heuristics.priced.annealer import Annealer
+from roadef_ray.heuristics.priced.schedule import Schedule
+from roadef_ray.heuristics.priced.table import REHEATED, TIGHT
+from roadef_ray.heuristics.priced.whole.population import Population, Replica
+from roadef_ray.search.solution import Solution
+
+# Fractions of an anneal. While it is hotter, energies say little about where a replica will end.
+_STEPS = (0.0, *np.linspace(0.35, 0.9, 11), 1.0)
+# More effort goes into both more replicas and longer ones. A lone one would get this much.
+_EFFORT_PER_REPLICA = 1_250
+# Each generation's first temperature, and its share of the time that is left.
+_GENERATIONS = ((TIGHT.hottest, 0.72), (0.06, 1.0))
+_CONTINUED_HEAT = 0.15
+_ORIGIN_ODDS = {"best": 0.25, "quality": 0.5, "diverse": 0.25}
+_TOURNAMENT = 6
+
+
+@dataclass(frozen=True)
+class Generations:
+    annealer: Annealer
+    reheats: bool
+
+    def run(self, until: float, *, builds_on_pool: bool) -> None:
+        """The first generation begins at the original, unless the pool has more to offer."""
+        context = self.annealer.context
+        generations = _GENERATIONS if self.reheats else ((TIGHT.hottest, 1.0),)
+        for number, (hottest, share) in enumerate(generations):
+            from_pool = builds_on_pool or number > 0
+            reheated = replace(REHEATED, hottest=min(hottest, _CONTINUED_HEAT))
+            if context.running() and (left := until - context.progress) > 0:
+                self._anneal(number, reheated if from_pool else TIGHT, share * left, from_pool)
+
+    def _anneal(self, generation: int, schedule: Schedule, share: float, from_pool: bool) -> None:
+        """Within this share of the run, in which the actor's replicas take turns."""
+        annealer, context = self.annealer, self.annealer.context
+        begin = context.progress
+        context.phase = "reheating" if from_pool else "annealing"
+        draw = self._member if from_pool else context.adopt_original
+        origins = [draw().compact() for _ in range(self._own_replicas(share))]
+        replicas = [Replica(each, annealer.first_snapshot(each, schedule)) for each in origins]
+        with context.investing():
+            for step, stretch in enumerate(itertools.pairwise(_STEPS), generation * len(_STEPS)):
+                due = begin + share * stretch[1]
+                for index, replica in enumerate(replicas):
+                    if context.running():
+                        turn = max(due - context.progress, 0) / (len(replicas) - index)
+                        trials = context.affordable(turn)
+                        replicas[index] = self._cool(replica, step, schedule, stretch, trials)
+
+    def _cool(
+        self,
+        replica: Replica,
+        step: int,
+        schedule: Schedule,
+        stretch: tuple[float, float],
+        trials: int,
+    ) -> Replica:
+        annealer, context = self.annealer, self.annealer.context
+        ranking = step - 1, replica.energy, context.generator.random()
+        cheaper = context.call(Population, Population.replacement, *ranking)
+        origin, snapshot, _ = cheaper or replica
+        annealer.resume(origin, snapshot)
+        energy = annealer.advance(schedule, *stretch, trials)
+        if is_last := stretch[1] == 1:
+            annealer.repair()
+        replica = Replica(origin, annealer.snapshot(), energy)
+        annealer.offer(only_if_best=not is_last)
+        if not is_last:
+            context.call(Population, Population.enter, step, replica)
+        return replica
+
+    def _own_replicas(self, share: float) -> int:
+        context = self.annealer.context
+        actors = context.call(Population, Population.count_actors) or 1
+        effort = actors * context.affordable(share) / context.instance.process_count
+        return max(1, round(math.sqrt(effort / _EFFORT_PER_REPLICA) / actors))
+
+    def _member(self) -> Solution:
+        context = self.annealer.context
+        match context.generator.choice(list(_ORIGIN_ODDS), p=list(_ORIGIN_ODDS.values())):
+            case "quality":
+                return context.sample("quality", _TOURNAMENT) or context.best()
+            case "diverse":
+                return context.sample("diverse") or context.best()
+        return context.best()
