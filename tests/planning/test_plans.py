@@ -16,7 +16,7 @@ from tests.planning.referee import Referee
 from tests.support import SHARED, needs_shared, shared_cases
 
 
-@pytest.fixture(params=["exact path", "kernels"])
+@pytest.fixture(params=["integer program", "kernels"])
 def each_path(request, monkeypatch):
     monkeypatch.setattr(enumeration, "_MOST_PLACEMENTS", 0)
     monkeypatch.setattr(planner, "greedy_moves", lambda *_: [])

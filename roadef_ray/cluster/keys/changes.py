@@ -10,7 +10,7 @@ from roadef_ray.cluster import cells, picking
 from roadef_ray.cluster.amounts import parse_share
 from roadef_ray.cluster.goals.known import GOALS
 from roadef_ray.cluster.keys.tables import by_plain_key, plain_key
-from roadef_ray.cluster.model import AnyModel, ClusterModel, changed
+from roadef_ray.cluster.model import AnyModel, ClusterModel, Process, changed
 
 DOWNTIME = "downtime"
 
@@ -72,16 +72,14 @@ def releasing(model: AnyModel, words: Iterable[str]) -> AnyModel:
         raise SettingError(
             ("release",), f"nothing is pinned for {word!r}; {suggestion(word, known)}"
         )
-    processes = tuple(
-        each._replace(pinned=each.pinned and not each.released_by <= given)._replace(
-            released_by=each.released_by - given
-        )
-        if each.released_by & given
-        else each
-        for each in model.processes
-    )
+
+    def released(process: Process) -> Process:
+        if (rest := process.released_by - given) == process.released_by:
+            return process
+        return process._replace(pinned=process.pinned and bool(rest), released_by=rest)
+
     allows = model.allow_downtime or DOWNTIME in given
-    return changed(model, processes=processes, allow_downtime=allows)
+    return changed(model, processes=tuple(map(released, model.processes)), allow_downtime=allows)
 
 
 def resources_among(known: list[str], key: str, given: object) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The exact path, held against a referee that tries every batch in every order."""
+"""The integer program, held against a referee that tries every batch in every order."""
 
 import random
 from fractions import Fraction

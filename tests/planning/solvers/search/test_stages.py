@@ -225,3 +225,22 @@ def test_pack_keeps_as_many_machines_in_use_as_a_loss_needs(machines_in_use):
     guests = [(process % machines_in_use, 1) for process in range(16)]
     end = reached(memory([10] * 8, guests, survive=True, goal="pack"))
     assert end.objectives == (0, 0, 0, 0, 3)
+
+
+def test_pack_with_prices_fills_cheap_machines_that_were_empty():
+    cluster = memory([100, 40, 40, 40], [(0, 10)] * 7, goal="pack", prices={"m0": 9, "*": 4})
+    assert reached(cluster).price == 8
+
+
+def test_pack_keeps_apart_what_prefers_that():
+    guests = [(machine, 1, {"service": "api"}) for machine in (0, 0, 1, 2, 3)] + [(4, 1), (5, 1)]
+    cluster = memory([10] * 6, guests, goal="pack", services={"api": {"prefers_apart": "machine"}})
+    assert reached(cluster).objectives == (0, 0, 0, 0, 5)
+
+
+@pytest.mark.parametrize("over", ["machine", "location"])
+def test_pack_keeps_a_skew_by_a_cap_or_by_the_members_places(over):
+    machines = [{"memory": 10, "location": each} for each in "aabbcc"]
+    guests = [(machine, 1, {"service": "web"}) for machine in (0, 2, 4)] + [(1, 1), (3, 1), (5, 1)]
+    cluster = memory(machines, guests, goal="pack", services={"web": {"max_skew": {"over": over}}})
+    assert reached(cluster).objectives == (0, 0, 0, 0, 3)
