@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
-from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.components import Components
 from roadef_ray.heuristics.priced.divided.worker import InParts
 from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing, Regrouper
@@ -15,6 +14,7 @@ from roadef_ray.heuristics.priced.traits import is_large
 from roadef_ray.heuristics.priced.whole.generations import Generations
 from roadef_ray.heuristics.priced.whole.population import Population
 from roadef_ray.heuristics.priced.whole.refining import refine
+from roadef_ray.heuristics.priced.whole.replica import ReplicaAnnealer
 from roadef_ray.heuristics.priced.whole.starts import Starts
 from roadef_ray.problem.instance import Instance
 from roadef_ray.search.context import Context
@@ -33,7 +33,7 @@ class Adaptive(Priced, Components):
         default=50_000, ge=1, description="Fewest trials per process for each of several anneals."
     )
     annealing_until: float = Field(
-        default=0.5, gt=0, lt=1, description="Share of the run for anneals from the original."
+        default=0.5, gt=0, lt=1, description="Share of the run for independent anneals."
     )
     racing_until: float = Field(
         default=0.97, gt=0, lt=1, description="Share of the run after which no population is left."
@@ -74,15 +74,16 @@ class Adaptive(Priced, Components):
             """A point of the run, on the clock of an actor that may have joined it late."""
             return began + (1 - began) * (progress - elapsed) / max(1 - elapsed, 1e-9)
 
-        annealer, start = Annealer(context, uses=self._uses), context.best()
+        annealer, start = ReplicaAnnealer(context, uses=self._uses), context.best()
         until = self.annealing_until if self.group_annealing else _ANNEALING_ENDS_AT
-        builds_on_best = has_start or elapsed > _LATE
         if elapsed < until:
-            Starts(annealer, own, self.effort, until).run(builds_on_best=builds_on_best)
+            starts = Starts(annealer, own, self.effort, until)
+            starts.run(builds_on_best=has_start or elapsed > _LATE)
         if is_for_a_population(annealer.traits_of(best := context.best())):
-            is_unbeaten = builds_on_best and (best.cost == start.cost or elapsed > _LATE)
+            is_late = elapsed > _LATE or context.progress > own(until)
+            builds_on_pool = is_late or (has_start and best.cost == start.cost)
             generations = Generations(annealer, reheats=self.reheating)
-            generations.run(own(self.racing_until), builds_on_pool=is_unbeaten)
+            generations.run(own(self.racing_until), builds_on_pool=builds_on_pool)
         if self.group_annealing:
             regrouper = Regrouper(context.instance, GroupAnnealing())
             regrouper.improve(annealer, context.best(), until=1.0)

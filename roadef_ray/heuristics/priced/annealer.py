@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,11 +18,10 @@ from roadef_ray.heuristics.priced.units import Units, sizes, stranded
 from roadef_ray.kernels.anneal import candidates, estimate, group, proposals
 from roadef_ray.kernels.anneal.priced import Stages, Tools, anneal, anneal_with_estimate
 from roadef_ray.kernels.anneal.prices import HIGHEST_LINK_PRICE, Prices
-from roadef_ray.kernels.jit.arrays import Flags, Floats, Integers, Singles, record
+from roadef_ray.kernels.jit.arrays import Flags, Floats, record
 from roadef_ray.kernels.jit.lanes import padded
 from roadef_ray.kernels.state.batch import broken, send_home
 from roadef_ray.kernels.state.solution import SolutionInfo, keep, restore, revert
-from roadef_ray.problem.instance import Assignment
 from roadef_ray.search.context import SLICE_TRIALS, Context
 from roadef_ray.search.solution import Solution
 
@@ -45,17 +43,7 @@ _PATIENT_ROUNDS, _LAST_ROUND = 4, 30
 
 # Of a long anneal: what it has found is offered at most this often.
 _OFFER_GAP = 0.04
-# Energy is averaged over the later half of at least so many slices.
-_FEWEST_SLICES = 8
-_NO_SOLUTION = np.iinfo(np.int64).max
-
-
-class Snapshot(NamedTuple):
-    """An anneal of the whole instance as it stands. It may break capacity and dependencies."""
-
-    assignment: Assignment
-    capacity_prices: Singles
-    link_prices: Integers
+NO_SOLUTION = np.iinfo(np.int64).max  # as a kept cost
 
 
 class Annealer:
@@ -88,7 +76,7 @@ class Annealer:
         survey = proposals.build(state, context.rng, is_brief=self._is_quiet)
         self._tools = Tools(self._group, survey, self._prices, candidates.UNRESTRICTED)
         self.traits = Traits.of(instance, self.units, uses)
-        self._uses, self._best_offer = uses, _NO_SOLUTION
+        self._uses, self._best_offer = uses, NO_SOLUTION
 
     @cached_property
     def _estimate(self) -> estimate.Estimate:
@@ -114,7 +102,7 @@ class Annealer:
     def offer(self, *, only_if_best: bool = False) -> None:
         """The kept solution, if any. It waits, or later draws from the pool would not repeat."""
         cost = int(self.state.totals.kept_cost)
-        if cost < (self._best_offer if only_if_best else _NO_SOLUTION):
+        if cost < (self._best_offer if only_if_best else NO_SOLUTION):
             self._best_offer = min(self._best_offer, cost)
             self.context.offer_kept(wait=True)
 
@@ -195,33 +183,6 @@ class Annealer:
         is_whole = length.machines == instance.machine_count and not instance.limits
         if self.state.totals.dependency and self._uses.giving_up_links and is_whole:
             self._give_up_links(_HOPELESS_PRICE * self.units.process)
-
-    def first_snapshot(self, origin: Solution, schedule: Schedule) -> Snapshot:
-        prices = np.full(self.capacity_prices.shape, schedule.start_price * self.units.price)
-        return Snapshot(origin.assignment, prices.astype(np.float32), 0 * self._prices.link)
-
-    def snapshot(self) -> Snapshot:
-        prices = self.capacity_prices.astype(np.float32)
-        return Snapshot(self.state.assignment.copy(), prices, self._prices.link.copy())
-
-    def resume(self, origin: Solution, snapshot: Snapshot) -> None:
-        """Take up an anneal. It has no solution until it next comes to a feasible state."""
-        self.context.provenance.begin_at(origin)
-        restore(self.state, snapshot.assignment)
-        self.state.totals.kept_cost = _NO_SOLUTION
-        self.capacity_prices[:], self._prices.link[:] = snapshot[1:]
-        self.choose(self.context.instance.machine_count)
-
-    def advance(self, schedule: Schedule, begin: float, end: float, trials: int) -> float:
-        """Go through a stretch of that anneal, and return its cost and charges towards the end."""
-        self.restrict(schedule)
-        count = max(_FEWEST_SLICES, trials // SLICE_TRIALS)
-        energies = []
-        for bounds in itertools.pairwise(np.linspace(begin, end, count + 1)):
-            if self.context.running():
-                self._slice(schedule, *bounds, trials // count, trials / (end - begin))
-            energies.append(self.state.totals.cost + self._prices.charge.sum())
-        return float(np.mean(energies[count // 2 :]))
 
     def cool(
         self, schedule: Schedule, begin: float, end: float, trials: int, effort: float

@@ -7,11 +7,11 @@ import pytest
 
 import roadef_ray as rr
 from roadef_ray.heuristics.priced.adaptive import Adaptive
-from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.table import TIGHT, is_for_a_population
 from roadef_ray.heuristics.priced.traits import Traits
 from roadef_ray.heuristics.priced.whole.generations import Generations
-from roadef_ray.heuristics.priced.whole.population import Population, Replica
+from roadef_ray.heuristics.priced.whole.population import Population
+from roadef_ray.heuristics.priced.whole.replica import Replica, ReplicaAnnealer
 from roadef_ray.heuristics.priced.whole.starts import Starts
 from roadef_ray.search.link import LocalLink
 from roadef_ray.search.solution import ORIGINAL
@@ -30,10 +30,10 @@ def replacements(population, step, energy):
 
 def test_the_dearest_replicas_of_a_step_give_way_to_the_cheapest(small):
     population = Population(small, pool_of(small))
-    population.enter(0, Replica(None, None, 5))
+    population.enter(0, Replica(*[None] * 4, 5))
     assert replacements(population, 0, 5) == {None}, "the first to arrive does not wait"
     for energy in (9, 1, 8, 2, 7, 3, 6, 4, 0):
-        population.enter(0, Replica(None, None, energy))
+        population.enter(0, Replica(*[None] * 4, energy))
     assert replacements(population, 0, 6) == {None}
     assert replacements(population, 0, 7) == replacements(population, 0, math.inf) == {0, 1, 2}
     assert replacements(population, 1, 9) == {None}, "another temperature does not compare"
@@ -43,7 +43,7 @@ def test_old_steps_are_forgotten(small):
     population = Population(small, pool_of(small))
     for step in range(20):
         for energy in (1, 2):
-            population.enter(step, Replica(None, None, energy))
+            population.enter(step, Replica(*[None] * 4, energy))
     assert replacements(population, 0, 2) == {None} and replacements(population, 19, 2) == {1}
 
 
@@ -63,16 +63,15 @@ def test_a_population_is_for_waste_that_stays(traits, is_for_one):
 
 
 def test_another_actor_can_go_on_with_a_replica(tight):
-    one, other = (Annealer(alone(tight, 10**9)) for _ in range(2))
+    one, other = (ReplicaAnnealer(alone(tight, 10**9)) for _ in range(2))
     origin = one.context.adopt_original()
-    one.resume(origin, one.first_snapshot(origin, TIGHT))
-    one.advance(TIGHT, 0, 0.2, 100_000)
-    other.resume(origin, one.snapshot())
+    hot = one.advance(one.replica_of(origin, TIGHT), TIGHT, (0, 0.2), 100_000)
+    other._load(hot)
     assert other.state.totals.overloaded == one.state.totals.overloaded > 0
     assert other.capacity_prices == pytest.approx(one.capacity_prices)
     other.offer()
     assert not other.context.offers, "a hot state is no solution"
-    other.advance(TIGHT, 0.2, 1, 200_000)
+    other.advance(hot, TIGHT, (0.2, 1), 200_000)
     other.repair()
     other.offer()
     best = other.context.best()
@@ -82,7 +81,7 @@ def test_another_actor_can_go_on_with_a_replica(tight):
 def test_the_second_generation_is_drawn_from_the_firsts_results(tight):
     pool = pool_of(tight)
     context = alone(tight, 6_000_000, link=LocalLink(pool))
-    Generations(Annealer(context), reheats=True).run(0.97, builds_on_pool=False)
+    Generations(ReplicaAnnealer(context), reheats=True).run(0.97, builds_on_pool=False)
     members = [pool.best, *pool.sets.members.values()]
     assert len({each.parents for each in members} - {(ORIGINAL,)}) >= 1
     assert sum(each.parents == (ORIGINAL,) for each in members) >= 4
@@ -93,7 +92,7 @@ def test_the_second_generation_is_drawn_from_the_firsts_results(tight):
 def test_a_populations_offers_keep_every_rule(seed):
     instance = tangled_instance(seed, scale=2**20, processes=20).replace(transient=[1, 0, 0])
     context = alone(instance, 100_000, seed, link=LocalLink(pool := pool_of(instance)))
-    Generations(Annealer(context), reheats=True).run(0.97, builds_on_pool=False)
+    Generations(ReplicaAnnealer(context), reheats=True).run(0.97, builds_on_pool=False)
     for each in (pool.best, *pool.quality):
         assert true_cost(instance, each.assignment) == each.cost
 

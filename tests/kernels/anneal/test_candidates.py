@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import roadef_ray as rr
-from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.schedule import Schedule
+from roadef_ray.heuristics.priced.whole.replica import ReplicaAnnealer
 from roadef_ray.kernels.anneal import candidates
 from tests.support import alone
 
@@ -19,7 +19,7 @@ def possible(instance):
 
 def test_the_lists_hold_just_the_machines_whose_transient_room_is_enough():
     instance = rr.generate(200, 20, 12, seed=1)
-    annealer = Annealer(alone(instance, 10**9))
+    annealer = ReplicaAnnealer(alone(instance, 10**9))
     annealer.start_over(Schedule(), 100_000, until=1)  # the room is the same from any solution
     annealer.restrict(Schedule(keeps_to_candidates=True))
     _, machines, processes = annealer._candidates
@@ -39,9 +39,9 @@ def test_however_cheap_overloads_are_no_process_leaves_its_candidates(
 ):
     monkeypatch.setattr(candidates, "_MOST_PAIRS", most_pairs)
     instance = rr.generate(200, 20, 12, seed=1)
-    annealer = Annealer(alone(instance, 10**9))
-    annealer.choose(20)
-    annealer.advance(Schedule(gate=0, price_growth=0, keeps_to_candidates=is_kept), 0, 0.1, 50_000)
-    assignment = annealer.state.assignment
+    annealer = ReplicaAnnealer(alone(instance, 10**9))
+    schedule = Schedule(gate=0, price_growth=0, keeps_to_candidates=is_kept)
+    replica = annealer.replica_of(annealer.context.best(), schedule)
+    assignment = annealer.advance(replica, schedule, (0, 0.1), 50_000).assignment
     assert (assignment != instance.original).sum() > 50
     assert possible(instance)[np.arange(200), assignment].all() == is_kept

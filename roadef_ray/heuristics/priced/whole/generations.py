@@ -10,15 +10,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.heuristics.priced.table import REHEATED, TIGHT
-from roadef_ray.heuristics.priced.whole.population import Population, Replica
+from roadef_ray.heuristics.priced.whole.population import Population
+from roadef_ray.heuristics.priced.whole.replica import Replica, ReplicaAnnealer
 from roadef_ray.search.solution import Solution
 
 # Fractions of an anneal. While it is hotter, energies say little about where a replica will end.
 _STEPS = (0.0, *np.linspace(0.35, 0.9, 11), 1.0)
-# More effort goes into both more replicas and longer ones. A lone one would get this much.
+# More time goes into both more replicas and longer ones: each gets this effort times their number.
 _EFFORT_PER_REPLICA = 1_250
 # Each generation's first temperature, and its share of the time that is left.
 _GENERATIONS = ((TIGHT.hottest, 0.72), (0.06, 1.0))
@@ -29,7 +29,7 @@ _TOURNAMENT = 6
 
 @dataclass(frozen=True)
 class Generations:
-    annealer: Annealer
+    annealer: ReplicaAnnealer
     reheats: bool
 
     def run(self, until: float, *, builds_on_pool: bool) -> None:
@@ -48,8 +48,8 @@ class Generations:
         begin = context.progress
         context.phase = "reheating" if from_pool else "annealing"
         draw = self._member if from_pool else context.adopt_original
-        origins = [draw().compact() for _ in range(self._own_replicas(share))]
-        replicas = [Replica(each, annealer.first_snapshot(each, schedule)) for each in origins]
+        count = self._own_replicas(share)
+        replicas = [annealer.replica_of(draw().compact(), schedule) for _ in range(count)]
         with context.investing():
             for step, stretch in enumerate(itertools.pairwise(_STEPS), generation * len(_STEPS)):
                 due = begin + share * stretch[1]
@@ -70,15 +70,12 @@ class Generations:
         annealer, context = self.annealer, self.annealer.context
         ranking = step - 1, replica.energy, context.generator.random()
         cheaper = context.call(Population, Population.replacement, *ranking)
-        origin, snapshot, _ = cheaper or replica
-        annealer.resume(origin, snapshot)
-        energy = annealer.advance(schedule, *stretch, trials)
+        replica = annealer.advance(cheaper or replica, schedule, stretch, trials)
         if is_last := stretch[1] == 1:
             annealer.repair()
-        replica = Replica(origin, annealer.snapshot(), energy)
-        annealer.offer(only_if_best=not is_last)
-        if not is_last:
+        else:
             context.call(Population, Population.enter, step, replica)
+        annealer.offer(only_if_best=not is_last)
         return replica
 
     def _own_replicas(self, share: float) -> int:

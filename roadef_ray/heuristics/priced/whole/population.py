@@ -1,29 +1,19 @@
 """What the actors of a population anneal share: the run's progress, and each other's replicas."""
 
 import bisect
-import math
 from collections import defaultdict
 from typing import NamedTuple
 
-from roadef_ray.heuristics.priced.annealer import Snapshot
 from roadef_ray.heuristics.priced.clock import RunClock
+from roadef_ray.heuristics.priced.whole.replica import Replica
 from roadef_ray.problem.instance import Instance
 from roadef_ray.search.pool import Pool
 from roadef_ray.search.shared_state import SharedState
-from roadef_ray.search.solution import Solution
 
 # At each step, this share of the replicas gives way to copies of as many cheap ones.
-REPLACED = 0.3
+_REPLACED = 0.3
 # Actors are rarely further apart.
 _STEPS_KEPT = 3
-
-
-class Replica(NamedTuple):
-    """An anneal under way. Its energy is its recent cost, with what it pays for overloads."""
-
-    origin: Solution
-    snapshot: Snapshot
-    energy: float = math.inf
 
 
 class Arrival(NamedTuple):
@@ -55,7 +45,7 @@ class Population(SharedState):
     def replacement(self, step: int, energy: float, draw: float) -> Replica | None:
         """For a replica among the dearest, one of the cheapest. `draw` is from 0 up to 1."""
         ranked = self._ranked.get(step, [])
-        replaced = round(REPLACED * len(ranked))
+        replaced = round(_REPLACED * len(ranked))
         cheaper = bisect.bisect_left(ranked, energy, key=lambda each: each.energy)
         is_dear = cheaper and cheaper >= len(ranked) - replaced
         return ranked[int(draw * replaced)] if is_dear else None
