@@ -59,11 +59,11 @@ link = RemoteLink("test/me", None, pool)
 link.offer(solution(7))
 assert link.best().cost == 7, "an actor's own offer counts before it is sent"
 
+pool.close.remote()
+assert ray.get(waiting)[0] is None
+
 link._verify = lambda solution: None
 for cost in (701, 702, 703):
     link.deliver(solution(cost))
 assert ray.get(pool.snapshot.remote(0, Orders())).ancestors[-1].cost == 703, "none is left out"
-
-pool.close.remote()
-assert ray.get(waiting)[0] is None
 print("checked")

@@ -92,6 +92,7 @@ def test_a_killed_pool_comes_back_and_wakes_its_subscribers_again(start):
     assert after.lineage[-1].id == "original"
 
 
+@pytest.mark.extended
 def test_a_divided_search_outlives_the_master_the_pool_and_an_actor(start, tmp_path):
     """Its solutions are too large for a message, which a restart must cope with too."""
     files = [tmp_path / "model", tmp_path / "original"]

@@ -301,6 +301,7 @@ class TestWithTwoNodes:
         pair.wait_for_search(actors=2)
         pair.end(signal.SIGTERM)
 
+    @pytest.mark.extended
     def test_two_runs_share_the_cluster_and_each_removes_only_its_own(self, cluster, on_cluster):
         runs = [on_cluster("--heuristic", name) for name in (DOZES, "tabu")]
         for running in runs:
@@ -313,6 +314,7 @@ class TestWithTwoNodes:
         wait_until(lambda: not cluster.living_actors())
 
 
+@pytest.mark.extended
 def test_an_experiment_outlives_a_node_and_retries_its_run(cluster, tmp_path):
     portfolios = {"a": {"heuristics": [{"name": f"{UNRULY}:Waits", "folder": str(tmp_path)}]}}
     keys = {"instances": str(SMALL[0]), "portfolios": portfolios, "seeds": "1-3", "time_limit": 150}
