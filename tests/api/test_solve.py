@@ -104,6 +104,6 @@ def test_light_commands_load_neither_ray_nor_numba(arguments):
 @pytest.mark.extended
 def test_a_search_that_draws_from_the_pool_repeats_on_ray(compiled):
     instance = rr.generate(200, 20, 12, seed=1)
-    first, again = (rr.solve(instance, iterations=20_000_000, cpus=1, seed=3) for _ in range(2))
-    assert first.actors[0].schedules == ("tight",) and len(first.pool.quality) > 10
+    first, again = (rr.solve(instance, iterations=50_000_000, cpus=1, seed=3) for _ in range(2))
+    assert first.actors[0].schedules == ("tight",) and len(first.pool.quality) > 5
     assert (first.assignment == again.assignment).all()

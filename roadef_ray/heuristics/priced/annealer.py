@@ -12,7 +12,7 @@ from roadef_ray.heuristics.priced import mixes
 from roadef_ray.heuristics.priced.components import ALL_COMPONENTS, Components
 from roadef_ray.heuristics.priced.pace import Pace
 from roadef_ray.heuristics.priced.schedule import Schedule
-from roadef_ray.heuristics.priced.table import PLAIN, TIGHT
+from roadef_ray.heuristics.priced.table import PLAIN
 from roadef_ray.heuristics.priced.traits import Traits
 from roadef_ray.heuristics.priced.units import Units, sizes, stranded
 from roadef_ray.kernels.anneal import candidates, estimate, group, proposals
@@ -84,7 +84,7 @@ class Annealer:
 
     @cached_property
     def _candidates(self) -> candidates.Candidates:
-        return candidates.build(self.state)
+        return candidates.build(self.state, self._group)
 
     @property
     def capacity_prices(self) -> Floats:
@@ -212,8 +212,12 @@ class Annealer:
         is_kept = schedule.keeps_to_candidates and self._uses.candidates
         allowed = self._candidates if is_kept else candidates.UNRESTRICTED
         self._tools = self._tools._replace(candidates=allowed)
-        if len(allowed.machines.length):
+        if self._draws_from_lists:
             candidates.list_within(allowed, self._group, self.state)
+
+    @property
+    def _draws_from_lists(self) -> bool:
+        return len(self._tools.candidates.machines.length) > 0
 
     def _repair_round(self) -> None:
         stages = PLAIN.stages(self.units, 0.9, 1, _REPAIR_STAGES)
@@ -278,6 +282,7 @@ class Annealer:
         """Go through these stages, at the prices as they stand."""
         context, plan = self.context, (self.context.rng, stages, stage_trials, mix)
         stages["filtering"] *= self.traits.may_filter and not context.spares_compiler
+        stages["filtering"] *= not self._draws_from_lists  # few of its peers would fit
         stages["chaining"] *= self.traits.may_chain and not context.spares_compiler
         if stages["filtering"][0] + stages["chaining"][0]:
             trials = anneal_with_estimate(self.state, self._tools, self._estimate, *plan)
@@ -289,10 +294,14 @@ class Annealer:
         """That kernel alone, as it is what a first run waits for."""
         self.run(PLAIN.stages(self.units, 0, 1, 1), 1, PLAIN.mix)
 
+    def warm_up_lists(self) -> None:
+        lists = candidates.with_lists(self._candidates, self.state)
+        candidates.list_within(lists, self._group, self.state)
+
     def warm_up(self) -> None:
         for share in (0.0, 0.4):
             self.start_over(Schedule(filtering=share, chaining=share), 100, 1.0)
         if not self.context.instance.limits:
-            self.restrict(TIGHT)
+            self.warm_up_lists()
             send_home(self.state, np.arange(0))
         keep(self.state)

@@ -6,7 +6,6 @@ import numpy as np
 
 from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.merging import merge
-from roadef_ray.heuristics.priced.table import TIGHT
 from roadef_ray.kernels.state import batch
 from roadef_ray.kernels.state.solution import keep, revert
 from roadef_ray.problem.instance import Instance
@@ -47,7 +46,7 @@ def _call_repair() -> None:
     batch.broken(state)
     batch.send_home(state, np.arange(0))
     keep(state)
-    annealer.restrict(TIGHT)
+    annealer.warm_up_lists()
     merge(state, state.kept)
 
 

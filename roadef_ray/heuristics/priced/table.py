@@ -25,8 +25,8 @@ TIGHT = Schedule(
     final_rise=25,
     fall_per_rise=0.55,
     transient_penalty=0.04,
-    filtering=0.1,
-    chaining=0.35,
+    filtering=0.3,
+    chaining=0.25,
     keeps_to_candidates=True,
 )
 REHEATED = replace(TIGHT, knee_temperature=6e-3, start_price=12, price_growth=22, final_rise=35)

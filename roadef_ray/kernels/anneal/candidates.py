@@ -19,6 +19,8 @@ from roadef_ray.kernels.state.step import NOBODY, Step
 
 # Of a process and a machine. With more, listing them would take too long.
 _MOST_PAIRS = 4_000_000
+# If a process fits on a greater share of the machines, it finds them as quickly without a list.
+_MOST_SHARE, _SAMPLE = 0.2, 300
 
 
 class Rows(NamedTuple):
@@ -43,14 +45,29 @@ def _rows(count: int, longest: int) -> Rows:
 UNRESTRICTED = Candidates(padded(np.zeros((0, 1))), _rows(0, 0), _rows(0, 0))
 
 
-def build(state: SolutionInfo) -> Candidates:
+def build(state: SolutionInfo, group: Group) -> Candidates:
     loads, processes, machines = state.loads, len(state.assignment), len(state.loads.waste)
     room = padded(-loads.overload)
     at_home = (state.assignment == loads.original).astype(np.intp)
     np.add.at(room, state.assignment, loads.demand * loads.claim[at_home])
-    if processes * machines > _MOST_PAIRS:
-        return UNRESTRICTED._replace(room=room)
-    return Candidates(room, _rows(processes, machines), _rows(machines, processes))
+    unlisted = UNRESTRICTED._replace(room=room)
+    if processes * machines > _MOST_PAIRS or _share_that_fits(room, loads, group) > _MOST_SHARE:
+        return unlisted
+    return with_lists(unlisted, state)
+
+
+def with_lists(candidates: Candidates, state: SolutionInfo) -> Candidates:
+    """They are empty until `list_within` fills them."""
+    processes, machines = len(state.assignment), len(state.loads.waste)
+    return Candidates(candidates.room, _rows(processes, machines), _rows(machines, processes))
+
+
+def _share_that_fits(room: Integers, loads: Loads, group: Group) -> float:
+    """Of the machines, on average over a sample of the processes, in which the large count most."""
+    sample = group.by_size[:: len(group.by_size) // _SAMPLE + 1]
+    needed = loads.demand[sample] * loads.claim[0]
+    shares = [(each <= room).all(axis=1).mean() for each in needed]
+    return float(np.average(shares, weights=group.size[sample] + 1))
 
 
 @kernel

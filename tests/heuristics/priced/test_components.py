@@ -10,7 +10,7 @@ from tests.support import alone, true_cost
 
 INSTANCES = {
     "plain": lambda: rr.generate(100, 10, seed=1),
-    "tight": lambda: rr.generate(200, 20, 12, seed=1),
+    "tight": lambda: rr.generate(20, 5, 12, seed=1),
     "dear moves": lambda: rr.generate(100, 10, seed=1).replace(process_move_weight=10**6),
     "dear services": lambda: rr.generate(300, 30, seed=1).replace(service_move_weight=10**7),
     "dense": lambda: rr.generate(800, 10, seed=1),

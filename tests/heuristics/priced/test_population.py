@@ -9,10 +9,12 @@ import roadef_ray as rr
 from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.table import TIGHT, is_for_a_population
 from roadef_ray.heuristics.priced.traits import Traits
+from roadef_ray.heuristics.priced.whole import generations
 from roadef_ray.heuristics.priced.whole.generations import Generations
 from roadef_ray.heuristics.priced.whole.population import Population
 from roadef_ray.heuristics.priced.whole.replica import Replica, ReplicaAnnealer
 from roadef_ray.heuristics.priced.whole.starts import Starts
+from roadef_ray.kernels.anneal import candidates
 from roadef_ray.search.link import LocalLink
 from roadef_ray.search.solution import ORIGINAL
 from tests.support import alone, pool_of, tangled_instance, true_cost
@@ -21,6 +23,13 @@ from tests.support import alone, pool_of, tangled_instance, true_cost
 @pytest.fixture
 def tight():
     return rr.generate(200, 20, 12, seed=1)
+
+
+@pytest.fixture
+def short_replicas(monkeypatch):
+    monkeypatch.setattr(generations, "_LEAST_EFFORT", 1)
+    monkeypatch.setattr(generations, "_REHEATING_EFFORT", 1)
+    monkeypatch.setattr(candidates, "_MOST_SHARE", 1)
 
 
 def replacements(population, step, energy):
@@ -64,6 +73,7 @@ def test_a_population_is_for_waste_that_stays(traits, is_for_one):
 
 def test_another_actor_can_go_on_with_a_replica(tight):
     one, other = (ReplicaAnnealer(alone(tight, 10**9)) for _ in range(2))
+    one.prepare(TIGHT), other.prepare(TIGHT)
     origin = one.context.adopt_original()
     hot = one.advance(one.replica_of(origin, TIGHT), TIGHT, (0, 0.2), 100_000)
     other._load(hot)
@@ -78,7 +88,7 @@ def test_another_actor_can_go_on_with_a_replica(tight):
     assert true_cost(tight, best.assignment) == best.cost < origin.cost
 
 
-def test_the_second_generation_is_drawn_from_the_firsts_results(tight):
+def test_the_second_generation_is_drawn_from_the_firsts_results(tight, short_replicas):
     pool = pool_of(tight)
     context = alone(tight, 6_000_000, link=LocalLink(pool))
     Generations(ReplicaAnnealer(context), reheats=True).run(0.97, builds_on_pool=False)
@@ -89,7 +99,7 @@ def test_the_second_generation_is_drawn_from_the_firsts_results(tight):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_populations_offers_keep_every_rule(seed):
+def test_a_populations_offers_keep_every_rule(seed, short_replicas):
     instance = tangled_instance(seed, scale=2**20, processes=20).replace(transient=[1, 0, 0])
     context = alone(instance, 100_000, seed, link=LocalLink(pool := pool_of(instance)))
     Generations(ReplicaAnnealer(context), reheats=True).run(0.97, builds_on_pool=False)

@@ -10,6 +10,11 @@ from roadef_ray.kernels.anneal import candidates
 from tests.support import alone
 
 
+@pytest.fixture(autouse=True)
+def always_listed(monkeypatch):
+    monkeypatch.setattr(candidates, "_MOST_SHARE", 1)
+
+
 def possible(instance):
     held = np.zeros_like(instance.capacity)
     np.add.at(held, instance.original, instance.requirement * instance.transient)
@@ -41,6 +46,7 @@ def test_however_cheap_overloads_are_no_process_leaves_its_candidates(
     instance = rr.generate(200, 20, 12, seed=1)
     annealer = ReplicaAnnealer(alone(instance, 10**9))
     schedule = Schedule(gate=0, price_growth=0, keeps_to_candidates=is_kept)
+    annealer.prepare(schedule)
     replica = annealer.replica_of(annealer.context.best(), schedule)
     assignment = annealer.advance(replica, schedule, (0, 0.1), 50_000).assignment
     assert (assignment != instance.original).sum() > 50

@@ -19,7 +19,9 @@ from roadef_ray.search.solution import Solution
 # Fractions of an anneal. While it is hotter, energies say little about where a replica will end.
 _STEPS = (0.0, *np.linspace(0.35, 0.9, 11), 1.0)
 # More time goes into both more replicas and longer ones: each gets this effort times their number.
-_EFFORT_PER_REPLICA = 1_250
+_EFFORT_PER_REPLICA, _LEAST_EFFORT = 1_250, 25_000
+# With less effort in all, one generation has it, and leaves this much more to group annealing.
+_REHEATING_EFFORT, _LEFT_OVER = 150_000, 0.07
 # Each generation's first temperature, and its share of the time that is left.
 _GENERATIONS = ((TIGHT.hottest, 0.72), (0.06, 1.0))
 _CONTINUED_HEAT = 0.15
@@ -35,7 +37,9 @@ class Generations:
     def run(self, until: float, *, builds_on_pool: bool) -> None:
         """The first generation begins at the original, unless the pool has more to offer."""
         context = self.annealer.context
-        generations = _GENERATIONS if self.reheats else ((TIGHT.hottest, 1.0),)
+        is_short = self._effort(until - context.progress) < _REHEATING_EFFORT
+        only = ((TIGHT.hottest, 1 - _LEFT_OVER * is_short),)
+        generations = _GENERATIONS if self.reheats and not is_short else only
         for number, (hottest, share) in enumerate(generations):
             from_pool = builds_on_pool or number > 0
             reheated = replace(REHEATED, hottest=min(hottest, _CONTINUED_HEAT))
@@ -50,6 +54,7 @@ class Generations:
         draw = self._member if from_pool else context.adopt_original
         count = self._own_replicas(share)
         replicas = [annealer.replica_of(draw().compact(), schedule) for _ in range(count)]
+        annealer.prepare(schedule)
         with context.investing():
             for step, stretch in enumerate(itertools.pairwise(_STEPS), generation * len(_STEPS)):
                 due = begin + share * stretch[1]
@@ -79,10 +84,17 @@ class Generations:
         return replica
 
     def _own_replicas(self, share: float) -> int:
+        effort = self._effort(share)
+        replicas = min(math.sqrt(effort / _EFFORT_PER_REPLICA), effort / _LEAST_EFFORT)
+        return max(1, round(replicas / self._actors()))
+
+    def _effort(self, share: float) -> float:
+        """All actors' trials for each process, in this share of the run."""
         context = self.annealer.context
-        actors = context.call(Population, Population.count_actors) or 1
-        effort = actors * context.affordable(share) / context.instance.process_count
-        return max(1, round(math.sqrt(effort / _EFFORT_PER_REPLICA) / actors))
+        return self._actors() * context.affordable(max(share, 0)) / context.instance.process_count
+
+    def _actors(self) -> int:
+        return self.annealer.context.call(Population, Population.count_actors) or 1
 
     def _member(self) -> Solution:
         context = self.annealer.context

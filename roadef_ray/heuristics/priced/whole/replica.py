@@ -27,6 +27,11 @@ class Replica(NamedTuple):
 
 
 class ReplicaAnnealer(Annealer):
+    def prepare(self, schedule: Schedule) -> None:
+        """For any number of replicas on this schedule."""
+        self.choose(self.context.instance.machine_count)
+        self.restrict(schedule)
+
     def replica_of(self, origin: Solution, schedule: Schedule) -> Replica:
         prices = np.full(self.capacity_prices.shape, schedule.start_price * self.units.price)
         return Replica(origin, origin.assignment, prices.astype(np.float32), 0 * self._prices.link)
@@ -36,7 +41,6 @@ class ReplicaAnnealer(Annealer):
     ) -> Replica:
         """From one fraction of the anneal to another. The state keeps the best solution met."""
         self._load(replica)
-        self.restrict(schedule)
         count, energies = max(_FEWEST_SLICES, trials // SLICE_TRIALS), []
         whole_trials = trials / (stretch[1] - stretch[0])
         for begin, end in itertools.pairwise(np.linspace(*stretch, count + 1)):
@@ -53,4 +57,3 @@ class ReplicaAnnealer(Annealer):
         self.state.totals.kept_cost = NO_SOLUTION
         self.capacity_prices[:] = replica.capacity_prices
         self._prices.link[:] = replica.link_prices
-        self.choose(self.context.instance.machine_count)
