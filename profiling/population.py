@@ -8,6 +8,8 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 import roadef_ray as rr
+from roadef_ray.heuristics.priced.components import Components
+from roadef_ray.heuristics.priced.table import TIGHT
 from roadef_ray.heuristics.priced.whole.generations import Generations
 from roadef_ray.heuristics.priced.whole.population import Population
 from roadef_ray.heuristics.priced.whole.replica import ReplicaAnnealer
@@ -35,7 +37,9 @@ class Recording(LocalLink):
 instance = rr.generate(500, 50, 12, seed=1)
 link = Recording(Pool(rr.Solution(instance.original, rr.evaluate(instance).cost)))
 context = Context(instance, link, seconds=np.inf, iterations=90_000_000)
-Generations(ReplicaAnnealer(context), reheats=False).run(1.0, builds_on_pool=False)
+Generations(ReplicaAnnealer(context, uses=Components(reheating=False)), TIGHT).run(
+    1.0, builds_on_pool=False
+)
 
 steps = [np.array(pairs) for pairs in link.steps.values()]
 means = [pairs[:, 1].mean() / 100 for pairs in steps]

@@ -8,7 +8,6 @@ others are served. Ray's own processes have no CPU beside the actors', so the ac
 import pickle
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -44,7 +43,7 @@ class _Scheduler:
         self.delay, self._seconds = delay, seconds
         self.slowness = 1 + _REPORTING + _HOUSEKEEPING / actors
         self.lock = threading.Lock()
-        self.free_at: defaultdict[object, float] = defaultdict(float)
+        self.free_at = 0.0  # one actor hosts all shared state
         self.bests: dict[int, Solution] = {}  # the last of each stretch of the run
         self._waiting = dict.fromkeys(range(actors), 0.0)
         self._lead: dict[int, float] = {}  # running actor: its clock, less the real one
@@ -118,7 +117,7 @@ class _Link(LocalLink):
             answer = pickle.dumps(method(state, *pickle.loads(question)), protocol=5)
             message = scheduler.delay + _BYTE_SECONDS * (len(question) + len(answer))
             service = time.thread_time() - began + message * _SERVING_SHARE
-            done_at = scheduler.free_at[kind] = max(scheduler.free_at[kind], arrival) + service
+            done_at = scheduler.free_at = max(scheduler.free_at, arrival) + service
             if self.best() is not best:
                 scheduler.note_best(self.best(), done_at)
         self._resume_at(done_at + message * (1 - _SERVING_SHARE))

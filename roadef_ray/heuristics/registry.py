@@ -15,6 +15,7 @@ from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing
 from roadef_ray.heuristics.priced.priced_annealing import MoveTrimming, PricedAnnealing
 from roadef_ray.heuristics.priced.relief import Relief
+from roadef_ray.heuristics.priced.whole.generations import PopulationAnnealing
 from roadef_ray.heuristics.prover import Prover
 from roadef_ray.search.heuristic import Heuristic
 
@@ -22,6 +23,7 @@ BUILT_IN: dict[str, type[Heuristic]] = {
     "adaptive": Adaptive,
     "priced_annealing": PricedAnnealing,
     "move_trimming": MoveTrimming,
+    "population_annealing": PopulationAnnealing,
     "group_annealing": GroupAnnealing,
     "relief": Relief,
     "prover": Prover,

@@ -233,13 +233,13 @@ class Context:
 
     consult = call  # its name in earlier releases
 
-    def idle(self, seconds: float) -> None:
-        """Wait for others. A budget of trials runs down meanwhile, as time does."""
+    def idle(self, seconds: float, trials: float = SLICE_TRIALS) -> None:
+        """Wait for others. A budget of trials runs down meanwhile, by up to `trials`."""
         naps = max(1, math.ceil(seconds / _NAP_SECONDS))
         for _ in range(naps):
             if self.running():
                 self._link.sleep(seconds / naps)
-        self.record(self.slice_trials if self._iterations else 0)
+        self.record(min(self.slice_trials, math.ceil(trials)) if self._iterations else 0)
 
 
 def tiny_context(

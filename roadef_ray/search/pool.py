@@ -113,8 +113,7 @@ class Pool:
 
     def sample(self, name: SetName, draw: float) -> Solution | None:
         """The member at `draw`, from 0 up to 1, of the way through a set, cheapest first."""
-        members = self.quality if name == "quality" else self.diverse
-        members = sorted(members, key=lambda member: member.cost)
+        members = self.quality if name == "quality" else sorted(self.diverse, key=lambda m: m.cost)
         return members[int(draw * len(members))] if members else None
 
     def _is_good_enough(self, cost: int) -> bool:

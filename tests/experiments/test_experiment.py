@@ -13,6 +13,7 @@ from roadef_ray.experiments.experiment import read_experiment
 from roadef_ray.experiments.runs import cells_of
 from roadef_ray.experiments.settings import ExperimentSettings
 from roadef_ray.heuristics.priced.components import Components
+from roadef_ray.heuristics.priced.table import FROM_THE_HEAT, STUCK_ROW, TABLE
 from tests.support import ROOT, SMALL, invoke
 
 USUAL = {"instances": str(SMALL[0]), "time_limit": 1}
@@ -136,7 +137,11 @@ def test_a_shipped_experiment_is_valid_and_described(path):
     assert any(path.name in page.read_text() for page in ROOT.glob("docs/*.md"))
 
 
-def test_the_ablation_switches_off_each_component_once():
-    portfolios = yaml.safe_load((ROOT / "experiments/ablation.yaml").read_text())["portfolios"]
-    for key in Components.model_fields:
-        assert portfolios[f"no_{key}"] == {"heuristics": [{"name": "adaptive", key: False}]}
+def test_the_ablations_leave_out_each_component_and_each_row():
+    files = (yaml.safe_load(path.read_text()) for path in ROOT.glob("experiments/ablation*.yaml"))
+    tried = [portfolio for file in files for portfolio in file["portfolios"].values()]
+    switches = [{key: False} for key in Components.model_fields if key != "without_row"]
+    # Without the row "divided" nothing is divided, and the last row takes what is left.
+    rows = [row.name for row in (*TABLE[:-1], STUCK_ROW) if row is not FROM_THE_HEAT]
+    for change in (*switches, *({"without_row": row} for row in rows)):
+        assert {"heuristics": [{"name": "adaptive", **change}]} in tried

@@ -11,6 +11,7 @@ EVERY = [
     "adaptive",
     "priced_annealing",
     "move_trimming",
+    "population_annealing",
     "group_annealing",
     "relief",
     "annealing",

@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from roadef_ray.basics.names import suggestion
 from roadef_ray.heuristics.priced.components import Components
 from roadef_ray.heuristics.priced.divided.worker import InParts
 from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing, Regrouper
 from roadef_ray.heuristics.priced.kernel_sets import Priced
 from roadef_ray.heuristics.priced.relief import Relief
-from roadef_ray.heuristics.priced.table import is_for_a_population
+from roadef_ray.heuristics.priced.table import STUCK_ROW, TABLE, population_row
 from roadef_ray.heuristics.priced.traits import is_large
-from roadef_ray.heuristics.priced.whole.generations import Generations
-from roadef_ray.heuristics.priced.whole.population import Population
+from roadef_ray.heuristics.priced.whole.generations import LAST_PROGRESS, Generations
+from roadef_ray.heuristics.priced.whole.population import Arrival, Population, membership
 from roadef_ray.heuristics.priced.whole.refining import refine
 from roadef_ray.heuristics.priced.whole.replica import ReplicaAnnealer
 from roadef_ray.heuristics.priced.whole.starts import Starts
@@ -36,14 +37,25 @@ class Adaptive(Priced, Components):
         default=0.5, gt=0, lt=1, description="Share of the run for independent anneals."
     )
     racing_until: float = Field(
-        default=0.97, gt=0, lt=1, description="Share of the run after which no population is left."
+        default=LAST_PROGRESS, gt=0, lt=1, description="Share of the run that ends a population."
     )
+
+    @field_validator("without_row")
+    @classmethod
+    def _is_a_row(cls, name: str | None) -> str | None:
+        names = [row.name for row in (*TABLE[:-1], STUCK_ROW)]
+        if name is not None and name not in names:
+            raise ValueError(f"no such row can be skipped; {suggestion(name, names)}")
+        return name
 
     def run(self, context: Context) -> None:
         if self._divides(context.instance):
             InParts(uses=self._uses).run(context)
-        if context.running():
-            (refine if context.instance.limits else self._search_whole)(context)
+        if context.running() and context.instance.limits:
+            refine(context)
+        elif context.running():
+            with membership(context) as arrival:
+                self._search_whole(context, arrival)
 
     def warm_up(self, context: Context) -> None:
         super().warm_up(context)
@@ -66,9 +78,8 @@ class Adaptive(Priced, Components):
     def _divides(self, instance: Instance) -> bool:
         return self.dividing and is_large(instance)
 
-    def _search_whole(self, context: Context) -> None:
-        arrival = context.call(Population, Population.join, context.name, context.budget)
-        (elapsed, has_start), began = arrival or (0.0, False), context.progress
+    def _search_whole(self, context: Context, arrival: Arrival) -> None:
+        (elapsed, has_start), began = arrival, context.progress
 
         def own(progress: float) -> float:
             """A point of the run, on the clock of an actor that may have joined it late."""
@@ -79,10 +90,11 @@ class Adaptive(Priced, Components):
         if elapsed < until:
             starts = Starts(annealer, own, self.effort, until)
             starts.run(builds_on_best=has_start or elapsed > _LATE)
-        if is_for_a_population(annealer.traits_of(best := context.best())):
+        if row := population_row(annealer.traits_of(best := context.best())):
+            context.note_schedule(row.name)
             is_late = elapsed > _LATE or context.progress > own(until)
             builds_on_pool = is_late or (has_start and best.cost == start.cost)
-            generations = Generations(annealer, reheats=self.reheating)
+            generations = Generations(annealer, row.schedule)
             generations.run(own(self.racing_until), builds_on_pool=builds_on_pool)
         if self.group_annealing:
             regrouper = Regrouper(context.instance, GroupAnnealing())

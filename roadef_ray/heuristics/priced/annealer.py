@@ -1,7 +1,6 @@
 """Runs priced anneals, of the whole instance or of a group of machines, slice by slice."""
 
 import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -22,7 +21,7 @@ from roadef_ray.kernels.jit.arrays import Flags, Floats, record
 from roadef_ray.kernels.jit.lanes import padded
 from roadef_ray.kernels.state.batch import broken, send_home
 from roadef_ray.kernels.state.solution import SolutionInfo, keep, restore, revert
-from roadef_ray.search.context import SLICE_TRIALS, Context
+from roadef_ray.search.context import Context
 from roadef_ray.search.solution import Solution
 
 _PRICE_FLOOR = 1.5
@@ -31,15 +30,13 @@ _STRANDED_WEIGHT = 30
 # A stage is long enough for its survey and repricing to take only a small part of it.
 _TRIALS_PER_PROCESS = 6
 _TRIALS_PER_MACHINE = 24
-_FEWEST_STAGES = 100
-# A dependency that is still broken at this price, in mean process sizes, has no way out nearby.
-_HOPELESS_PRICE = 300
+FEWEST_STAGES = 100
 
 # A round of repair: its stages, their trials for each violation, and the jump in prices before it.
 _REPAIR_STAGES, _REPAIR_TRIALS, _REPAIR_MARKUP = 10, 1_000, 10
 _MOST_VIOLATIONS = 200
 # Offenders are sent home from the first of these rounds on, and only that from the second.
-_PATIENT_ROUNDS, _LAST_ROUND = 4, 30
+PATIENT_ROUNDS, _LAST_ROUND = 4, 30
 
 # Of a long anneal: what it has found is offered at most this often.
 _OFFER_GAP = 0.04
@@ -90,6 +87,11 @@ class Annealer:
     def capacity_prices(self) -> Floats:
         return self._prices.capacity[:, : len(self.units.price)]
 
+    @property
+    def energy(self) -> float:
+        """The cost, with what the machines pay for their overloads."""
+        return float(self.state.totals.cost + self._prices.charge.sum())
+
     def limit_service_moves(self, most: int) -> None:
         """From now on, the largest count of a service's moved processes may not rise above this."""
         self._prices.limit.moved = most
@@ -97,7 +99,8 @@ class Annealer:
     def traits_of(self, solution: Solution) -> Traits:
         """The state goes to that solution."""
         restore(self.state, solution.assignment)
-        return self.traits.shown_by(self.state, self.units)
+        effort = self.context.affordable(1) / self.context.instance.process_count
+        return replace(self.traits.shown_by(self.state, self.units), effort=effort)
 
     def offer(self, *, only_if_best: bool = False) -> None:
         """The kept solution, if any. It waits, or later draws from the pool would not repeat."""
@@ -168,44 +171,14 @@ class Annealer:
         while pace.done < 1 and context.running():
             began_at = context.progress
             budget, end = pace.next_slice()
-            self._slice(schedule, pace.done, end, budget, pace.whole_trials)
+            self._slice(schedule, pace.done, end, budget)
             yield end
             pace.advance(budget, end, began_at)
 
-    def _slice(
-        self, schedule: Schedule, begin: float, end: float, trials: int, whole_trials: float
-    ) -> None:
-        instance, length = self.context.instance, self._group.length
-        count = max(trials // self._stage_trials(), int(_FEWEST_STAGES * (end - begin)), 1)
-        stages = self._stages(schedule, begin, end, count, whole_trials / max(1, length.processes))
+    def _slice(self, schedule: Schedule, begin: float, end: float, trials: int) -> None:
+        count = max(trials // self._stage_trials(), int(FEWEST_STAGES * (end - begin)), 1)
         mix = schedule.mix if self._uses.homeward_steps else mixes.BROAD
-        self.run(stages, trials // count + 1, mix)
-        is_whole = length.machines == instance.machine_count and not instance.limits
-        if self.state.totals.dependency and self._uses.giving_up_links and is_whole:
-            self._give_up_links(_HOPELESS_PRICE * self.units.process)
-
-    def cool(
-        self, schedule: Schedule, begin: float, end: float, trials: int, effort: float
-    ) -> None:
-        """Go through one stretch of a longer anneal. Dependencies hold throughout."""
-        context = self.context
-        group.admit(self._group, schedule.stages(self.units, begin, end, 1)["gate"][0])
-        count = max(trials // self._stage_trials(), _FEWEST_STAGES // 4)
-        stages = self._stages(schedule, begin, end, count, effort)
-        stages["transient_penalty"] *= self._uses.divided_penalty
-        for stretch in np.array_split(stages, min(count, trials // SLICE_TRIALS + 1)):
-            if context.running():
-                self._prices.link[:] = HIGHEST_LINK_PRICE
-                self.run(stretch, trials // count + 1, schedule.mix)
-
-    def mend(self, markup: float, trials: int) -> None:
-        """Work on a part's overloads for about these trials. Dependencies hold throughout."""
-        context, end = self.context, self.context.trials + trials
-        self._prices.capacity[:] *= markup
-        for _ in range(_PATIENT_ROUNDS):
-            self._prices.link[:] = HIGHEST_LINK_PRICE
-            if broken(self.state) and context.trials < end and context.running():
-                self._repair_round()
+        self.run(schedule.stages(self.units, begin, end, count), trials // count + 1, mix)
 
     def restrict(self, schedule: Schedule) -> None:
         """Keep the chosen machines' processes to their candidates, if the schedule asks for it."""
@@ -241,10 +214,10 @@ class Annealer:
         for attempt in itertools.count():
             if not broken(state) or not context.running():
                 break
-            if attempt >= _PATIENT_ROUNDS:
+            if attempt >= PATIENT_ROUNDS:
                 if context.instance.limits:
                     return
-                self._give_up_links(0)
+                self._give_up_links()
                 self._evict_guests()
             if attempt < _LAST_ROUND:
                 self._repair_round()
@@ -257,22 +230,13 @@ class Annealer:
         is_guest = state.assignment != state.loads.original
         send_home(state, np.flatnonzero(is_guest & overloaded[state.assignment]))
 
-    def _give_up_links(self, price: float) -> None:
-        """Send both services of each broken link that costs this much back to the original."""
-        instance, state = self.context.instance, self.state
-        links = state.services.dependencies
-        hopeless = (links.broken > 0) & (self._prices.link >= price)
-        if hopeless.any():
-            services = np.concatenate([links.dependent[hopeless], links.needed[hopeless]])
-            send_home(state, np.flatnonzero(np.isin(instance.service, services)))
-            self._prices.link[hopeless] //= 2
-
-    def _stages(
-        self, schedule: Schedule, begin: float, end: float, count: int, effort: float
-    ) -> Stages:
-        if not self._uses.filter_limit:
-            schedule = replace(schedule, filters_up_to=math.inf)
-        return schedule.stages(self.units, begin, end, count, effort * self._uses.faster_prices)
+    def _give_up_links(self) -> None:
+        """Send both services of each broken link back to the original."""
+        links, service = self.state.services.dependencies, self.context.instance.service
+        if (is_broken := links.broken > 0).any():
+            services = np.concatenate([links.dependent[is_broken], links.needed[is_broken]])
+            send_home(self.state, np.flatnonzero(np.isin(service, services)))
+            self._prices.link[is_broken] //= 2
 
     def _stage_trials(self) -> int:
         length = self._group.length

@@ -12,27 +12,23 @@ def _switch(description: str) -> Any:
 
 
 class Components(Settings):
+    without_row: str | None = Field(default=None, description="A row of the schedules to skip.")
     group_annealing: bool = _switch("Improve a few machines at a time. Without, it only anneals.")
-    tight_schedule: bool = _switch("Where much waste must stay, give big processes the time.")
-    candidates: bool = _switch("There, try a process only on machines that could ever hold it.")
-    population: bool = _switch("There, cool many replicas together, and copy the cheap ones.")
-    reheating: bool = _switch("There, anneal the pool's members again from a mild heat.")
+    candidates: bool = _switch("If tight, try a process only on machines that could ever hold it.")
+    population: bool = _switch("If tight, cool many replicas together, and copy the cheap ones.")
+    reheating: bool = _switch("If tight, anneal the pool's members again from a mild heat.")
     move_filter: bool = _switch("Estimate many moves at once, and try the promising ones.")
-    filter_limit: bool = _switch("No filter where a machine has many processes.")
     chains: bool = _switch("With transient resources, make room for a move by another.")
-    faster_prices: bool = _switch("Let prices move further in a long anneal.")
     stranded_penalty: bool = _switch("Charge a process for the capacity that it strands.")
-    giving_up_links: bool = _switch("Send home the services of a hopeless dependency.")
     homeward_steps: bool = _switch("When sparing moves, draw more steps that lead home.")
-    dear_move_probes: bool = _switch("Where moves are dear, short anneals choose the schedule.")
     plain_dear_moves: bool = _switch("Where moves are dear, use no filter and no chains.")
     service_limit: bool = _switch("Lower a dear service move cost by ever lower limits.")
     dividing: bool = _switch("Divide a large instance among the actors.")
+    regions: bool = _switch("Divided: keep the same parts if there is time for only a few rounds.")
     whole_search: bool = _switch("Search it whole all the same, if it has little waste.")
     divided_penalty: bool = _switch("Divided: charge for the use of transient capacity.")
     starting_over: bool = _switch("Divided: go back to the original after a short anneal.")
     second_look: bool = _switch("Divided: a second short anneal, if the first left little waste.")
-    dense_schedule: bool = _switch("Divided: move fewer processes where machines hold many.")
     warm_restart: bool = _switch("Divided: anneal a weak start from the heat.")
 
 

@@ -11,11 +11,6 @@ class Pace:
         self._context, self._until = context, until
         self._slowest = self._share_per_trial = 1 / trials
 
-    @property
-    def whole_trials(self) -> float:
-        """The anneal's length at this pace, or 0 while no slice has been timed."""
-        return 1 / self._share_per_trial if self._share_per_trial else 0
-
     def next_slice(self) -> tuple[int, float]:
         """Its trials, and the fraction of the anneal at which it ends."""
         trials = self._context.slice_trials

@@ -16,8 +16,6 @@ KNEE = 0.85
 # Prices rise ever faster in the second half and stop falling near the end, to force feasibility.
 _RISE_AT_KNEE = 3.8
 _LAST_FALL = 0.85
-# With more trials per process than this, prices can move further without outrunning the search.
-_USUAL_EFFORT = 50_000
 # The end of an anneal sees the true cost.
 _LAST_FEE, _PENALTY_ENDS_AT = 0.97, 0.9
 _PENALTY_POWER = 1.5
@@ -31,8 +29,7 @@ class Schedule:
     start, while load is still hot. A process then moves only if that gains a lot. The
     `departure_fee`, in temperatures, does the same for moves that cost next to nothing.
     `transient_penalty` is a fee for each unit of bulk that is away, so that transient capacity goes
-    to the moves that gain most from it. `filtering` and `chaining` are shares of the trials. With
-    more processes on each machine than `filters_up_to`, single moves pack finely enough.
+    to the moves that gain most from it. `filtering` and `chaining` are shares of the trials.
     """
 
     hottest: float = 2.0
@@ -47,14 +44,11 @@ class Schedule:
     transient_penalty: float = 0.0
     final_rise: float = 5.0
     filtering: float = 0.4
-    filters_up_to: float = 25
     chaining: float = 0.2
     keeps_to_candidates: bool = False
 
-    def stages(
-        self, units: Units, begin: float, end: float, count: int, effort: float = 0
-    ) -> NDArray[np.void]:
-        """The stages from one fraction of the anneal to another, at `effort` trials a process."""
+    def stages(self, units: Units, begin: float, end: float, count: int) -> NDArray[np.void]:
+        """The stages from one fraction of the anneal to another."""
         width = (end - begin) / count
         fractions = begin + width * np.arange(1, count + 1)
         stages = np.ones(count, STAGE)
@@ -69,13 +63,13 @@ class Schedule:
             warmth = self.move_temperature * units.move
             of_moves = _cooling(units, warmth, warmth / 2, fractions)
             stages["move_emphasis"] = np.maximum(1, temperature / of_moves)
-        growth = self.price_growth * width * min(max(1, math.sqrt(effort / _USUAL_EFFORT)), 5)
+        growth = self.price_growth * width
         urgency = np.interp(fractions, (0.5, KNEE, 1), (1, _RISE_AT_KNEE, self.final_rise))
         stages["price_rise"] = np.exp(np.minimum(growth * urgency, 1))
         falling = growth * (fractions < _LAST_FALL)
         stages["price_fall"] = np.exp(-falling * self.fall_per_rise)
         stages["link_fall"] = np.exp(-2 * falling * self.link_fall_per_rise)
-        stages["filtering"] = self.filtering * (units.density <= self.filters_up_to)
+        stages["filtering"] = self.filtering
         stages["chaining"] = self.chaining
         return stages
 

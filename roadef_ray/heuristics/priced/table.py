@@ -7,7 +7,7 @@ from typing import NamedTuple
 from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.heuristics.priced.traits import Traits
 
-PLAIN = Schedule(filters_up_to=60)
+PLAIN = Schedule()
 MILD = replace(PLAIN, knee_temperature=2e-4, gate=5, move_temperature=3)
 LEAN = replace(MILD, knee_temperature=1e-4, move_temperature=0.9, departure_fee=1)
 FRUGAL = replace(LEAN, transient_penalty=0.35)
@@ -29,7 +29,17 @@ TIGHT = Schedule(
     chaining=0.25,
     keeps_to_candidates=True,
 )
-REHEATED = replace(TIGHT, knee_temperature=6e-3, start_price=12, price_growth=22, final_rise=35)
+# Where less must stay, it begins and ends cooler. `experiments/tune_stuck.yaml` chose these.
+COOL = replace(
+    TIGHT,
+    hottest=0.21,
+    knee_temperature=2.1e-3,
+    gate=6.6,
+    start_price=2.4,
+    price_growth=25,
+    fall_per_rise=0.76,
+    transient_penalty=0.037,
+)
 # A process has few trials here, too few to undo what heat would scatter. So it starts cool.
 # Prices that move fast would outrun so short a search, so they start high and move slowly.
 DIVIDED = Schedule(
@@ -42,8 +52,8 @@ DIVIDED = Schedule(
     filtering=0.35,
     chaining=0.25,
 )
-# With many processes to choose from, few need to move, and only those that gain most should.
-CHOOSY = replace(DIVIDED, gate=20, transient_penalty=0.25)
+# Where machines hold many, the few largest decide what waste stays, so they get more heat.
+WARM = replace(DIVIDED, hottest=0.35, gate=12, fall_per_rise=0.55, chaining=0.1)
 CONTINUED = replace(DIVIDED, hottest=0.008, transient_penalty=0.05, filtering=0.75, chaining=0.1)
 
 
@@ -53,14 +63,19 @@ class Row(NamedTuple):
     schedule: Schedule
     after: Mapping[Schedule | None, Schedule] = {}  # in its place, by the last anneal's
 
+    def fits(self, traits: Traits) -> bool:
+        return self.name != traits.uses.without_row and self.applies(traits)
+
     def schedule_after(self, last: Schedule | None) -> Schedule:
         return self.after.get(last, self.schedule)
 
 
 def _pays_in_parts(traits: Traits) -> bool:
     """With little waste, what counts is the way home, which few parts hold. Nor can a part lower
-    the service move cost. A dense instance packs well within a part, so less waste is enough."""
-    least_waste = 1e-3 if traits.is_dense and not _is_near_the_bound(traits) else 4e-3
+    the service move cost. Less waste is enough for a dense instance, which packs well within a
+    part, and for a good start, which an anneal of the whole would throw away."""
+    needs_less = (traits.is_dense or traits.has_good_start) and not _is_near_the_bound(traits)
+    least_waste = 1e-3 if needs_less else 4e-3
     pays = traits.waste_share >= least_waste and traits.service_share <= 0.03
     return traits.is_divided and (pays or not traits.uses.whole_search)
 
@@ -78,29 +93,24 @@ def _cannot_gather_again(traits: Traits) -> bool:
     return traits.is_hurried and (traits.effort < 50_000 or traits.has_transients)
 
 
+def _is_stuck(traits: Traits) -> bool:
+    """Waste that a long anneal leaves among few processes a machine is down to the large ones."""
+    was_long = traits.effort >= 20_000
+    return was_long and traits.is_sparse and traits.waste_share > 6e-4 and traits.waste_ratio > 30
+
+
 FROM_A_START = Row(
     "divided, continued", lambda it: _pays_in_parts(it) and it.has_good_start, CONTINUED
 )
-DENSE = Row(
-    "divided, dense",
-    lambda it: _pays_in_parts(it) and it.is_dense and it.uses.dense_schedule,
-    CHOOSY,
-)
+DENSE = Row("divided, dense", lambda it: _pays_in_parts(it) and it.is_dense, WARM)
 FROM_THE_HEAT = Row("divided", _pays_in_parts, DIVIDED)
 IN_PARTS = (FROM_A_START, DENSE, FROM_THE_HEAT)
 # Waste that is small beside dear moves says nothing, so short anneals decide between these two.
-DEAR_MOVES = Row(
-    "dear moves",
-    lambda it: it.moves_are_dear and it.uses.dear_move_probes,
-    THRIFTY,
-    {THRIFTY: LEAN},
-)
-TIGHT_ROW = Row("tight", lambda it: it.waste_share > 0.01 and it.uses.tight_schedule, TIGHT)
+DEAR_MOVES = Row("dear moves", lambda it: it.moves_are_dear, THRIFTY, {THRIFTY: LEAN})
+TIGHT_ROW = Row("tight", lambda it: it.waste_share > 0.01, TIGHT)
 TABLE = (
     *IN_PARTS,
     DEAR_MOVES,
-    # So short an anneal has no time to send home what any other schedule would move.
-    Row("bound met, brief", lambda it: _meets_the_bound(it) and it.effort < 8_000, THRIFTY),
     # Ever more sparing with moves, as the thriftiest may not reach the bound.
     Row(
         "bound met",
@@ -108,22 +118,21 @@ TABLE = (
         THRIFTY,
         {PLAIN: MILD, MILD: LEAN, LEAN: SPARING, FRUGAL: SPARING},
     ),
-    # That waste is the schedule's doing, and says nothing about the instance.
-    Row("too thrifty", lambda it: it.follows_thrifty, SPARING),
     TIGHT_ROW,
     Row("hurried", _cannot_gather_again, FRUGAL),
     # In turn, because the more sparing one may also pack better.
     Row("near the bound", _is_near_the_bound, LEAN, dict.fromkeys((PLAIN, LEAN, FRUGAL), MILD)),
     Row("far from the bound", lambda _: True, PLAIN),
 )
+STUCK_ROW = Row("stuck", _is_stuck, COOL)
 
 
 def row_for(traits: Traits) -> Row:
-    return next(row for row in TABLE if row.applies(traits))
+    return next(row for row in TABLE if row.fits(traits) or row is TABLE[-1])
 
 
-def is_for_a_population(traits: Traits) -> bool:
-    """Waste that a long anneal leaves among few processes a machine is down to the large ones."""
-    row = row_for(traits)
-    is_stuck = traits.is_sparse and traits.waste_share > 6e-4 and traits.waste_ratio > 30
-    return traits.uses.population and (row is TIGHT_ROW or (is_stuck and row is not DEAR_MOVES))
+def population_row(traits: Traits) -> Row | None:
+    """That of a population, if the instance calls for one."""
+    if not traits.uses.population or (row := row_for(traits)) is DEAR_MOVES:
+        return None
+    return row if row is TIGHT_ROW else STUCK_ROW if STUCK_ROW.fits(traits) else None

@@ -39,8 +39,7 @@ class Traits:
     is_divided: bool = False
     has_good_start: bool = False
     is_hurried: bool = False  # it has no time for several long anneals
-    effort: float = math.inf  # the next anneal's trials for each process
-    follows_thrifty: bool = False  # the last anneal was on that schedule
+    effort: float = math.inf  # trials for each process, in the next anneal or else in the run
     # Of a solution: what it has left to gain.
     waste_share: float = 0.0
     waste_ratio: float = 0.0  # to the move cost
@@ -53,7 +52,7 @@ class Traits:
             is_plan=instance.limits is not None,
             has_transients=bool(instance.transient.any()),
             moves_are_dear=bool(units.move > _DEAR_MOVE * units.process),
-            is_sparse=units.density <= _SPARSE,
+            is_sparse=instance.process_count <= _SPARSE * instance.machine_count,
             is_dense=is_dense(instance),
         )
 

@@ -38,7 +38,6 @@ class Units:
     process: float  # the mean size
     move: float  # the mean cost of moving a process
     finest: float  # the smallest step in cost
-    density: float  # processes for each machine
     price: Floats  # resource: a fair price for a unit above the capacity
     bulk: Floats  # resource: scaled so that the transient ones alone add up to the mean size
 
@@ -70,5 +69,4 @@ class Units:
         fair_price = process / max(1, instance.resource_count) / mean_requirement
         price = np.maximum(instance.load_weight, fair_price / 4)
         bulk = instance.transient * process / max(1, instance.transient.sum()) / mean_requirement
-        density = instance.process_count / instance.machine_count
-        return cls(process, move, finest, density, price, bulk)
+        return cls(process, move, finest, price, bulk)

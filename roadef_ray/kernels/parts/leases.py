@@ -134,6 +134,16 @@ def lend(
 
 
 @kernel
+def lend_all(book: Register, machines: Integers, gate: int) -> int:
+    """The same for these very machines. Return the count of ranks."""
+    processes = 0
+    for position, machine in enumerate(machines):
+        book.is_lent[machine], book.machines[position] = True, machine
+        processes = _list_residents(book, machine, gate, processes)
+    return processes
+
+
+@kernel
 def _list_residents(book: Register, machine: int, gate: int, listed: int) -> int:
     """From the largest down to the gate."""
     shelf = book.shelves[machine]

@@ -13,18 +13,15 @@ INSTANCES = {
     "tight": lambda: rr.generate(20, 5, 12, seed=1),
     "dear moves": lambda: rr.generate(100, 10, seed=1).replace(process_move_weight=10**6),
     "dear services": lambda: rr.generate(300, 30, seed=1).replace(service_move_weight=10**7),
-    "dense": lambda: rr.generate(800, 10, seed=1),
     "large": lambda: rr.generate(8_000, 800, seed=1),
     "large and dense": lambda: rr.generate(14_000, 200, 8, seed=3),
 }
 CASES = {
-    "plain": ["group_annealing", "tight_schedule", "move_filter", "chains"],
+    "plain": ["group_annealing", "move_filter", "chains"],
     "tight": ["candidates", "population", "reheating"],
-    "dear moves": ["dear_move_probes", "plain_dear_moves", "homeward_steps"],
+    "dear moves": ["plain_dear_moves", "homeward_steps"],
     "dear services": ["service_limit"],
-    "dense": ["filter_limit"],
-    "large": ["dividing", "divided_penalty", "starting_over"],
-    "large and dense": ["dense_schedule"],
+    "large": ["dividing", "regions", "divided_penalty", "starting_over"],
 }
 
 
@@ -40,3 +37,18 @@ def searched(name, **switches):
 @pytest.mark.parametrize(("name", "key"), [(name, key) for name in CASES for key in CASES[name]])
 def test_a_switch_changes_the_search(compiled, name, key):
     assert searched(name, **{key: False}) != searched(name)
+
+
+@pytest.mark.xdist_group("components")
+@pytest.mark.parametrize(
+    ("name", "row"),
+    [("plain", "tight"), ("dear moves", "dear moves"), ("large and dense", "divided, dense")],
+)
+def test_skipping_a_row_changes_the_search(compiled, name, row):
+    assert searched(name, without_row=row) != searched(name)
+
+
+@pytest.mark.parametrize("row", ["tigth", "far from the bound"])
+def test_only_a_row_with_another_below_it_can_be_skipped(row):
+    with pytest.raises(rr.InputError, match="without_row: no such row can be skipped"):
+        Adaptive(without_row=row)

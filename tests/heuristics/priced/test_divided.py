@@ -30,8 +30,10 @@ def test_the_gains_of_several_actors_add_up_and_are_credited(large):
             Context(large, LocalLink(pool), seconds=1e9, iterations=4_000_000, seed=n, name=str(n))
             for n in range(actors)
         ]
+        for context in workers:
+            context.call(Master, Master.enlist, context.name)
         rounds = [worker.rounds(context) for context in workers]
-        while rounds := [each for each in rounds if next(each, None)]:
+        while rounds := [each for each in rounds if next(each, "ended") is None]:
             pass
         assert true_cost(large, pool.best.assignment) == pool.best.cost
         return pool

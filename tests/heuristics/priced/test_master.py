@@ -12,7 +12,7 @@ from roadef_ray.heuristics.priced.divided import master, repair, worker
 from roadef_ray.heuristics.priced.divided.checkpoint import Anneal, SavedAnneal
 from roadef_ray.heuristics.priced.divided.master import Master
 from roadef_ray.heuristics.priced.divided.messages import Changes, Lease, Rest
-from roadef_ray.heuristics.priced.divided.sizing import worker_limit
+from roadef_ray.heuristics.priced.divided.sizing import part_limit
 from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.kernels.state import batch
 from roadef_ray.search.link import LocalLink
@@ -50,25 +50,31 @@ def test_a_dead_actors_machines_come_back_and_its_late_changes_are_void(large):
     assert (shared.checkpoint()["assignment"] == large.original).all()
 
 
-def test_a_crowd_gets_parts_that_do_not_overlap_and_the_surplus_rests_until_a_worker_leaves(large):
+def test_a_crowd_gets_parts_that_do_not_overlap_and_replicas_while_the_master_has_time(large):
     crowd = [str(n) for n in range(100)]
     shared = in_long_anneal(large, crowd)
-    answers = [shared.next_part(actor, None, 99, RATE, int(actor)) for actor in crowd]
+    answers = [shared.next_part(actor, None, 99.7, RATE, int(actor)) for actor in crowd]
     leases = [answer for answer in answers if isinstance(answer, Lease)]
-    machines = np.concatenate([lease.part.machines for lease in leases])
+    parts = {lease.number: lease.part.machines for lease in leases}
+    machines = np.concatenate(list(parts.values()))
     assert len(set(machines)) == len(machines) > large.machine_count / 2
-    assert len(leases) + 1 >= worker_limit(large) >= len(leases) and isinstance(answers[-1], Rest)
-    assert isinstance(shared.next_part("99", None, 60, RATE, 0), Lease)
+    assert part_limit(large) + 1 >= len(parts) and len(leases) == len(crowd)
+
+    crowd = [str(n) for n in range(1_000)]
+    shared = in_long_anneal(large, crowd)
+    answers = [shared.next_part(actor, None, 99.7, RATE, int(actor)) for actor in crowd]
+    assert isinstance(answers[-1], Rest)
+    assert isinstance(shared.next_part("999", None, 60, RATE, 0), Lease)
 
 
 def test_a_larger_crowd_asks_for_parts_no_more_often(large):
     def questions(actors):
         crowd = [str(n) for n in range(actors)]
         shared = in_long_anneal(large, crowd)
-        answers = [shared.next_part(actor, None, 99, RATE, int(actor)) for actor in crowd]
+        answers = [shared.next_part(actor, None, 99.7, RATE, int(actor)) for actor in crowd]
         return actors / answers[-1].trials
 
-    assert 0 < questions(400) < 1.2 * questions(100)
+    assert 0 < questions(4_000) < 1.2 * questions(1_000)
 
 
 def test_a_resting_actor_sees_a_stop(large):
@@ -183,3 +189,11 @@ def test_an_anneal_builds_on_a_given_start_but_not_on_the_head_starts(large, is_
     begins_at = hasty.assignment if is_given else large.original
     assert (part.assignment == begins_at[part.processes]).all()
     assert (hasty.assignment != large.original)[part.processes].any()
+
+
+@pytest.mark.parametrize("has_start", [False, True])
+def test_an_instance_that_was_left_whole_is_looked_at_again_with_a_start(large, has_start):
+    hasty = Annealer(alone(large, 10**9)).start_over(Schedule(), 500_000, until=1)
+    shared = Master(large, pool_of(large, hasty.assignment if has_start else None))
+    shared.resume({})
+    assert isinstance(shared.next_part("a", None, 100, RATE, 0), Lease) is has_start

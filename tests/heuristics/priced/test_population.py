@@ -7,11 +7,11 @@ import pytest
 
 import roadef_ray as rr
 from roadef_ray.heuristics.priced.adaptive import Adaptive
-from roadef_ray.heuristics.priced.table import TIGHT, is_for_a_population
+from roadef_ray.heuristics.priced.table import TIGHT, population_row
 from roadef_ray.heuristics.priced.traits import Traits
 from roadef_ray.heuristics.priced.whole import generations
 from roadef_ray.heuristics.priced.whole.generations import Generations
-from roadef_ray.heuristics.priced.whole.population import Population
+from roadef_ray.heuristics.priced.whole.population import Population, membership
 from roadef_ray.heuristics.priced.whole.replica import Replica, ReplicaAnnealer
 from roadef_ray.heuristics.priced.whole.starts import Starts
 from roadef_ray.kernels.anneal import candidates
@@ -57,18 +57,19 @@ def test_old_steps_are_forgotten(small):
 
 
 @pytest.mark.parametrize(
-    ("traits", "is_for_one"),
+    ("traits", "row"),
     [
-        ({"waste_share": 0.02}, True),
-        ({"waste_share": 0.002, "is_sparse": True}, True),
-        ({"waste_share": 0.002}, False),
-        ({"waste_share": 0.0002, "is_sparse": True}, False),
-        ({"waste_share": 0.02, "is_sparse": True, "moves_are_dear": True}, False),
+        ({"waste_share": 0.02}, "tight"),
+        ({"waste_share": 0.002, "is_sparse": True}, "stuck"),
+        ({"waste_share": 0.002, "is_sparse": True, "effort": 8_000}, None),
+        ({"waste_share": 0.002}, None),
+        ({"waste_share": 0.0002, "is_sparse": True}, None),
+        ({"waste_share": 0.02, "is_sparse": True, "moves_are_dear": True}, None),
     ],
 )
-def test_a_population_is_for_waste_that_stays(traits, is_for_one):
+def test_a_population_is_for_waste_that_stays(traits, row):
     usual = {"is_plan": False, "has_transients": True, "moves_are_dear": False, "waste_ratio": 500}
-    assert is_for_a_population(Traits(**usual | traits)) is is_for_one
+    assert getattr(population_row(Traits(**usual | traits)), "name", None) == row
 
 
 def test_another_actor_can_go_on_with_a_replica(tight):
@@ -91,7 +92,7 @@ def test_another_actor_can_go_on_with_a_replica(tight):
 def test_the_second_generation_is_drawn_from_the_firsts_results(tight, short_replicas):
     pool = pool_of(tight)
     context = alone(tight, 6_000_000, link=LocalLink(pool))
-    Generations(ReplicaAnnealer(context), reheats=True).run(0.97, builds_on_pool=False)
+    Generations(ReplicaAnnealer(context), TIGHT).run(0.97, builds_on_pool=False)
     members = [pool.best, *pool.sets.members.values()]
     assert len({each.parents for each in members} - {(ORIGINAL,)}) >= 1
     assert sum(each.parents == (ORIGINAL,) for each in members) >= 4
@@ -102,7 +103,7 @@ def test_the_second_generation_is_drawn_from_the_firsts_results(tight, short_rep
 def test_a_populations_offers_keep_every_rule(seed, short_replicas):
     instance = tangled_instance(seed, scale=2**20, processes=20).replace(transient=[1, 0, 0])
     context = alone(instance, 100_000, seed, link=LocalLink(pool := pool_of(instance)))
-    Generations(ReplicaAnnealer(context), reheats=True).run(0.97, builds_on_pool=False)
+    Generations(ReplicaAnnealer(context), TIGHT).run(0.97, builds_on_pool=False)
     for each in (pool.best, *pool.quality):
         assert true_cost(instance, each.assignment) == each.cost
 
@@ -117,3 +118,14 @@ def test_an_actor_that_joins_late_only_builds_on_the_pool(tight, monkeypatch):
     monkeypatch.setattr(context, "adopt_original", None)
     Adaptive().run(context)
     assert pool.best.cost < early.cost
+
+
+@pytest.mark.parametrize(("is_stopped", "left"), [(True, 1), (False, 2)])
+def test_an_actor_that_is_stopped_no_longer_counts(small, is_stopped, left):
+    """One that merely ends first still does, or the others' replicas would depend on timing."""
+    link = LocalLink(pool_of(small))
+    link.is_stopped_alone, population = lambda: is_stopped, link.pool.shared.get(Population, small)
+    population.join("other", 1)
+    with membership(alone(small, link=link)):
+        assert population.count_actors() == 2
+    assert population.count_actors() == left

@@ -1,6 +1,5 @@
 """The shared side of a divided search: it lends parts, and adds up what comes back."""
 
-import math
 from collections import Counter
 from dataclasses import replace
 
@@ -8,14 +7,13 @@ import numpy as np
 
 from roadef_ray.heuristics.priced.components import ALL_COMPONENTS, Components
 from roadef_ray.heuristics.priced.divided.checkpoint import SavedAnneal
-from roadef_ray.heuristics.priced.divided.master_state import MasterState, Terms
+from roadef_ray.heuristics.priced.divided.lending import Lender
+from roadef_ray.heuristics.priced.divided.master_state import MasterState
 from roadef_ray.heuristics.priced.divided.messages import (
     Answer,
     Changes,
-    Cooling,
     Declined,
     Interim,
-    Lease,
     Rest,
 )
 from roadef_ray.heuristics.priced.divided.phases import Phase, Phases, schedule_of
@@ -43,6 +41,7 @@ class Master(SharedState):
         self._shared = MasterState(instance, pool.best.assignment)
         self._state, self._units = self._shared.state, self._shared.units
         self._phases, self._uses = Phases(instance), ALL_COMPONENTS
+        self._lender = Lender(self._shared, self._phases)
         self._is_declined, self._awaits_first = False, True
         self._awaited_until: dict[str, float] = {}  # actor: a point of the run
         self._trials: Counter[str] = Counter()
@@ -88,7 +87,11 @@ class Master(SharedState):
         if self._state.totals.cost < self._pool.best.cost and self._takes_interim():
             self._await(actor, 20 * self._instance.process_count)
             return self._interim()
-        return self._lend(actor, seed) or self._rest(actor)
+        if uses.regions:
+            phases.divide(self._state)
+        if lease := self._lender.lend(actor, seed):
+            self._await(actor, lease.trials)
+        return lease or self._rest(actor)
 
     def leave(self, actor: str, changes: Changes | None) -> Interim | None:
         """Take back the part of an actor that goes early. The last one repairs what there is."""
@@ -116,11 +119,15 @@ class Master(SharedState):
             return {}
         if not (anneal := self._phases.anneal):
             return None
+        if self._phases.regions:  # or those that are behind would skip some heat
+            warmest = float(self._shared.cooled.min())
+            anneal = replace(anneal, fraction=min(anneal.fraction, warmest))
         hot = Solution(self._state.assignment, 0).compact().assignment
         return SavedAnneal(anneal, hot, self._shared.prices.astype(np.float32)).as_checkpoint()
 
     def resume(self, checkpoint: Checkpoint) -> None:
-        self._is_declined = not checkpoint
+        # With a start, parts may pay that did not without one.
+        self._is_declined = not (checkpoint or self._pool.has_start(self._instance))
         if checkpoint:
             anneal, assignment, prices = SavedAnneal.of(checkpoint)
             self._phases.resume(anneal)
@@ -149,8 +156,9 @@ class Master(SharedState):
             self._phases.note_waste(waste_share(self._state, self._units))
 
     def _await(self, actor: str, trials: float) -> None:
-        patience = self._phases.share(_PATIENCE * trials + _GRACE_TRIALS)
-        self._awaited_until[actor] = self._phases.progress + min(patience, 0.5)
+        phases = self._phases
+        patience = min(phases.share(_PATIENCE * trials + _GRACE_TRIALS), 0.5)
+        self._awaited_until[actor] = phases.progress + max(patience, phases.share(2 * trials))
 
     def _give_up_on_others(self, actor: str) -> None:
         """Their machines come back unchanged."""
@@ -164,7 +172,8 @@ class Master(SharedState):
         phases, state = self._phases, self._state
         if phases.phase is Phase.ANNEAL and phases.is_due:
             phases.mend()
-        if phases.phase is Phase.MEND and (phases.is_due or not state.totals.overloaded):
+        is_mended = not state.totals.overloaded and not self._shared.is_cooling
+        if phases.phase is Phase.MEND and (phases.is_due or is_mended):
             if state.totals.overloaded:
                 repair_whole(self._instance, state, self._units, self._shared.prices, seed)
             self._publish_state()
@@ -202,44 +211,14 @@ class Master(SharedState):
     def _publish_state(self) -> None:
         self.publish(Solution(self._state.assignment, int(self._state.totals.cost)))
 
-    def _lend(self, actor: str, seed: int) -> Lease | None:
-        shared, phases, sizing = self._shared, self._phases, self._phases.sizing
-        if self._is_full:
-            return None
-        anneal = phases.anneal if phases.phase is Phase.ANNEAL else None
-        terms = Terms(phases.progress, mends=phases.phase is Phase.MEND)
-        if anneal:
-            gate = schedule_of(anneal).gate_at(self._units, anneal.fraction)
-            terms = Terms(phases.progress, anneal.fraction == 1, anneal.fraction, gate)
-        if not (part := shared.lend(actor, sizing, np.array([seed], np.uint64), terms)):
-            return None
-
-        cooling, effort = None, phases.effort
-        if anneal:
-            begin = min(shared.cooled(part.machines), anneal.fraction)
-            stretch = schedule_of(anneal), begin, anneal.fraction
-            cooling = Cooling(phases.since, anneal.row, *stretch, effort)
-        trials = sizing.round(len(part.machines), len(part.processes), effort)
-        if phases.phase is Phase.MEND:
-            trials = sizing.shortest_round() / 2
-        self._await(actor, trials)
-        prices = shared.prices[part.machines]
-        extent = math.ceil(trials), phases.budget_when_due
-        return Lease(shared.issued, part, self._units, prices, *extent, cooling, terms.mends)
-
     def _rest(self, actor: str) -> Rest:
         phases = self._phases
         trials = phases.sizing.shortest_round() / 2
-        if phases.phase is not Phase.MEND and self._is_full:
+        if phases.phase is not Phase.MEND and self._lender.is_full:
             # However many wait for a part, together they ask only so often.
-            crowding = len(self._awaited_until) / phases.sizing.actors
+            crowding = len(self._awaited_until) / phases.sizing.workers
             trials = min(phases.trials_left + trials / 4, _LONGEST_REST_TRIALS * crowding)
+        elif phases.phase is not Phase.MEND:
+            trials /= 8  # another replica is about to end
         self._await(actor, trials)
         return Rest(trials)
-
-    @property
-    def _is_full(self) -> bool:
-        """The worker limit is reached, or a further part would be due back almost at once."""
-        sizing, out = self._phases.sizing, len(self._shared.leases_out)
-        is_late = self._phases.trials_left < sizing.sparing_the_master() / 3
-        return out >= sizing.actors or (is_late and self._phases.phase is not Phase.MEND)

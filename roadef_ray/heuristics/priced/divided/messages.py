@@ -9,14 +9,13 @@ from roadef_ray.kernels.parts.excerpt import Part
 
 
 class Cooling(NamedTuple):
-    """A stretch of an anneal that has `effort` trials for each process in all."""
+    """A stretch of an anneal."""
 
     since: float  # when the anneal began
     row: str
     schedule: Schedule
     begin: float
     end: float
-    effort: float
 
 
 class Lease(NamedTuple):
@@ -38,6 +37,7 @@ class Changes(NamedTuple):
     targets: Indices
     prices: Floats
     trials: int
+    energy: tuple[float, ...] = ()  # of several replicas, the lowest counts
 
 
 class Interim(NamedTuple):

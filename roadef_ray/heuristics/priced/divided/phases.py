@@ -9,7 +9,8 @@ from dataclasses import replace
 
 from roadef_ray.heuristics.priced.clock import RunClock
 from roadef_ray.heuristics.priced.divided.checkpoint import Anneal
-from roadef_ray.heuristics.priced.divided.sizing import Sizing, worker_limit
+from roadef_ray.heuristics.priced.divided.regions import Regions
+from roadef_ray.heuristics.priced.divided.sizing import Sizing, part_limit
 from roadef_ray.heuristics.priced.schedule import KNEE, Schedule
 from roadef_ray.heuristics.priced.table import (
     DENSE,
@@ -20,6 +21,7 @@ from roadef_ray.heuristics.priced.table import (
     row_for,
 )
 from roadef_ray.heuristics.priced.traits import Traits, is_dense
+from roadef_ray.kernels.state.solution import SolutionInfo
 from roadef_ray.problem.instance import Instance
 
 # The efforts of short anneals. The second is also at least a share of the run.
@@ -77,6 +79,8 @@ class Phases:
         self.progress = 0.0
         self.phase, self.until = Phase.MEND, 0.0
         self.anneal: Anneal | None = None
+        self.regions: Regions | None = None
+        self._divided_for = 0
         self._instance, self._clock = instance, RunClock()
         self._own_effort, self._actors = 1.0, 1  # the first is one actor's, in the whole run
         self.since = self._interim_at = self._round = 0.0
@@ -88,18 +92,17 @@ class Phases:
 
     @property
     def sizing(self) -> Sizing:
-        is_brief = self.anneal and self.anneal.length and self.phase is not Phase.IMPROVE
-        most = (
-            min(worker_limit(self._instance), _SHORT_WORKERS)
-            if is_brief
-            else worker_limit(self._instance)
-        )
-        return Sizing(self._instance, min(self._actors, most))
+        instance, actors = self._instance, self._workers
+        if self.regions:
+            return Sizing(instance, min(actors, self.regions.count), actors)
+        alone = Sizing(instance, parts := min(actors, part_limit(instance)), parts)
+        spare = 0 if self.phase is Phase.MEND else alone.spare_replicas(self._effort_of(parts))
+        return Sizing(instance, parts, min(actors, parts + spare))
 
     @property
     def effort(self) -> float:
         """Of the whole epoch."""
-        return (min(self.until, 1) - self.since) * self._own_effort * self.sizing.actors
+        return self._effort_of(self.sizing.parts)
 
     @property
     def back_by(self) -> float:
@@ -107,13 +110,12 @@ class Phases:
         return min(self.until, 1 - self.share(self.sizing.sparing_the_master()))
 
     @property
-    def budget_when_due(self) -> float:
-        return (1 - self.back_by) * self._clock.whole
-
-    @property
     def trials_left(self) -> float:
         """That one actor can make until then."""
         return max(self.back_by - self.progress, 0) / self.share(1)
+
+    def budget_at(self, progress: float) -> float:
+        return (1 - progress) * self._clock.whole
 
     def share(self, trials: float) -> float:
         """Of the run, that one actor needs for these trials."""
@@ -127,6 +129,18 @@ class Phases:
         if self.phase is Phase.ANNEAL and self.anneal and before < self.until:
             self._cool(self.anneal, self.progress - before)
 
+    def divide(self, state: SolutionInfo) -> None:
+        """An anneal keeps to regions if it has too few rounds for changing parts.
+
+        That is decided at its start, and again when the workers have doubled or halved. A cool
+        anneal of a good start has none, as its gains come from machines that have not yet met.
+        """
+        wanted = 1 << (self._workers - 1).bit_length()
+        if self.phase is Phase.ANNEAL and self.anneal and wanted != self._divided_for:
+            self._divided_for, self.regions = wanted, None
+            if self.anneal.row != FROM_A_START.name and not self.sizing.mixes(self.effort):
+                self.regions = Regions.of(state, wanted)
+
     def note_round(self, since: float) -> None:
         """A part that was lent at this point of the run has come back."""
         self._round += (self.progress - since - self._round) * _NEWEST_ROUNDS_WEIGHT
@@ -139,7 +153,7 @@ class Phases:
 
     def takes_interim(self) -> bool:
         """Whether to repair a copy of the anneal's state now. It then counts as done."""
-        gap = max(_INTERIM_EFFORT / self._own_effort / self.sizing.actors, _LEAST_INTERIM_GAP)
+        gap = max(_INTERIM_EFFORT / self._own_effort / self.sizing.parts, _LEAST_INTERIM_GAP)
         since = self.progress - self._interim_at
         # Near the end, the anneal's own result is worth the wait.
         if self.phase is not Phase.ANNEAL or min(since, 2 * (self.until - self.progress)) < gap:
@@ -187,23 +201,32 @@ class Phases:
             return None
         return length if length <= _LONGEST_SHORT_ANNEAL * in_run else None
 
+    def _effort_of(self, parts: int) -> float:
+        return (min(self.until, 1) - self.since) * self._own_effort * parts
+
     def _begin(self, task: Phase, until: float) -> None:
-        self.phase, self.until = task, until
+        self.phase, self.until, self.regions, self._divided_for = task, until, None, 0
         self.since = self._interim_at = self.progress
 
     def _cool(self, anneal: Anneal, elapsed: float) -> None:
         """With the share of its work that is done, so it gets warmer again if more actors join."""
-        actors = self.sizing.actors
+        actors = self.sizing.parts
         self.until = self._latest_end
         if anneal.length:
             needed = (anneal.length - anneal.effort) / self._own_effort / actors
             self.until = min(self.until, self.progress - elapsed + needed)
-        left = max(self.until - self.progress - _COLD_ROUNDS * self._round, 0) * actors
+        lag = 0 if self.regions else _COLD_ROUNDS * self._round
+        left = max(self.until - self.progress - lag, 0) * actors
         if self._work is None:
             self._work = _take_up(self._instance, anneal, anneal.effort / self._own_effort, left)
         self._work += elapsed * actors
         anneal.effort += elapsed * actors * self._own_effort
         anneal.fraction = self._work / (self._work + left) if left else 1.0
+
+    @property
+    def _workers(self) -> int:
+        is_brief = self.anneal and self.anneal.length and self.phase is not Phase.IMPROVE
+        return min(self._actors, _SHORT_WORKERS) if is_brief else self._actors
 
     @property
     def _mending_share(self) -> float:

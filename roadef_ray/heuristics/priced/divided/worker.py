@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from roadef_ray.heuristics.priced.annealer import Annealer
 from roadef_ray.heuristics.priced.components import ALL_COMPONENTS, Components
 from roadef_ray.heuristics.priced.divided.master import Master
 from roadef_ray.heuristics.priced.divided.messages import (
@@ -17,6 +16,7 @@ from roadef_ray.heuristics.priced.divided.messages import (
     Lease,
     Rest,
 )
+from roadef_ray.heuristics.priced.divided.part_annealer import PartAnnealer
 from roadef_ray.heuristics.priced.divided.repair import MARKUP, repair_whole
 from roadef_ray.heuristics.priced.group_annealing import GroupAnnealing, Regrouper
 from roadef_ray.heuristics.priced.relief import Reliever
@@ -24,7 +24,7 @@ from roadef_ray.kernels.jit.arrays import indices
 from roadef_ray.kernels.parts.cutting import Cutter
 from roadef_ray.kernels.state.solution import solution_info
 from roadef_ray.problem.instance import Instance
-from roadef_ray.search.context import USUAL_RATE, Context, tiny_context
+from roadef_ray.search.context import SLICE_TRIALS, USUAL_RATE, Context, tiny_context
 from roadef_ray.search.heuristic import Heuristic
 from roadef_ray.search.kernel_sets import KernelSet
 from roadef_ray.search.shared_state import SharedState
@@ -54,15 +54,17 @@ class InParts(Heuristic):
 @functools.cache
 def _call_kernels(limited: bool) -> None:
     """Only large instances need these, so they are not part of the usual warm-up."""
-    list(rounds(tiny_context(2_000, limited=limited, spares_compiler=True)))
+    for regions in (True, False):
+        context = tiny_context(2_000, limited=limited, spares_compiler=True)
+        list(rounds(context, Components(regions=regions)))
 
 
 PARTS = KernelSet("parts", functools.partial(_call_kernels, False))
 DIVIDED_PLANS = KernelSet("parts for plans", functools.partial(_call_kernels, True))
 
 
-def rounds(context: Context, uses: Components = ALL_COMPONENTS) -> Iterator[int]:
-    """Yields the number of parts done, after each."""
+def rounds(context: Context, uses: Components = ALL_COMPONENTS) -> Iterator[None]:
+    """Yields after each answer of the master."""
     worker, changes = _Worker(context, uses), None
     context.call(Master, Master.enlist, context.name)
     with contextlib.closing(worker):
@@ -71,16 +73,16 @@ def rounds(context: Context, uses: Components = ALL_COMPONENTS) -> Iterator[int]
             match answer:
                 case Lease():
                     changes = worker.work(answer)
-                    yield worker.parts
                 case Interim():
                     worker.repair(answer)
                 case Rest(trials):
                     context.phase = "resting"
-                    context.idle(trials / USUAL_RATE)
+                    context.idle(trials / USUAL_RATE, max(trials, 1))
                 case Declined():
                     return
                 case None:
                     context.idle(_RETRY_SECONDS)
+            yield
     if not context.is_stopped_alone:
         worker.next_part(changes, 0)
     elif interim := context.call(Master, Master.leave, context.name, changes):
@@ -105,16 +107,14 @@ class _Worker:
         context, part = self._context, lease.part
         self._invest_in(lease)
         trials_before, budget_before = context.trials, context.budget
-        annealer = Annealer(context, state := self._cutter.state(part), lease.units, self._uses)
+        annealer = PartAnnealer(context, state := self._cutter.state(part), lease.units, self._uses)
         annealer.choose(len(part.machines))
         annealer.capacity_prices[:] = lease.prices
-        # A part that is out when its epoch ends holds the next one up.
-        in_time = int((context.budget - lease.back_by) * self._rate)
-        lease = lease._replace(trials=min(lease.trials, max(in_time, lease.trials // 8 + 1)))
         self._search(annealer, lease)
         prices = annealer.capacity_prices.copy()
         if lease.mends:
-            annealer.mend(MARKUP, lease.trials // 4 if lease.cooling else lease.trials)
+            after_cooling = min(lease.trials // 4, SLICE_TRIALS)
+            annealer.mend(MARKUP, after_cooling if lease.cooling else lease.trials)
 
         trials, self.parts = context.trials - trials_before, self.parts + 1
         self._trials += trials
@@ -122,7 +122,9 @@ class _Worker:
         context.record(parts=self.parts)
         targets = indices(part.machines[state.assignment])
         moved = np.flatnonzero(targets != part.assignment)
-        return Changes(lease.number, part.processes[moved], targets[moved], prices, trials)
+        is_hot, totals = lease.cooling and not lease.mends, state.totals
+        energy = (annealer.energy,) if is_hot else (int(totals.overloaded), int(totals.cost))
+        return Changes(lease.number, part.processes[moved], targets[moved], prices, trials, energy)
 
     def repair(self, interim: Interim) -> None:
         context = self._context
@@ -145,12 +147,16 @@ class _Worker:
     def _seed(self) -> int:
         return int(self._context.generator.integers(2**63))
 
-    def _search(self, annealer: Annealer, lease: Lease) -> None:
-        context, trials = self._context, lease.trials
+    def _search(self, annealer: PartAnnealer, lease: Lease) -> None:
+        context = self._context
+        # A part that is out when its epoch ends holds the next one up.
+        in_time = int((context.budget - lease.back_by) * self._rate)
+        trials = min(lease.trials, max(in_time, lease.trials // 8 + 1))
         context.phase = "annealing" if lease.cooling else "mending" if lease.mends else "improving"
         if cooling := lease.cooling:
             context.note_schedule(cooling.row)
-            annealer.cool(cooling.schedule, cooling.begin, cooling.end, trials, cooling.effort)
+            span = cooling.begin, cooling.end
+            annealer.cool(cooling.schedule, span, trials, lease.back_by)
         elif not lease.mends:
             if context.instance.limits:
                 Reliever(context, annealer.state).reconsider(trials // 2)

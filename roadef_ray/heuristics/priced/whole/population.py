@@ -1,12 +1,15 @@
 """What the actors of a population anneal share: the run's progress, and each other's replicas."""
 
 import bisect
+import contextlib
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from roadef_ray.heuristics.priced.clock import RunClock
 from roadef_ray.heuristics.priced.whole.replica import Replica
 from roadef_ray.problem.instance import Instance
+from roadef_ray.search.context import Context
 from roadef_ray.search.pool import Pool
 from roadef_ray.search.shared_state import SharedState
 
@@ -34,6 +37,9 @@ class Population(SharedState):
         self._actors.add(actor)
         return Arrival(self._clock.progress(budget), self._has_start)
 
+    def leave(self, actor: str) -> None:
+        self._actors.discard(actor)
+
     def count_actors(self) -> int:
         return len(self._actors)
 
@@ -49,3 +55,12 @@ class Population(SharedState):
         cheaper = bisect.bisect_left(ranked, energy, key=lambda each: each.energy)
         is_dear = cheaper and cheaper >= len(ranked) - replaced
         return ranked[int(draw * replaced)] if is_dear else None
+
+
+@contextlib.contextmanager
+def membership(context: Context) -> Iterator[Arrival]:
+    """The actor counts for as long as it searches, so that the others make up for one that goes."""
+    arrival = context.call(Population, Population.join, context.name, context.budget)
+    yield arrival or Arrival(0.0, has_start=False)
+    if context.is_stopped_alone:
+        context.call(Population, Population.leave, context.name)

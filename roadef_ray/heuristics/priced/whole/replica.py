@@ -42,11 +42,10 @@ class ReplicaAnnealer(Annealer):
         """From one fraction of the anneal to another. The state keeps the best solution met."""
         self._load(replica)
         count, energies = max(_FEWEST_SLICES, trials // SLICE_TRIALS), []
-        whole_trials = trials / (stretch[1] - stretch[0])
         for begin, end in itertools.pairwise(np.linspace(*stretch, count + 1)):
             if self.context.running():
-                self._slice(schedule, begin, end, trials // count, whole_trials)
-            energies.append(self.state.totals.cost + self._prices.charge.sum())
+                self._slice(schedule, begin, end, trials // count)
+            energies.append(self.energy)
         prices = self.capacity_prices.astype(np.float32), self._prices.link.copy()
         energy = float(np.mean(energies[count // 2 :]))
         return Replica(replica.origin, self.state.assignment.copy(), *prices, energy)

@@ -9,11 +9,10 @@ from roadef_ray.heuristics.priced.priced_annealing import probe
 from roadef_ray.heuristics.priced.table import (
     DEAR_MOVES,
     MILD,
-    THRIFTY,
     TIGHT,
     TIGHT_ROW,
     Row,
-    is_for_a_population,
+    population_row,
     row_for,
 )
 from roadef_ray.heuristics.priced.whole.service_limit import ServiceLimit
@@ -36,7 +35,7 @@ class Starts:
         """It returns early if the instance calls for a population."""
         annealer, context = self.annealer, self.annealer.context
         schedule = fixed = None
-        if DEAR_MOVES.applies(annealer.traits):
+        if DEAR_MOVES.fits(annealer.traits):
             context.note_schedule(DEAR_MOVES.name)
             candidates = DEAR_MOVES.schedule, *DEAR_MOVES.after.values()
             fixed = min(candidates, key=lambda each: probe(annealer, each).cost)
@@ -46,12 +45,12 @@ class Starts:
         service_limit.descend(fixed or MILD)
 
         traits = annealer.traits_of(context.best())
-        if is_for_a_population(traits) and row_for(traits) is TIGHT_ROW:
+        if population_row(traits) is TIGHT_ROW:
             # A probe leaves much waste that is its own doing. This anneal tells if that can go.
             self._note(TIGHT_ROW)
             service_limit.prepare(may_fail=False)
             annealer.start_over(schedule := TIGHT, math.inf, context.progress + _SECOND_LOOK)
-            if is_for_a_population(traits := annealer.traits_of(context.best())):
+            if population_row(traits := annealer.traits_of(context.best())):
                 return
         deadlines = self._deadlines()
         if is_hurried := len(deadlines) < _FEWEST_STARTS:
@@ -64,10 +63,10 @@ class Starts:
             service_limit.prepare(may_fail=until < deadlines[-1])
             schedule = fixed or row.schedule_after(schedule)
             solution = annealer.start_over(schedule, math.inf, until)
-            traits = replace(annealer.traits_of(solution), follows_thrifty=schedule is THRIFTY)
+            traits = annealer.traits_of(solution)
             # The long anneal would take most of the run, and leave such a start unused.
             is_outdone = is_hurried and builds_on_best and context.best().cost < solution.cost
-            if is_outdone or is_for_a_population(annealer.traits_of(context.best())):
+            if is_outdone or population_row(annealer.traits_of(context.best())):
                 break
 
     def _note(self, row: Row) -> None:
