@@ -2,7 +2,6 @@
 instances:
   - official/model_b_9.txt
   - {name: g20, generate: {processes: 20000, machines: 2000}}
-  - {name: g30, generate: {processes: 30000, machines: 600}}
   - {name: g50, generate: {processes: 50000, machines: 2000, resources: 6, seed: 2}}
   - {name: d8, generate: {processes: 50000, machines: 500, resources: 8, seed: 3}}
   - {name: weak_start, generate: {processes: 8000, machines: 800}, start_after: 1M}
@@ -16,7 +15,7 @@ portfolios:
   no_whole_search: {heuristics: [{name: adaptive, whole_search: false}]}
   no_divided_penalty: {heuristics: [{name: adaptive, divided_penalty: false}]}
   no_starting_over: {heuristics: [{name: adaptive, starting_over: false}]}
-  no_second_look: {heuristics: [{name: adaptive, second_look: false}]}
+  no_chains: {heuristics: [{name: adaptive, chains: false}]}
   no_warm_restart: {heuristics: [{name: adaptive, warm_restart: false}]}
 only:
   no_continued: good_start
@@ -26,7 +25,7 @@ only:
   no_whole_search: b_9
   no_divided_penalty: g20
   no_starting_over: g20
-  no_second_look: g30
+  no_chains: g20
   no_warm_restart: weak_start
 seeds: 1-5
 iterations: 50M

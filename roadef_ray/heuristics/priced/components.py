@@ -28,7 +28,6 @@ class Components(Settings):
     whole_search: bool = _switch("Search it whole all the same, if it has little waste.")
     divided_penalty: bool = _switch("Divided: charge for the use of transient capacity.")
     starting_over: bool = _switch("Divided: go back to the original after a short anneal.")
-    second_look: bool = _switch("Divided: a second short anneal, if the first left little waste.")
     warm_restart: bool = _switch("Divided: anneal a weak start from the heat.")
 
 

@@ -13,29 +13,42 @@ _AHEAD = 4
 
 @kernel
 def settle(state: SolutionInfo, processes: Integers, targets: Integers, must_gain: bool) -> None:
-    """Make the moves, except those of services in which a process would break a rule.
+    """Make the moves, except those that would break a rule on a service.
 
     That happens where two leases used up the same slack, or beside a process below the gate.
-    Taking back all of a service's moves restores its places, so in the end every rule
-    holds, as it did before.
+    Where no single move is to blame, all of a service's moves are taken back. That restores its
+    places, so in the end every rule holds, as it did before.
     """
-    totals, tables = state.totals, state.services
+    totals = state.totals
     overloaded = totals.overloaded
     for position, process in enumerate(processes):
         _look_ahead(state, processes[position:], targets[position:])
         batch.force(state, move(state, process, targets[position]))
+    for process in processes:
+        if _breaches(state) > 0 and _is_suspect(state, process):
+            _take_back_if_to_blame(state, process)
     is_mending = True
-    while is_mending and totals.conflict + totals.spread + totals.dependency > 0:
+    while is_mending and _breaches(state) > 0:
         is_mending = False
         for process in processes:
-            here = signed(state.assignment[process])
-            is_suspect = services.may_be_in_breach(tables, process, here)
-            if is_suspect or groups.is_in_breach(state.seating, process, here):
-                is_mending |= _take_back(state, signed(tables.service[process]))
+            if _is_suspect(state, process):
+                is_mending |= _take_back(state, signed(state.services.service[process]))
     is_gain = (totals.overloaded, totals.cost) < (overloaded, totals.kept_cost)
     if batch.broken(state) > totals.overloaded or (must_gain and not is_gain):
         revert(state)
     keep(state)
+
+
+@kernel
+def _breaches(state: SolutionInfo) -> int:
+    return int(state.totals.conflict + state.totals.spread + state.totals.dependency)
+
+
+@kernel
+def _is_suspect(state: SolutionInfo, process: int) -> bool:
+    here = signed(state.assignment[process])
+    is_in_breach = services.may_be_in_breach(state.services, process, here)
+    return is_in_breach or groups.is_in_breach(state.seating, process, here)
 
 
 @kernel
@@ -66,6 +79,14 @@ def _look_ahead(state: SolutionInfo, processes: Integers, targets: Integers) -> 
     for table in censuses:
         for machine in (signed(state.assignment[process]), targets[_AHEAD]):
             census.ask_for(table, signed(tables.service[process]), machine)
+
+
+@kernel
+def _take_back_if_to_blame(state: SolutionInfo, process: int) -> None:
+    breaches, target = _breaches(state), signed(state.assignment[process])
+    batch.force(state, move(state, process, signed(state.kept[process])))
+    if _breaches(state) >= breaches:
+        batch.force(state, move(state, process, target))
 
 
 @kernel

@@ -69,11 +69,6 @@ def test_a_start_that_is_easily_beaten_gets_a_warm_anneal():
     assert schedule_of(long.anneal).hottest > 5 * schedule_of(short.anneal).hottest
 
 
-def test_little_waste_gets_a_second_look_before_the_long_anneal():
-    glance, sounding, long = anneals(5_000, waste_share=0.01)
-    assert glance.until < sounding.until - sounding.since < 0.1 < 0.9 < long.until
-
-
 def test_an_anneal_gets_colder_once_little_waste_is_left():
     phases = in_long_anneal()
     knees = [phases.anneal.knee_temperature]

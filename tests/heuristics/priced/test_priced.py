@@ -9,6 +9,7 @@ from roadef_ray.heuristics.j33.annealing import Annealing
 from roadef_ray.heuristics.j33.shakes import random_shake
 from roadef_ray.heuristics.priced.adaptive import Adaptive
 from roadef_ray.heuristics.priced.annealer import Annealer
+from roadef_ray.heuristics.priced.divided.messages import Cooling
 from roadef_ray.heuristics.priced.divided.part_annealer import PartAnnealer
 from roadef_ray.heuristics.priced.merging import merge
 from roadef_ray.heuristics.priced.priced_annealing import MoveTrimming, PricedAnnealing
@@ -187,7 +188,8 @@ def test_rent_keeps_bulky_processes_at_home(medium):
     def bulk_away(transient_penalty):
         annealer = PartAnnealer(alone(instance, 10**9))
         annealer.choose(instance.machine_count)
-        annealer.cool(Schedule(transient_penalty=transient_penalty), (0, 0.5), 300_000, due=0)
+        schedule = Schedule(transient_penalty=transient_penalty)
+        annealer.cool(Cooling(0, "divided", schedule, 0, 0.5), 300_000, due=0)
         is_away = annealer.state.assignment != instance.original
         return annealer.units.bulks(annealer.state)[is_away].sum()
 

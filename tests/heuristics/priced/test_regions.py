@@ -7,7 +7,8 @@ import roadef_ray as rr
 from roadef_ray.heuristics.priced.divided import worker
 from roadef_ray.heuristics.priced.divided.checkpoint import Anneal, SavedAnneal
 from roadef_ray.heuristics.priced.divided.master import Master
-from roadef_ray.heuristics.priced.divided.messages import Changes, Lease
+from roadef_ray.heuristics.priced.divided.master_state import COLD, MasterState, Terms
+from roadef_ray.heuristics.priced.divided.messages import Changes, Cooling, Lease
 from roadef_ray.heuristics.priced.divided.part_annealer import PartAnnealer
 from roadef_ray.heuristics.priced.divided.regions import Regions
 from roadef_ray.heuristics.priced.table import DIVIDED
@@ -19,6 +20,7 @@ from roadef_ray.search.link import LocalLink
 from tests.support import alone, pool_of, true_cost
 
 RATE, NOTHING = 10**7, np.zeros(0, np.uint32)
+WHOLE_ANNEAL = Cooling(0, "divided", DIVIDED, 0, 1)
 
 
 @pytest.fixture(scope="module")
@@ -83,6 +85,7 @@ def test_every_region_goes_through_all_of_the_heat_and_is_cold_in_time(large, ac
             break
         key = tuple(lease.part.machines)
         assert lease.cooling.begin == pytest.approx(reached.get(key, 0))
+        assert lease.cooling.is_timed and (lease.cooling.end < 1 or lease.cooling.begin > COLD)
         reached[key], changes[actor] = lease.cooling.end, unchanged(lease)
         budgets[actor] -= lease.trials / (RATE / 2)
     assert sorted(sum(reached, ())) == list(range(large.machine_count))
@@ -123,6 +126,18 @@ def test_a_replica_that_is_lost_does_not_take_the_others_with_it(large):
     assert same is lease and (master.checkpoint()["prices"][lease.part.machines] == 7).all()
 
 
+@pytest.mark.parametrize(("fraction", "is_taken"), [(0.5, True), (0.99, False)])
+def test_changes_that_raise_the_cost_are_taken_only_before_it_is_cold(large, fraction, is_taken):
+    shared = MasterState(large, large.original)
+    shared.cooled[:] = fraction
+    part = shared.lend_region("0", np.arange(100), Terms(0, True, 1.0))
+    is_alone = np.bincount(large.service)[large.service[part.processes]] == 1
+    movers, before = part.processes[is_alone], int(shared.state.totals.cost)
+    prices = shared.prices[part.machines]
+    shared.take_back("0", Changes(1, movers, np.zeros_like(movers), prices, 1, (0,)))
+    assert np.sign(shared.state.totals.cost - before) == is_taken
+
+
 def test_an_anneal_without_overloads_still_waits_for_its_last_parts(large):
     master = in_regions(large, 2, fraction=0.8)
     first, _ = (master.next_part(actor, None, 0.02, RATE, 0) for actor in "01")
@@ -140,15 +155,19 @@ def test_a_long_round_leaves_small_processes_alone_while_it_is_hot(large, monkey
 
     monkeypatch.setattr(PartAnnealer, "run", note_smallest)
     annealer.choose(large.machine_count)
-    annealer.cool(DIVIDED, (0, 1), 1_600_000, due=0)
+    annealer.cool(WHOLE_ANNEAL, 1_600_000, due=0)
     assert smallest[0] > np.median(size) > smallest[-1]
 
 
-def test_a_round_that_would_be_late_is_hurried_and_still_ends_cold(large):
+@pytest.mark.parametrize(
+    ("planned", "is_timed", "made"),
+    [(4_000_000, False, 10**6), (300_000, False, 300_000), (300_000, True, 10**6)],
+)
+def test_a_round_is_hurried_if_late_and_fills_its_time_if_timed(large, planned, is_timed, made):
     annealer = PartAnnealer(context := alone(large, 10**7))
     annealer.choose(large.machine_count)
-    annealer.cool(DIVIDED, (0, 1), 4_000_000, due=9_000_000)
-    assert context.trials == pytest.approx(10**6, rel=0.05)
+    annealer.cool(WHOLE_ANNEAL._replace(is_timed=is_timed), planned, due=9_000_000)
+    assert context.trials == pytest.approx(made, rel=0.05)
     assert context.figures["temperature"] < DIVIDED.knee_temperature * annealer.units.process
 
 

@@ -57,6 +57,21 @@ def test_two_parts_that_use_the_same_slack_do_not_break_the_spread():
     assert state.assignment.tolist() == [0, 3, 2, 4]
 
 
+def test_only_the_move_that_is_to_blame_is_taken_back():
+    """Service 0 needs service 1, whose one process leaves the neighbourhood."""
+    instance = rr.Instance(
+        capacity=[[9]] * 4,
+        requirement=[[1]] * 2,
+        original=[0, 1],
+        service=[0, 1],
+        neighbourhood=[0, 0, 0, 1],
+        dependencies=[(0, 1)],
+    )
+    state = alone(instance).state
+    settle(state, np.array([0, 1]), np.array([2, 3]), False)
+    assert state.assignment.tolist() == [2, 1]
+
+
 def test_an_overloaded_machine_is_lent_with_the_homes_of_its_guests():
     instance = rr.Instance(capacity=[[9]] * 50, requirement=[[6], [5], [1]], original=[30, 40, 7])
     state = alone(instance).state

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from roadef_ray.heuristics.priced.divided.checkpoint import Anneal
-from roadef_ray.heuristics.priced.divided.master_state import MasterState, Terms
+from roadef_ray.heuristics.priced.divided.master_state import COLD, MasterState, Terms
 from roadef_ray.heuristics.priced.divided.messages import Cooling, Lease
 from roadef_ray.heuristics.priced.divided.phases import Phase, Phases, schedule_of
 from roadef_ray.heuristics.priced.divided.regions import Regions
@@ -16,6 +16,8 @@ from roadef_ray.kernels.parts.excerpt import Part
 _LEEWAY = 1.1
 # Regions run ahead of the anneal by up to a round, so they go back only for this much of it.
 _WARMER = 0.05
+# A region's last round begins here. It makes up for the moves that the master has taken back.
+_NEARLY_DONE = (COLD + 1) / 2
 
 
 class _Vacancy(NamedTuple):
@@ -83,14 +85,17 @@ class Lender:
         shared, phases, sizing = self._shared, self._phases, self._phases.sizing
         if not len(machines := regions.warmest(shared.cooled, shared.is_lent)):
             return None
-        warm, trials = 1 - float(shared.cooled[machines].mean()), phases.trials_left
-        if regions.count > sizing.parts and warm:
-            trials *= min(1, sizing.parts * warm / regions.count / (1 - shared.cooled.mean()))
-        longest = sizing.region_round(len(machines), phases.effort)
-        rounds = max(1, round(trials / longest))
-        terms = self._cooling_to(anneal, 1 - warm * (1 - 1 / rounds))
-        part = shared.lend_region(actor, machines, terms)
-        return self._lease(part, trials / rounds, terms) if part else None
+        begin, trials = float(shared.cooled[machines].mean()), phases.trials_left
+        if regions.count > sizing.parts and begin < 1:
+            warmth = (1 - begin) / (1 - shared.cooled.mean())
+            trials *= min(1, warmth * sizing.parts / regions.count)
+        usual, end = sizing.region_round(len(machines), phases.effort), 1.0
+        last = min(sizing.shortest_round(), usual / 2)
+        if begin < COLD and trials > 2 * last:
+            rounds = max(1, round((trials - last) / usual))
+            trials, end = (trials - last) / rounds, begin + (_NEARLY_DONE - begin) / rounds
+        part = shared.lend_region(actor, machines, terms := self._cooling_to(anneal, end))
+        return self._lease(part, trials, terms) if part else None
 
     def _cooling_to(self, anneal: Anneal, end: float) -> Terms:
         gate = schedule_of(anneal).gate_at(self._shared.units, end)
@@ -100,7 +105,8 @@ class Lender:
         shared, phases, cooling = self._shared, self._phases, None
         if (anneal := phases.anneal) and terms.cools_to is not None:
             begin = min(float(shared.cooled[part.machines].mean()), terms.cools_to)
-            cooling = Cooling(phases.since, anneal.row, schedule_of(anneal), begin, terms.cools_to)
+            span, is_timed = (begin, terms.cools_to), phases.regions is not None
+            cooling = Cooling(phases.since, anneal.row, schedule_of(anneal), *span, is_timed)
         extent = max(1, math.ceil(trials)), phases.budget_at(phases.back_by)
         prices = shared.prices[part.machines]
         return Lease(shared.issued, part, shared.units, prices, *extent, cooling, terms.mends)

@@ -19,12 +19,14 @@ from roadef_ray.problem.instance import Assignment, Instance
 _FEWEST_ADMITTED = 10  # one in so many processes
 # The rest of a part that is to be mended takes what its overloaded machines shed.
 _MACHINES_PER_OVERLOADED = 8
+# From this fraction of an anneal on, and without one, a part's changes must be a gain.
+COLD = 0.98
 
 
 class Terms(NamedTuple):
     since: float  # a point of the run
     mends: bool  # overloaded machines come first
-    cools_to: float | None = None  # a fraction of the anneal; without one, changes must be a gain
+    cools_to: float | None = None  # a fraction of the anneal
     gate: float = 0.0
 
 
@@ -119,7 +121,8 @@ class MasterState:
         if not (changes := lease.best):
             return
         moves = changes.processes.astype(np.int64), changes.targets.astype(np.int64)
-        settle(self.state, *moves, lease.terms.cools_to is None)
+        is_cold = lease.terms.cools_to is None or self.cooled[lease.machines].min() > COLD
+        settle(self.state, *moves, bool(is_cold))
         leases.enrol(self._book, self.state.assignment, lease.machines, lease.ranks)
         if lease.terms.cools_to is not None:
             self.prices[lease.machines] = changes.prices

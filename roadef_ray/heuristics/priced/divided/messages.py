@@ -16,6 +16,9 @@ class Cooling(NamedTuple):
     schedule: Schedule
     begin: float
     end: float
+    # It lasts as long as its trials would at the speed that the worker gave. Otherwise a first
+    # guess that is too low would rush a region through the heat.
+    is_timed: bool = False
 
 
 class Lease(NamedTuple):

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from roadef_ray.heuristics.priced.annealer import FEWEST_STAGES, PATIENT_ROUNDS, Annealer
+from roadef_ray.heuristics.priced.divided.messages import Cooling
 from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.kernels.anneal import group
 from roadef_ray.kernels.anneal.prices import HIGHEST_LINK_PRICE
@@ -17,19 +18,21 @@ _LONGEST_STRETCH = 1 / 16
 
 
 class PartAnnealer(Annealer):
-    def cool(self, schedule: Schedule, span: tuple[float, float], trials: int, due: float) -> None:
-        """From one fraction of the anneal to another, and sooner if the budget falls to `due`."""
-        context, size = self.context, self._group.size
-        count = max(math.ceil((span[1] - span[0]) / _LONGEST_STRETCH), 1)
+    def cool(self, cooling: Cooling, trials: int, due: float) -> None:
+        """With fewer trials, if the budget would otherwise fall below `due`."""
+        context, size, schedule = self.context, self._group.size, cooling.schedule
+        count = max(math.ceil((cooling.end - cooling.begin) / _LONGEST_STRETCH), 1)
+        fractions = np.linspace(cooling.begin, cooling.end, count + 1)
         each = planned = trials // count
-        for done, (begin, end) in enumerate(itertools.pairwise(np.linspace(*span, count + 1)), 1):
+        for done, (begin, end) in enumerate(itertools.pairwise(fractions), 1):
             gate = min(schedule.gate_at(self.units, end), np.quantile(size, 0.9))
             self.focus(size >= gate * (done < count))
             before = context.budget
             self._cool(schedule, begin, end, each)
             if done < count and (spent := before - context.budget) > 0:
                 affordable = each / spent * (context.budget - due) / (count - done)
-                each = min(planned, max(int(affordable), planned // 8))
+                each = max(int(affordable), planned // 8)
+                each = each if cooling.is_timed else min(each, planned)
 
     def mend(self, markup: float, trials: int) -> None:
         """Work on the overloads for about these trials."""

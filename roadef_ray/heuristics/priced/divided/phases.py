@@ -24,13 +24,11 @@ from roadef_ray.heuristics.priced.traits import Traits, is_dense
 from roadef_ray.kernels.state.solution import SolutionInfo
 from roadef_ray.problem.instance import Instance
 
-# The efforts of short anneals. The second is also at least a share of the run.
-_GLANCE, _SOUNDING, _SOUNDING_SHARE = 100, 400, 0.05
+# The effort of the short anneal. With a start, it is also at least a share of the run.
+_SHORT_EFFORT, _SHORT_SHARE = 100, 0.05
 _LONGEST_SHORT_ANNEAL = 0.25
 # More actors get no sooner through so short an anneal, as they would wait for the master.
 _SHORT_WORKERS = 4
-# Below this share of waste, a glance may have left some that a sounding would remove.
-_SURE_WASTE = 0.016
 _WASTE_PER_KNEE = 8
 # A start is weak if the short anneal gains this share of the gap.
 _WEAK = 0.01
@@ -69,10 +67,10 @@ def _take_up(instance: Instance, anneal: Anneal, done: float, left: float) -> fl
 
 
 class Phases:
-    """Short anneals give a first solution, and show what the long one should be like.
+    """A short anneal gives a first solution, and shows what the long one should be like.
 
-    With a start, there is one, and it is cool. If it easily beats the start, there is little to
-    preserve. Otherwise the long one stays as cool, and goes on where the start's own search ended.
+    With a start, it is cool. If it easily beats the start, there is little to preserve. Otherwise
+    the long one stays as cool, and goes on where the start's own search ended.
     """
 
     def __init__(self, instance: Instance) -> None:
@@ -153,7 +151,9 @@ class Phases:
 
     def takes_interim(self) -> bool:
         """Whether to repair a copy of the anneal's state now. It then counts as done."""
-        gap = max(_INTERIM_EFFORT / self._own_effort / self.sizing.parts, _LEAST_INTERIM_GAP)
+        # A region waits for its worker meanwhile, so there the others cannot make up for the time.
+        sharers = min(self.sizing.parts, 2) if self.regions else self.sizing.parts
+        gap = max(_INTERIM_EFFORT / self._own_effort / sharers, _LEAST_INTERIM_GAP)
         since = self.progress - self._interim_at
         # Near the end, the anneal's own result is worth the wait.
         if self.phase is not Phase.ANNEAL or min(since, 2 * (self.until - self.progress)) < gap:
@@ -186,19 +186,15 @@ class Phases:
 
         self.anneal = Anneal(row.name, row.schedule.knee_temperature, cost)
         self.note_waste(best.waste_share)
-        self.anneal.length, self._work = self._next_length(last, best), 0.0
+        self.anneal.length, self._work = None if last else self._short_length(best), 0.0
         self._begin(Phase.ANNEAL, math.inf)
         self._cool(self.anneal, 0)
         return True
 
-    def _next_length(self, last: Anneal | None, best: Traits) -> float | None:
+    def _short_length(self, best: Traits) -> float | None:
+        """As an effort, if the run has time for it."""
         in_run = self._own_effort * min(self._actors, _SHORT_WORKERS)
-        if not last:
-            length = max(_GLANCE, _SOUNDING_SHARE * in_run * best.has_good_start)
-        elif last.length == _GLANCE and best.waste_share < _SURE_WASTE and best.uses.second_look:
-            length = max(_SOUNDING, _SOUNDING_SHARE * in_run)
-        else:
-            return None
+        length = max(_SHORT_EFFORT, _SHORT_SHARE * in_run * best.has_good_start)
         return length if length <= _LONGEST_SHORT_ANNEAL * in_run else None
 
     def _effort_of(self, parts: int) -> float:

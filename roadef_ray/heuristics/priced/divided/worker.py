@@ -155,8 +155,8 @@ class _Worker:
         context.phase = "annealing" if lease.cooling else "mending" if lease.mends else "improving"
         if cooling := lease.cooling:
             context.note_schedule(cooling.row)
-            span = cooling.begin, cooling.end
-            annealer.cool(cooling.schedule, span, trials, lease.back_by)
+            due = context.budget - trials / self._rate if cooling.is_timed else lease.back_by
+            annealer.cool(cooling, trials, due)
         elif not lease.mends:
             if context.instance.limits:
                 Reliever(context, annealer.state).reconsider(trials // 2)
