@@ -88,6 +88,12 @@ class Engine:
             + f"; {sum(run.key in cells for run in runs):,} are in {folder} already"
             * bool(cells)
         )
+        for solver in dict.fromkeys(run.solver for run in runs):
+            if (actors := len(solver.actors)) < solver.facts.cpus:
+                self.say(
+                    f"{solver.name} has {counted(actors, 'actor')} for {solver.facts.cpus} CPUs; "
+                    "a heuristic with 'replicas: auto' would fill them"
+                )
         try:
             self._make_with_progress(_missing(runs, cells), cells, write)
         finally:

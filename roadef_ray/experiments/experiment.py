@@ -68,6 +68,8 @@ class Experiment:
         words = [name, *(f"{key}={value_text(value)}" for key, value in values.items())]
         if emulated or len(self.sizes) > 1:
             words.append(f"{'emulate' if emulated else 'cpus'}={cpus}")
+            if (actors := sum(portfolio.replica_counts(cpus))) < cpus:
+                words.append(f"actors={actors}")
         facts = SolverFacts(portfolio=name, varied=dict(values), cpus=cpus, emulated=emulated)
         with _about("portfolios", name):
             return Solver(" ".join(words), portfolio, facts)

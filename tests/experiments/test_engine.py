@@ -8,6 +8,7 @@ import psutil
 import pytest
 
 import roadef_ray as rr
+from roadef_ray.experiments.engine import Engine
 from roadef_ray.reporting.experiment.curves import Curves
 from roadef_ray.reporting.experiment.rows import read_rows
 from roadef_ray.reporting.experiment.saved import read_results
@@ -43,6 +44,14 @@ portfolios:
 seeds: 1-2
 iterations: 1M
 """
+
+
+def test_a_solver_that_leaves_cpus_unused_is_pointed_out(monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr(Engine, "_make_with_progress", lambda *_: None)
+    keys = {"instances": SMALL[0], "portfolios": ["default", "j33"], "time_limit": 1, "emulate": 3}
+    rr.bench(keys, tmp_path, progress=True)
+    notices = re.findall(r"(\w+) emulate=3.* has (\d) actors for 3 CPUs", capsys.readouterr().err)
+    assert notices == [("j33", "2")]
 
 
 def test_a_grid_lists_what_failed_and_then_does_only_what_is_missing(compiled, tmp_path):

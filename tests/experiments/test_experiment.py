@@ -32,6 +32,16 @@ def test_keys_vary_only_in_the_portfolios_that_have_them():
     assert chosen.actors[1].cooling == 0.99 and not chosen.portfolio.pool.share
 
 
+def test_a_name_says_if_the_portfolio_has_fewer_actors_than_cpus():
+    runs = runs_of({"portfolios": ["default", "j33"], "cpus": 2, "emulate": 16})
+    assert {run.solver.name for run in runs} == {
+        "default cpus=2",
+        "default emulate=16",
+        "j33 cpus=2",
+        "j33 emulate=16 actors=2",
+    }
+
+
 def test_solvers_take_turns_and_none_has_a_head_start():
     runs = runs_of({"portfolios": ["default", "j33"], "seeds": [1, 2]})
     assert [run.solver.name for run in runs] == ["default", "j33", "j33", "default"]
@@ -137,6 +147,9 @@ def test_a_shipped_experiment_is_valid_and_described(path):
     assert any(path.name in page.read_text() for page in ROOT.glob("docs/*.md"))
 
 
+AS_THE_DEFAULT = {"replicas": "auto"}
+
+
 def test_the_ablations_leave_out_each_component_and_each_row():
     files = (yaml.safe_load(path.read_text()) for path in ROOT.glob("experiments/ablation*.yaml"))
     tried = [portfolio for file in files for portfolio in file["portfolios"].values()]
@@ -144,4 +157,5 @@ def test_the_ablations_leave_out_each_component_and_each_row():
     # Without the row "divided" nothing is divided, and the last row takes what is left.
     rows = [row.name for row in (*TABLE[:-1], STUCK_ROW) if row is not FROM_THE_HEAT]
     for change in (*switches, *({"without_row": row} for row in rows)):
-        assert {"heuristics": [{"name": "adaptive", **change}]} in tried
+        member = {"name": "adaptive", **change}
+        assert any({"heuristics": [each]} in tried for each in (member, member | AS_THE_DEFAULT))
