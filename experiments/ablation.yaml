@@ -1,7 +1,7 @@
 # What each row of the schedules and each component gains, on instances that call for it.
 instances:
   - official/model_a2_[24].txt
-  - official/model_b_[14].txt
+  - official/model_b_4.txt
   - {model: official/model_a1_4.txt, iterations: 180M}
   - {model: official/model_b_2.txt, name: dear_services, weights: {service_move_weight: 200000000}}
   - name: dear_moves
@@ -12,24 +12,18 @@ portfolios:
   all: default
   no_dear_moves: {heuristics: [{name: adaptive, without_row: dear moves}]}
   no_stuck: {heuristics: [{name: adaptive, without_row: stuck}]}
-  no_hurried: {heuristics: [{name: adaptive, without_row: hurried}]}
-  no_plain_dear_moves: {heuristics: [{name: adaptive, plain_dear_moves: false}]}
   no_service_limit: {heuristics: [{name: adaptive, service_limit: false}]}
   no_reheating: {heuristics: [{name: adaptive, reheating: false}]}
   no_candidates: {heuristics: [{name: adaptive, candidates: false}]}
   no_move_filter: {heuristics: [{name: adaptive, move_filter: false}]}
-  no_stranded_penalty: {heuristics: [{name: adaptive, stranded_penalty: false}]}
   no_homeward_steps: {heuristics: [{name: adaptive, homeward_steps: false}]}
 only:
   no_dear_moves: dear_moves
   no_stuck: a1_4
-  no_hurried: b_1
-  no_plain_dear_moves: dear_moves
   no_service_limit: dear_services
   no_reheating: t3
   no_candidates: a2_2
-  no_move_filter: [a2_4, b_1]
-  no_stranded_penalty: b_1
+  no_move_filter: a2_4
   no_homeward_steps: b_4
 seeds: 1-5
 iterations: 60M

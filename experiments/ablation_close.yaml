@@ -1,9 +1,11 @@
 # The same as ablation.yaml, for those that five seeds leave open.
 instances:
   - official/model_a2_[123].txt
-  - official/model_b_4.txt
+  - official/model_b_[14].txt
   - {model: official/model_a2_4.txt, iterations: 80M}
-  - {model: official/model_a2_2.txt, name: a2_2_long, iterations: 200M}
+  - name: dear_moves
+    generate: {processes: 5000, machines: 100}
+    weights: {process_move_weight: 100000}
 portfolios:
   all: default
   no_bound_met: {heuristics: [{name: adaptive, without_row: bound met}]}
@@ -12,13 +14,19 @@ portfolios:
   no_group_annealing: {heuristics: [{name: adaptive, group_annealing: false}]}
   no_population: {heuristics: [{name: adaptive, population: false}]}
   no_chains: {heuristics: [{name: adaptive, chains: false}]}
+  no_hurried: {heuristics: [{name: adaptive, without_row: hurried}]}
+  no_plain_dear_moves: {heuristics: [{name: adaptive, plain_dear_moves: false}]}
+  no_stranded_penalty: {heuristics: [{name: adaptive, stranded_penalty: false}]}
 only:
+  no_hurried: b_1
+  no_plain_dear_moves: dear_moves
+  no_stranded_penalty: b_1
   no_bound_met: b_4
   no_tight: [a2_2, a2_3]
   no_near_the_bound: a2_4
   no_group_annealing: a2_1
-  no_population: [a2_2, a2_2_long]
-  no_chains: [a2_2, a2_2_long, a2_3]
-seeds: 1-10
+  no_population: a2_2
+  no_chains: [a2_2, a2_3]
+seeds: 1-20
 iterations: 50M
 cpus: 1

@@ -15,7 +15,6 @@ portfolios:
   no_whole_search: {heuristics: [{name: adaptive, whole_search: false}]}
   no_divided_penalty: {heuristics: [{name: adaptive, divided_penalty: false}]}
   no_starting_over: {heuristics: [{name: adaptive, starting_over: false}]}
-  no_chains: {heuristics: [{name: adaptive, chains: false}]}
   no_warm_restart: {heuristics: [{name: adaptive, warm_restart: false}]}
 only:
   no_continued: good_start
@@ -25,7 +24,6 @@ only:
   no_whole_search: b_9
   no_divided_penalty: g20
   no_starting_over: g20
-  no_chains: g20
   no_warm_restart: weak_start
 seeds: 1-5
 iterations: 50M

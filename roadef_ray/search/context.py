@@ -175,6 +175,11 @@ class Context:
     def offer_kept(self, *, wait: bool = False) -> None:
         self.offer(self.state.kept, self.state.totals.kept_cost, wait=wait)
 
+    def pass_on(self, solution: Solution) -> None:
+        """Offer a solution from shared state as its finder's, so that `best` knows it at once."""
+        if solution.cost < self._link.best().cost:
+            self._link.offer(solution)
+
     def best(self) -> Solution:
         """The best solution that any actor is known to have."""
         self.provenance.look_at(best := self._link.best())

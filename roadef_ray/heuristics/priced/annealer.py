@@ -12,7 +12,7 @@ from roadef_ray.heuristics.priced.components import ALL_COMPONENTS, Components
 from roadef_ray.heuristics.priced.pace import Pace
 from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.heuristics.priced.table import PLAIN
-from roadef_ray.heuristics.priced.traits import Traits
+from roadef_ray.heuristics.priced.traits import Traits, density
 from roadef_ray.heuristics.priced.units import Units, sizes, stranded
 from roadef_ray.kernels.anneal import candidates, estimate, group, proposals
 from roadef_ray.kernels.anneal.priced import Stages, Tools, anneal, anneal_with_estimate
@@ -177,8 +177,11 @@ class Annealer:
 
     def _slice(self, schedule: Schedule, begin: float, end: float, trials: int) -> None:
         count = max(trials // self._stage_trials(), int(FEWEST_STAGES * (end - begin)), 1)
+        stages = schedule.stages(self.units, begin, end, count)
+        if self._uses.filter_limit:
+            stages["filtering"] *= density(self.context.instance) <= schedule.filters_up_to
         mix = schedule.mix if self._uses.homeward_steps else mixes.BROAD
-        self.run(schedule.stages(self.units, begin, end, count), trials // count + 1, mix)
+        self.run(stages, trials // count + 1, mix)
 
     def restrict(self, schedule: Schedule) -> None:
         """Keep the chosen machines' processes to their candidates, if the schedule asks for it."""

@@ -18,6 +18,7 @@ class Components(Settings):
     population: bool = _switch("If tight, cool many replicas together, and copy the cheap ones.")
     reheating: bool = _switch("If tight, anneal the pool's members again from a mild heat.")
     move_filter: bool = _switch("Estimate many moves at once, and try the promising ones.")
+    filter_limit: bool = _switch("Go without the filter where machines hold many processes.")
     chains: bool = _switch("With transient resources, make room for a move by another.")
     stranded_penalty: bool = _switch("Charge a process for the capacity that it strands.")
     homeward_steps: bool = _switch("When sparing moves, draw more steps that lead home.")

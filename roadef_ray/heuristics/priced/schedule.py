@@ -29,7 +29,8 @@ class Schedule:
     start, while load is still hot. A process then moves only if that gains a lot. The
     `departure_fee`, in temperatures, does the same for moves that cost next to nothing.
     `transient_penalty` is a fee for each unit of bulk that is away, so that transient capacity goes
-    to the moves that gain most from it. `filtering` and `chaining` are shares of the trials.
+    to the moves that gain most from it. `filtering` and `chaining` are shares of the trials. With
+    more processes on each machine than `filters_up_to`, single moves pack finely enough.
     """
 
     hottest: float = 2.0
@@ -44,6 +45,7 @@ class Schedule:
     transient_penalty: float = 0.0
     final_rise: float = 5.0
     filtering: float = 0.4
+    filters_up_to: float = math.inf
     chaining: float = 0.2
     keeps_to_candidates: bool = False
 

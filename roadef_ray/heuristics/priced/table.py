@@ -7,12 +7,14 @@ from typing import NamedTuple
 from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.heuristics.priced.traits import Traits
 
-PLAIN = Schedule()
+PLAIN = Schedule(filters_up_to=60)
 MILD = replace(PLAIN, knee_temperature=2e-4, gate=5, move_temperature=3)
 LEAN = replace(MILD, knee_temperature=1e-4, move_temperature=0.9, departure_fee=1)
 FRUGAL = replace(LEAN, transient_penalty=0.35)
 SPARING = replace(LEAN, move_temperature=0.25)
-THRIFTY = Schedule(knee_temperature=1e-4, move_temperature=0.25, departure_fee=3, chaining=0.0)
+THRIFTY = Schedule(
+    knee_temperature=1e-4, move_temperature=0.25, departure_fee=3, filters_up_to=25, chaining=0.0
+)
 # Where much waste cannot be avoided, the big processes decide, so the time goes to them.
 # Prices fall readily, so that those can still trade places. That needs the candidates: a guest that
 # could never fit would come back whenever the price is low.
@@ -111,6 +113,8 @@ TIGHT_ROW = Row("tight", lambda it: it.waste_share > 0.01, TIGHT)
 TABLE = (
     *IN_PARTS,
     DEAR_MOVES,
+    # So short an anneal has no time to send home what any other schedule would move.
+    Row("bound met, brief", lambda it: _meets_the_bound(it) and it.effort < 8_000, THRIFTY),
     # Ever more sparing with moves, as the thriftiest may not reach the bound.
     Row(
         "bound met",
@@ -118,6 +122,8 @@ TABLE = (
         THRIFTY,
         {PLAIN: MILD, MILD: LEAN, LEAN: SPARING, FRUGAL: SPARING},
     ),
+    # That waste is the schedule's doing, and says nothing about the instance.
+    Row("too thrifty", lambda it: it.follows_thrifty, SPARING),
     TIGHT_ROW,
     Row("hurried", _cannot_gather_again, FRUGAL),
     # In turn, because the more sparing one may also pack better.

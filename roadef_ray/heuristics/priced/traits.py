@@ -18,8 +18,12 @@ def is_large(instance: Instance) -> bool:
     return instance.machine_count >= _LARGE_MACHINES and instance.process_count >= _LARGE_PROCESSES
 
 
+def density(instance: Instance) -> float:
+    return instance.process_count / instance.machine_count
+
+
 def is_dense(instance: Instance) -> bool:
-    return instance.process_count >= _DENSE * instance.machine_count
+    return density(instance) >= _DENSE
 
 
 def waste_share(state: SolutionInfo, units: Units) -> float:
@@ -40,6 +44,7 @@ class Traits:
     has_good_start: bool = False
     is_hurried: bool = False  # it has no time for several long anneals
     effort: float = math.inf  # trials for each process, in the next anneal or else in the run
+    follows_thrifty: bool = False  # the last anneal was on that schedule
     # Of a solution: what it has left to gain.
     waste_share: float = 0.0
     waste_ratio: float = 0.0  # to the move cost
@@ -52,7 +57,7 @@ class Traits:
             is_plan=instance.limits is not None,
             has_transients=bool(instance.transient.any()),
             moves_are_dear=bool(units.move > _DEAR_MOVE * units.process),
-            is_sparse=instance.process_count <= _SPARSE * instance.machine_count,
+            is_sparse=density(instance) <= _SPARSE,
             is_dense=is_dense(instance),
         )
 

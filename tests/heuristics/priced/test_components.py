@@ -13,6 +13,7 @@ INSTANCES = {
     "tight": lambda: rr.generate(20, 5, 12, seed=1),
     "dear moves": lambda: rr.generate(100, 10, seed=1).replace(process_move_weight=10**6),
     "dear services": lambda: rr.generate(300, 30, seed=1).replace(service_move_weight=10**7),
+    "dense": lambda: rr.generate(800, 10, seed=1),
     "large": lambda: rr.generate(8_000, 800, seed=1),
     "large and dense": lambda: rr.generate(14_000, 200, 8, seed=3),
 }
@@ -21,6 +22,7 @@ CASES = {
     "tight": ["candidates", "population", "reheating"],
     "dear moves": ["plain_dear_moves", "homeward_steps"],
     "dear services": ["service_limit"],
+    "dense": ["filter_limit"],
     "large": ["dividing", "regions", "divided_penalty", "starting_over"],
 }
 

@@ -69,7 +69,8 @@ def test_a_long_anneal_gives_interim_solutions_and_stays_hot(large):
     assert len(costs) > 1 and true_cost(large, pool.best.assignment) == costs[-1]
 
 
-def test_the_first_look_meets_all_machines_so_a_roomy_instance_is_left_whole():
+def test_a_roomy_instance_is_left_whole_at_once_and_the_actor_knows_the_result():
+    """The first look meets all machines. The link has no news from the master's pool."""
     sizes = np.array([[1, 4], [2, 8], [4, 8], [4, 32], [8, 32]])
     requirement = sizes[np.random.default_rng(0).integers(5, size=8_000)] * 1_000
     instance = rr.Instance(
@@ -79,9 +80,11 @@ def test_the_first_look_meets_all_machines_so_a_roomy_instance_is_left_whole():
         original=np.arange(8_000) % 700,
         process_move_cost=1,
     )
-    context = alone(instance, 30_000_000)
-    worker.InParts().run(context)
+    link, masters = LocalLink(pool_of(instance)), LocalLink(pool_of(instance))
+    link.call = masters.call
+    worker.InParts().run(context := alone(instance, 30_000_000, link=link))
     assert context.progress < 0.05
+    assert context.best().cost == masters.best().cost < masters.pool.start.cost
 
 
 def test_waiting_for_the_master_does_not_count_against_an_actors_pace(large):

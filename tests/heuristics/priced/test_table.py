@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import roadef_ray as rr
@@ -18,6 +19,8 @@ from roadef_ray.heuristics.priced.table import (
     row_for,
 )
 from roadef_ray.heuristics.priced.traits import Traits
+from roadef_ray.heuristics.priced.whole.starts import Starts
+from roadef_ray.kernels.state.solution import restore
 from tests.support import alone
 
 ORDINARY = Traits(
@@ -29,6 +32,8 @@ CASES = {
     "divided": {"is_divided": True, "moves_are_dear": True},
     "dear moves": {"moves_are_dear": True, "waste_ratio": 0},
     "bound met": {"is_divided": True, "waste_share": 0, "waste_ratio": 0, "is_hurried": True},
+    "bound met, brief": {"waste_ratio": 0, "is_hurried": True, "effort": 1_000},
+    "too thrifty": {"waste_share": 0.2, "follows_thrifty": True},
     "tight": {"waste_share": 0.2, "is_hurried": True},
     "hurried": {"is_hurried": True, "effort": 1_000},
     "near the bound": {"waste_ratio": 20},
@@ -73,6 +78,28 @@ def test_anneals_that_meet_the_bound_get_thriftier_one_step_at_a_time():
     lasts = (PLAIN, MILD, LEAN, SPARING, THRIFTY)
     assert list(map(row.schedule_after, lasts)) == [MILD, LEAN, SPARING, THRIFTY, THRIFTY]
     assert (row.schedule_after(None), row.schedule_after(FRUGAL)) == (THRIFTY, SPARING)
+
+
+def test_a_thrifty_anneal_that_misses_the_bound_is_followed_by_the_next_thriftiest(monkeypatch):
+    instance = rr.Instance(
+        capacity=[[10**6], [10**6]],
+        safety_capacity=[[0], [10**6]],
+        requirement=[[10**5], [10**5]],
+        original=[0, 0],
+    )
+    context, schedules = alone(instance, 1_000_000), []
+
+    def start_over(annealer, schedule, trials, until):
+        schedules.append(schedule)
+        assignment = [1, 0] if schedule is THRIFTY else [1, 1]
+        solution = rr.Solution(np.array(assignment), rr.evaluate(instance, assignment).cost)
+        restore(annealer.state, assignment)
+        context.offer_kept()
+        return solution
+
+    monkeypatch.setattr(Annealer, "start_over", start_over)
+    Starts(Annealer(context), lambda progress: progress, 10**9, 0.5).run(builds_on_best=False)
+    assert schedules == [MILD, THRIFTY, SPARING]
 
 
 def test_traits_are_measured_on_a_solution():

@@ -81,7 +81,7 @@ class Master(SharedState):
             self._give_up_on_others(actor)
             self._advance(seed, is_last=not phases.trials_left)
         if self._is_declined:
-            return Declined()
+            return Declined(self._pool.best)
         if budget <= 0:
             return Rest(0)
         if self._state.totals.cost < self._pool.best.cost and self._takes_interim():

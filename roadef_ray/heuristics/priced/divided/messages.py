@@ -6,6 +6,7 @@ from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.heuristics.priced.units import Units
 from roadef_ray.kernels.jit.arrays import Floats, Indices
 from roadef_ray.kernels.parts.excerpt import Part
+from roadef_ray.search.solution import Solution
 
 
 class Cooling(NamedTuple):
@@ -59,6 +60,8 @@ class Rest(NamedTuple):
 
 class Declined(NamedTuple):
     """The instance is better searched whole."""
+
+    best: Solution  # which decides how, and which the pool's next news would bring too late
 
 
 Answer = Lease | Interim | Rest | Declined

@@ -78,7 +78,8 @@ def rounds(context: Context, uses: Components = ALL_COMPONENTS) -> Iterator[None
                 case Rest(trials):
                     context.phase = "resting"
                     context.idle(trials / USUAL_RATE, max(trials, 1))
-                case Declined():
+                case Declined(best):
+                    context.pass_on(best)
                     return
                 case None:
                     context.idle(_RETRY_SECONDS)

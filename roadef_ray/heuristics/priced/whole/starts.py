@@ -9,6 +9,7 @@ from roadef_ray.heuristics.priced.priced_annealing import probe
 from roadef_ray.heuristics.priced.table import (
     DEAR_MOVES,
     MILD,
+    THRIFTY,
     TIGHT,
     TIGHT_ROW,
     Row,
@@ -63,7 +64,7 @@ class Starts:
             service_limit.prepare(may_fail=until < deadlines[-1])
             schedule = fixed or row.schedule_after(schedule)
             solution = annealer.start_over(schedule, math.inf, until)
-            traits = annealer.traits_of(solution)
+            traits = replace(annealer.traits_of(solution), follows_thrifty=schedule is THRIFTY)
             # The long anneal would take most of the run, and leave such a start unused.
             is_outdone = is_hurried and builds_on_best and context.best().cost < solution.cost
             if is_outdone or population_row(annealer.traits_of(context.best())):
