@@ -3,6 +3,7 @@ instances:
   - official/model_a2_[24].txt
   - official/model_b_4.txt
   - {model: official/model_a1_4.txt, iterations: 180M}
+  - {model: official/model_b_2.txt, iterations: 350M}
   - {model: official/model_b_2.txt, name: dear_services, weights: {service_move_weight: 200000000}}
   - name: dear_moves
     generate: {processes: 5000, machines: 100}
@@ -11,6 +12,8 @@ instances:
 portfolios:
   all: default
   no_dear_moves: {heuristics: [{name: adaptive, without_row: dear moves}]}
+  no_bound_met: {heuristics: [{name: adaptive, without_row: bound met}]}
+  no_too_thrifty: {heuristics: [{name: adaptive, without_row: too thrifty}]}
   no_stuck: {heuristics: [{name: adaptive, without_row: stuck}]}
   no_service_limit: {heuristics: [{name: adaptive, service_limit: false}]}
   no_reheating: {heuristics: [{name: adaptive, reheating: false}]}
@@ -19,6 +22,8 @@ portfolios:
   no_homeward_steps: {heuristics: [{name: adaptive, homeward_steps: false}]}
 only:
   no_dear_moves: dear_moves
+  no_bound_met: b_2
+  no_too_thrifty: b_2
   no_stuck: a1_4
   no_service_limit: dear_services
   no_reheating: t3

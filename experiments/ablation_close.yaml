@@ -1,14 +1,13 @@
 # The same as ablation.yaml, for those that five seeds leave open.
 instances:
   - official/model_a2_[123].txt
-  - official/model_b_[14].txt
+  - official/model_b_1.txt
   - {model: official/model_a2_4.txt, iterations: 80M}
   - name: dear_moves
     generate: {processes: 5000, machines: 100}
     weights: {process_move_weight: 100000}
 portfolios:
   all: default
-  no_bound_met: {heuristics: [{name: adaptive, without_row: bound met}]}
   no_tight: {heuristics: [{name: adaptive, without_row: tight}]}
   no_near_the_bound: {heuristics: [{name: adaptive, without_row: near the bound}]}
   no_group_annealing: {heuristics: [{name: adaptive, group_annealing: false}]}
@@ -21,7 +20,6 @@ only:
   no_hurried: b_1
   no_plain_dear_moves: dear_moves
   no_stranded_penalty: b_1
-  no_bound_met: b_4
   no_tight: [a2_2, a2_3]
   no_near_the_bound: a2_4
   no_group_annealing: a2_1

@@ -86,10 +86,6 @@ def _is_near_the_bound(traits: Traits) -> bool:
     return traits.waste_ratio <= 100
 
 
-def _meets_the_bound(traits: Traits) -> bool:
-    return traits.waste_ratio <= 3
-
-
 def _cannot_gather_again(traits: Traits) -> bool:
     """What a careless anneal scatters, least of all transient capacity."""
     return traits.is_hurried and (traits.effort < 50_000 or traits.has_transients)
@@ -113,12 +109,10 @@ TIGHT_ROW = Row("tight", lambda it: it.waste_share > 0.01, TIGHT)
 TABLE = (
     *IN_PARTS,
     DEAR_MOVES,
-    # So short an anneal has no time to send home what any other schedule would move.
-    Row("bound met, brief", lambda it: _meets_the_bound(it) and it.effort < 8_000, THRIFTY),
     # Ever more sparing with moves, as the thriftiest may not reach the bound.
     Row(
         "bound met",
-        _meets_the_bound,
+        lambda it: it.waste_ratio <= 3,
         THRIFTY,
         {PLAIN: MILD, MILD: LEAN, LEAN: SPARING, FRUGAL: SPARING},
     ),

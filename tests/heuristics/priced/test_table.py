@@ -32,7 +32,6 @@ CASES = {
     "divided": {"is_divided": True, "moves_are_dear": True},
     "dear moves": {"moves_are_dear": True, "waste_ratio": 0},
     "bound met": {"is_divided": True, "waste_share": 0, "waste_ratio": 0, "is_hurried": True},
-    "bound met, brief": {"waste_ratio": 0, "is_hurried": True, "effort": 1_000},
     "too thrifty": {"waste_share": 0.2, "follows_thrifty": True},
     "tight": {"waste_share": 0.2, "is_hurried": True},
     "hurried": {"is_hurried": True, "effort": 1_000},
