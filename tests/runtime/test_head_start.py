@@ -27,13 +27,14 @@ def test_actors_go_on_with_the_divided_anneal_that_the_head_start_began(monkeypa
     rounds = worker.rounds
 
     def until_ray_is_up(context, *uses):
-        for parts in rounds(context, *uses):
-            if context.instance is instance and parts == 20:
+        for answers, _ in enumerate(rounds(context, *uses)):
+            if context.instance is instance and answers == 20:
                 events.actors_search.set()
-            yield parts
+            yield
 
     monkeypatch.setattr(worker, "rounds", until_ray_is_up)
     head_start(events)
+    assert events.actors_search.is_set()
     master = Master(instance, Pool(start))
     master.resume(events.checkpoints["master"])
     part = master.next_part("actor", None, 590, 10**7, 0).part
