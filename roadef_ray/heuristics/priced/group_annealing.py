@@ -13,6 +13,7 @@ from roadef_ray.heuristics.priced.kernel_sets import Priced
 from roadef_ray.heuristics.priced.merging import merge
 from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.heuristics.priced.table import THRIFTY
+from roadef_ray.heuristics.priced.traits import density
 from roadef_ray.kernels.state.batch import broken
 from roadef_ray.kernels.state.solution import keep, revert
 from roadef_ray.problem.instance import Instance
@@ -78,10 +79,8 @@ class Regrouper:
             for size, effort in itertools.product(sizes, settings.efforts)
             for schedule in _schedules(size)
         ]
-        density = instance.process_count / instance.machine_count
-        self._trials = np.array(
-            [min(size * density * effort, _MOST_TRIALS) for size, effort, _ in self._recipes]
-        )
+        trials = [size * density(instance) * effort for size, effort, _ in self._recipes]
+        self._trials = np.minimum(trials, _MOST_TRIALS)
         self._gained, self._spent = np.zeros((2, len(self._recipes)))
 
     def improve(self, annealer: Annealer, solution: Solution, until: float) -> None:
