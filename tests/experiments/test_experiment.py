@@ -147,9 +147,6 @@ def test_a_shipped_experiment_is_valid_and_described(path):
     assert any(path.name in page.read_text() for page in ROOT.glob("docs/*.md"))
 
 
-AS_THE_DEFAULT = {"replicas": "auto"}
-
-
 def test_the_ablations_leave_out_each_component_and_each_row():
     files = (yaml.safe_load(path.read_text()) for path in ROOT.glob("experiments/ablation*.yaml"))
     tried = [portfolio for file in files for portfolio in file["portfolios"].values()]
@@ -157,5 +154,4 @@ def test_the_ablations_leave_out_each_component_and_each_row():
     # Without the row "divided" nothing is divided, and the last row takes what is left.
     rows = [row.name for row in (*TABLE[:-1], STUCK_ROW) if row is not FROM_THE_HEAT]
     for change in (*switches, *({"without_row": row} for row in rows)):
-        member = {"name": "adaptive", **change}
-        assert any({"heuristics": [each]} in tried for each in (member, member | AS_THE_DEFAULT))
+        assert {"heuristics": [{"name": "adaptive", **change}]} in tried
