@@ -16,9 +16,8 @@ from roadef_ray.heuristics.priced.divided.sizing import part_limit
 from roadef_ray.heuristics.priced.schedule import Schedule
 from roadef_ray.kernels.state import batch
 from roadef_ray.search.link import LocalLink
+from tests.heuristics.priced.workers import RATE, unchanged
 from tests.support import alone, pool_of, true_cost
-
-RATE = 10**7
 
 
 @pytest.fixture(scope="module")
@@ -29,8 +28,9 @@ def large():
 def in_long_anneal(instance, actors=()):
     """Of a run of 100 s."""
     shared = Master(instance, pool_of(instance))
-    for budget in (100, 99.9, 99.8):
-        shared.next_part("first", None, budget, RATE, 0)
+    lease = shared.next_part("first", None, 100, RATE, 0)
+    for budget in np.linspace(100, 99.8, 8):
+        lease = shared.next_part("first", unchanged(lease), budget, RATE, 0)
     assert not SavedAnneal.of(shared.checkpoint()).anneal.length
     shared.next_part("first", None, 99.7, RATE, 0)
     for actor in actors:

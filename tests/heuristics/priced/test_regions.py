@@ -17,9 +17,9 @@ from roadef_ray.kernels.parts import leases, regions
 from roadef_ray.kernels.parts.regions import halved
 from roadef_ray.kernels.state.solution import restore, solution_info
 from roadef_ray.search.link import LocalLink
+from tests.heuristics.priced.workers import RATE, unchanged
 from tests.support import alone, pool_of, true_cost
 
-RATE, NOTHING = 10**7, np.zeros(0, np.uint32)
 WHOLE_ANNEAL = Cooling(0, "divided", DIVIDED, 0, 1)
 
 
@@ -36,10 +36,6 @@ def in_regions(instance, actors, fraction=0.0):
     for actor in range(actors):
         master.enlist(str(actor))
     return master
-
-
-def unchanged(lease, energy=0):
-    return Changes(lease.number, NOTHING, NOTHING, lease.prices, 1, (energy,))
 
 
 def test_regions_are_alike_in_machines_and_in_each_resources_surplus(large):
@@ -90,6 +86,21 @@ def test_every_region_goes_through_all_of_the_heat_and_is_cold_in_time(large, ac
         budgets[actor] -= lease.trials / (RATE / 2)
     assert sorted(sum(reached, ())) == list(range(large.machine_count))
     assert set(reached.values()) == {1} and 0 < min(budgets.values()) < 0.15
+
+
+@pytest.mark.parametrize("slowness", [1, 20])
+def test_a_short_anneal_makes_its_trials_in_every_region_however_busy_the_machine(large, slowness):
+    master, budget, changes, leases = Master(large, pool_of(large)), 15.0, None, []
+    while True:
+        lease = master.next_part("0", changes, budget, RATE, 0)
+        if not (lease.cooling and SavedAnneal.of(master.checkpoint()).anneal.length):
+            break
+        leases.append(lease)
+        budget, changes = budget - slowness * lease.trials / RATE, unchanged(lease)
+    cold = [lease.part.machines for lease in leases if lease.cooling.end == 1]
+    assert sorted(np.concatenate(cold)) == list(range(large.machine_count))
+    assert 100 <= sum(lease.trials for lease in leases) / large.process_count < 120
+    assert not any(lease.cooling.is_timed for lease in leases)
 
 
 def test_regions_that_get_much_more_time_go_back_to_the_heat(large):

@@ -38,7 +38,7 @@ class Lender:
         phases, sizing = self._phases, self._phases.sizing
         is_late = phases.trials_left < sizing.sparing_the_master() / 3
         is_busy = len(self._shared.leases_out) >= sizing.workers
-        return is_busy or (is_late and phases.phase is not Phase.MEND)
+        return is_busy or (is_late and phases.phase is not Phase.MEND and not phases.counted_effort)
 
     def lend(self, actor: str, seed: int) -> Lease | None:
         if self.is_full:
@@ -86,11 +86,16 @@ class Lender:
         if not len(machines := regions.warmest(shared.cooled, shared.is_lent)):
             return None
         begin, trials = float(shared.cooled[machines].mean()), phases.trials_left
-        if regions.count > sizing.parts and begin < 1:
-            warmth = (1 - begin) / (1 - shared.cooled.mean())
-            trials *= min(1, warmth * sizing.parts / regions.count)
         usual, end = sizing.region_round(len(machines), phases.effort), 1.0
         last = min(sizing.shortest_round(), usual / 2)
+        if effort := phases.counted_effort:
+            if begin == 1:
+                return None
+            in_all = effort * sizing.instance.process_count / regions.count
+            trials = (1 - begin) * in_all + begin * min(last, in_all)
+        elif regions.count > sizing.parts and begin < 1:
+            warmth = (1 - begin) / (1 - shared.cooled.mean())
+            trials *= min(1, warmth * sizing.parts / regions.count)
         if begin < COLD and trials > 2 * last:
             rounds = max(1, round((trials - last) / usual))
             trials, end = (trials - last) / rounds, begin + (_NEARLY_DONE - begin) / rounds
@@ -103,10 +108,12 @@ class Lender:
 
     def _lease(self, part: Part, trials: float, terms: Terms) -> Lease:
         shared, phases, cooling = self._shared, self._phases, None
+        back_by = phases.latest_end if phases.counted_effort else phases.back_by
         if (anneal := phases.anneal) and terms.cools_to is not None:
             begin = min(float(shared.cooled[part.machines].mean()), terms.cools_to)
-            span, is_timed = (begin, terms.cools_to), phases.regions is not None
+            span = begin, terms.cools_to
+            is_timed = phases.regions is not None and not phases.counted_effort
             cooling = Cooling(phases.since, anneal.row, schedule_of(anneal), *span, is_timed)
-        extent = max(1, math.ceil(trials)), phases.budget_at(phases.back_by)
+        extent = max(1, math.ceil(trials)), phases.budget_at(back_by)
         prices = shared.prices[part.machines]
         return Lease(shared.issued, part, shared.units, prices, *extent, cooling, terms.mends)

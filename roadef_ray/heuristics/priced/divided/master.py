@@ -170,6 +170,7 @@ class Master(SharedState):
 
     def _advance(self, seed: int, *, is_last: bool) -> None:
         phases, state = self._phases, self._state
+        phases.note_cooled(float(self._shared.cooled.mean()))
         if phases.phase is Phase.ANNEAL and phases.is_due:
             phases.mend()
         is_mended = not state.totals.overloaded and not self._shared.is_cooling

@@ -89,6 +89,14 @@ class Phases:
         return self.progress >= self.until
 
     @property
+    def counted_effort(self) -> float | None:
+        """That of a short anneal in regions, which goes by its trials and not by the clock.
+
+        A busy machine would skip whole regions, and their waste would pass for the instance's.
+        """
+        return self.anneal.length if self.anneal and self.regions else None
+
+    @property
     def sizing(self) -> Sizing:
         instance, actors = self._instance, self._workers
         if self.regions:
@@ -143,6 +151,13 @@ class Phases:
         """A part that was lent at this point of the run has come back."""
         self._round += (self.progress - since - self._round) * _NEWEST_ROUNDS_WEIGHT
 
+    def note_cooled(self, fraction: float) -> None:
+        """The mean over all machines."""
+        if self.anneal and (length := self.counted_effort):
+            self.anneal.fraction, self.anneal.effort = fraction, fraction * length
+            needed = (1 - fraction) * length / self._own_effort / self.sizing.parts
+            self.until = min(self.progress + needed, self.latest_end)
+
     def note_waste(self, share: float) -> None:
         """The less of it there is, the colder it must get before the rest counts."""
         if anneal := self.anneal:
@@ -176,7 +191,7 @@ class Phases:
         last = self.anneal
         self._begin(Phase.IMPROVE, math.inf)
         # A plan's original breaks rules, so nothing could make an anneal end feasible.
-        if best.is_plan or (last and not last.length) or self.progress >= self._latest_end:
+        if best.is_plan or (last and not last.length) or self.progress >= self.latest_end:
             return True
         is_weak = last is not None and last.cost_before - reached > _WEAK * gap
         is_good = best.has_good_start and not (is_weak and best.uses.warm_restart)
@@ -207,7 +222,7 @@ class Phases:
     def _cool(self, anneal: Anneal, elapsed: float) -> None:
         """With the share of its work that is done, so it gets warmer again if more actors join."""
         actors = self.sizing.parts
-        self.until = self._latest_end
+        self.until = self.latest_end
         if anneal.length:
             needed = (anneal.length - anneal.effort) / self._own_effort / actors
             self.until = min(self.until, self.progress - elapsed + needed)
@@ -229,7 +244,7 @@ class Phases:
         return self.share(_MENDING_ROUNDS * self.sizing.shortest_round())
 
     @property
-    def _latest_end(self) -> float:
+    def latest_end(self) -> float:
         """An anneal whose repair is late is lost."""
         reserve = self._mending_share + _REPAIR_EFFORT / self._own_effort
         return max(_LATEST_END - reserve, _EARLIEST_END)
