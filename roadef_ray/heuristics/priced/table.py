@@ -135,4 +135,7 @@ def population_row(traits: Traits) -> Row | None:
     """That of a population, if the instance calls for one."""
     if not traits.uses.population or (row := row_for(traits)) is DEAR_MOVES:
         return None
-    return row if row is TIGHT_ROW else STUCK_ROW if STUCK_ROW.fits(traits) else None
+    # In a briefer run, the short anneals leave much waste on any instance.
+    if row is TIGHT_ROW and traits.effort >= 2_500:
+        return row
+    return STUCK_ROW if STUCK_ROW.fits(traits) else None

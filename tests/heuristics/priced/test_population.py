@@ -60,6 +60,7 @@ def test_old_steps_are_forgotten(small):
     ("traits", "row"),
     [
         ({"waste_share": 0.02}, "tight"),
+        ({"waste_share": 0.02, "effort": 1_000}, None),
         ({"waste_share": 0.002, "is_sparse": True}, "stuck"),
         ({"waste_share": 0.002, "is_sparse": True, "effort": 8_000}, None),
         ({"waste_share": 0.002}, None),
