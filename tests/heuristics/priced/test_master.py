@@ -29,9 +29,8 @@ def in_long_anneal(instance, actors=()):
     """Of a run of 100 s."""
     shared = Master(instance, pool_of(instance))
     lease = shared.next_part("first", None, 100, RATE, 0)
-    for budget in np.linspace(100, 99.8, 8):
-        lease = shared.next_part("first", unchanged(lease), budget, RATE, 0)
-    assert not SavedAnneal.of(shared.checkpoint()).anneal.length
+    while SavedAnneal.of(shared.checkpoint()).anneal.length:
+        lease = shared.next_part("first", unchanged(lease), 99.8, RATE, 0)
     shared.next_part("first", None, 99.7, RATE, 0)
     for actor in actors:
         shared.enlist(actor)

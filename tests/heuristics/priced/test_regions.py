@@ -99,8 +99,21 @@ def test_a_short_anneal_makes_its_trials_in_every_region_however_busy_the_machin
         budget, changes = budget - slowness * lease.trials / RATE, unchanged(lease)
     cold = [lease.part.machines for lease in leases if lease.cooling.end == 1]
     assert sorted(np.concatenate(cold)) == list(range(large.machine_count))
-    assert 100 <= sum(lease.trials for lease in leases) / large.process_count < 120
+    assert 100 <= sum(lease.trials for lease in leases) / large.process_count < 105
     assert not any(lease.cooling.is_timed for lease in leases)
+
+
+def test_the_last_rounds_of_a_short_anneal_are_made_alone(large):
+    master, out, beside = Master(large, pool_of(large)), {}, {False: [], True: []}
+    for actor in "01":
+        master.enlist(actor)
+    for turn in range(100):
+        changes = unchanged(out.pop(actor)) if (actor := str(turn % 2)) in out else None
+        lease = master.next_part(actor, changes, 15 - turn / 100, RATE, 0)
+        if isinstance(lease, Lease) and SavedAnneal.of(master.checkpoint()).anneal.length:
+            beside[lease.cooling.end == 1].append(len(out))
+            out[actor] = lease
+    assert beside[True] == [0, 0] and max(beside[False]) == 1
 
 
 def test_regions_that_get_much_more_time_go_back_to_the_heat(large):

@@ -18,6 +18,8 @@ _LEEWAY = 1.1
 _WARMER = 0.05
 # A region's last round begins here. It makes up for the moves that the master has taken back.
 _NEARLY_DONE = (COLD + 1) / 2
+# Of a short anneal's trials. All other actors wait meanwhile.
+_LAST_COUNTED_ROUND = 1 / 8
 
 
 class _Vacancy(NamedTuple):
@@ -81,26 +83,33 @@ class Lender:
         self._coldest = max(self._coldest, fraction)
 
     def _region(self, actor: str, anneal: Anneal, regions: Regions) -> Lease | None:
-        """Its share of the trials that are left cools it all the way, in rounds of equal length."""
-        shared, phases, sizing = self._shared, self._phases, self._phases.sizing
+        shared = self._shared
         if not len(machines := regions.warmest(shared.cooled, shared.is_lent)):
             return None
-        begin, trials = float(shared.cooled[machines].mean()), phases.trials_left
-        usual, end = sizing.region_round(len(machines), phases.effort), 1.0
-        last = min(sizing.shortest_round(), usual / 2)
-        if effort := phases.counted_effort:
-            if begin == 1:
-                return None
-            in_all = effort * sizing.instance.process_count / regions.count
-            trials = (1 - begin) * in_all + begin * min(last, in_all)
-        elif regions.count > sizing.parts and begin < 1:
-            warmth = (1 - begin) / (1 - shared.cooled.mean())
-            trials *= min(1, warmth * sizing.parts / regions.count)
-        if begin < COLD and trials > 2 * last:
-            rounds = max(1, round((trials - last) / usual))
-            trials, end = (trials - last) / rounds, begin + (_NEARLY_DONE - begin) / rounds
+        begin = float(shared.cooled[machines].mean())
+        trials, end = self._next_round(regions, len(machines), begin)
+        # Beside another round, moves may be taken back, and leave waste that is not the instance's.
+        if self._phases.counted_effort and end == 1 and (begin == 1 or shared.leases_out):
+            return None
         part = shared.lend_region(actor, machines, terms := self._cooling_to(anneal, end))
         return self._lease(part, trials, terms) if part else None
+
+    def _next_round(self, regions: Regions, machines: int, begin: float) -> tuple[float, float]:
+        """Its trials and its end. The region's share of what is left cools it in equal rounds."""
+        phases, sizing = self._phases, self._phases.sizing
+        usual = sizing.region_round(machines, phases.counted_effort or phases.effort)
+        trials, last = phases.trials_left, min(sizing.shortest_round(), usual / 2)
+        if effort := phases.counted_effort:
+            in_all = effort * sizing.instance.process_count / regions.count
+            last = _LAST_COUNTED_ROUND * in_all
+            trials = (1 - begin) * in_all + begin * last
+        elif regions.count > sizing.parts and begin < 1:
+            warmth = (1 - begin) / (1 - self._shared.cooled.mean())
+            trials *= min(1, warmth * sizing.parts / regions.count)
+        if begin >= COLD or trials <= 2 * last:
+            return trials, 1.0
+        rounds = max(1, round((trials - last) / usual))
+        return (trials - last) / rounds, begin + (_NEARLY_DONE - begin) / rounds
 
     def _cooling_to(self, anneal: Anneal, end: float) -> Terms:
         gate = schedule_of(anneal).gate_at(self._shared.units, end)
