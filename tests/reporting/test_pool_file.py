@@ -39,8 +39,14 @@ def test_the_command_shows_and_exports_what_the_result_has(ended, tmp_path):
 
 
 def test_each_actor_has_its_counts(ended):
+    """One that starts late may never beat what it adopts, so the pool says whose entries count."""
     _, result = ended
-    assert all(actor.offered >= actor.entered > 0 for actor in result.actors)
+    members = result.pool.best, *result.pool.quality, *result.pool.diverse
+    finders = list({member.id: member.finder for member in members}.values())
+    assert sum(actor.entered for actor in result.actors) > 1
+    for actor in result.actors:
+        assert actor.offered >= actor.entered >= finders.count(actor.name)
+        assert actor.entered or actor.adopted
 
 
 def test_both_sets_and_the_lineage_come_back_to_a_resumed_runs_actors(ended, small):
