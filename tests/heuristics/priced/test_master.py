@@ -29,8 +29,9 @@ def in_long_anneal(instance, actors=()):
     """Of a run of 100 s."""
     shared = Master(instance, pool_of(instance))
     lease = shared.next_part("first", None, 100, RATE, 0)
-    while SavedAnneal.of(shared.checkpoint()).anneal.length:
+    for _ in range(20):
         lease = shared.next_part("first", unchanged(lease), 99.8, RATE, 0)
+    assert not SavedAnneal.of(shared.checkpoint()).anneal.length
     shared.next_part("first", None, 99.7, RATE, 0)
     for actor in actors:
         shared.enlist(actor)

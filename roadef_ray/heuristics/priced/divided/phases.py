@@ -155,8 +155,7 @@ class Phases:
         """The mean over all machines."""
         if self.anneal and (length := self.counted_effort):
             self.anneal.fraction, self.anneal.effort = fraction, fraction * length
-            needed = (1 - fraction) * length / self._own_effort / self.sizing.parts
-            self.until = min(self.progress + needed, self.latest_end)
+            self.until = self._end_of(self.anneal, self.progress)
 
     def note_waste(self, share: float) -> None:
         """The less of it there is, the colder it must get before the rest counts."""
@@ -222,10 +221,7 @@ class Phases:
     def _cool(self, anneal: Anneal, elapsed: float) -> None:
         """With the share of its work that is done, so it gets warmer again if more actors join."""
         actors = self.sizing.parts
-        self.until = self.latest_end
-        if anneal.length:
-            needed = (anneal.length - anneal.effort) / self._own_effort / actors
-            self.until = min(self.until, self.progress - elapsed + needed)
+        self.until = self._end_of(anneal, self.progress - elapsed)
         lag = 0 if self.regions else _COLD_ROUNDS * self._round
         left = max(self.until - self.progress - lag, 0) * actors
         if self._work is None:
@@ -233,6 +229,13 @@ class Phases:
         self._work += elapsed * actors
         anneal.effort += elapsed * actors * self._own_effort
         anneal.fraction = self._work / (self._work + left) if left else 1.0
+
+    def _end_of(self, anneal: Anneal, reckoned_at: float) -> float:
+        """By its effort up to that point of the run."""
+        if not anneal.length:
+            return self.latest_end
+        needed = (anneal.length - anneal.effort) / self._own_effort / self.sizing.parts
+        return min(reckoned_at + needed, self.latest_end)
 
     @property
     def _workers(self) -> int:
