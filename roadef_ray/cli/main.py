@@ -1,5 +1,6 @@
 """The `roadef-ray` command."""
 
+import os
 import sys
 import time
 from typing import NoReturn
@@ -76,6 +77,19 @@ def main() -> NoReturn:
         _fail(error, 2)
     except (RunError, OSError) as error:
         _fail(error, 1)
+    except SystemExit as end:
+        if not end.code and sys.argv[1:2] in (["steer"], ["watch"]):
+            _leave_cluster()
+        raise
+
+
+def _leave_cluster() -> None:
+    """Exit before Ray disconnects. That can abort the process, and a change would look unmade."""
+    from roadef_ray.runtime.hosting.child_process import caller_has_ray
+
+    if caller_has_ray():
+        sys.stdout.flush()
+        os._exit(0)
 
 
 def _fail(error: Exception, status: int) -> NoReturn:

@@ -113,4 +113,5 @@ class Update:
     phase: str | None = None
     note: str | None = None
     error: Exception | None = None
+    is_disconnecting: bool = False  # the search has ended well, so a crash now is no failure
     is_last: bool = False

@@ -169,6 +169,15 @@ def test_a_killed_driver_leaves_a_whole_file_and_nothing_else(start):
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
+def test_a_killed_controller_fails_the_run_and_leaves_its_best_solution(start):
+    running = start("--heuristic", DOZES)
+    cost = running.wait_for_search()["cost"]
+    actor_process(running, "roadef_ray.runtime.hosting.child").kill()
+    assert running.process.wait(90) == 1
+    assert "the process that held the Ray connection ended" in running.stderr
+    assert file_cost(MEDIUM, running.output) <= cost
+
+
 def test_a_failing_write_gives_a_clear_error_and_leaves_the_last_good_file(compiled, tmp_path):
     instance, output, written = rr.read_instance(*MEDIUM), tmp_path / "out.txt", []
     others = psutil.Process().children()

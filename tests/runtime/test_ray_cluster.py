@@ -107,6 +107,35 @@ def test_another_version_of_ray_is_explained(cluster, tmp_path):
     assert "Version mismatch" in done.stderr and "Traceback" not in done.stderr
 
 
+@pytest.fixture
+def fatal_shutdown(tmp_path):
+    """The environment of a process that dies when it disconnects, as Ray's sometimes do."""
+    source = """
+import atexit, os, signal, ray
+@atexit.register
+def shutdown():
+    if ray.is_initialized():
+        os.kill(os.getpid(), signal.SIGKILL)
+ray.shutdown = shutdown
+"""
+    (tmp_path / "sitecustomize.py").write_text(source)
+    return {"PYTHONPATH": str(tmp_path)}
+
+
+def test_a_crash_at_the_disconnect_does_not_fail_a_finished_run(on_cluster, fatal_shutdown):
+    running = on_cluster("--heuristic", DOZES, "--iterations", 1, **fatal_shutdown)
+    assert running.end()["stop_reason"] == "iterations"
+
+
+def test_a_crash_at_the_disconnect_does_not_fail_a_change(cluster, on_cluster, fatal_shutdown):
+    running = on_cluster("--heuristic", DOZES)
+    running.wait_for_search()
+    env = cluster.env | fatal_shutdown | {"PYTHONUNBUFFERED": ""}
+    done = run("steer", "--extend", 60, "--address", cluster.address, env=env)
+    assert done.returncode == 0 and "extended" in done.stdout, done.stderr
+    assert running.end(signal.SIGTERM)["time_limit"] == 260
+
+
 def test_the_api_uses_the_callers_ray_and_leaves_it_running(cluster):
     script = """
 import sys, ray, roadef_ray as rr

@@ -70,6 +70,8 @@ def _on_cluster(events: Events, address: str) -> None:
     ray_cluster.join(address, events.finish)
     leave_signals_to_the_driver()
     Controller(events, is_private=False).run()
+    # Ray can abort a process as it disconnects; see "Faults" in docs/ray.md.
+    events.send(Update(is_disconnecting=True))
     ray.shutdown()
 
 

@@ -55,13 +55,15 @@ class Launch(ABC):
         """Remove what the run started."""
 
     def _listen(self) -> None:
+        is_disconnecting = False
         with contextlib.suppress(EOFError, OSError):
             while not (update := self._line.recv()).is_last:
+                is_disconnecting |= update.is_disconnecting
                 self._updates.put(update)
             self._updates.put(update)
             return
         lost = SearchFailed(f"the process that held the Ray connection ended{self._last_words()}")
-        self._updates.put(Update(error=lost, is_last=True))
+        self._updates.put(Update(error=None if is_disconnecting else lost, is_last=True))
 
     def _last_words(self) -> str:
         return ""
