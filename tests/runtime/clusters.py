@@ -14,6 +14,9 @@ RAY = str(Path(sys.executable).with_name("ray"))
 MAY_JOIN = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1"}
 # Ray would take 20 s to give a node up. A refused connection is sure enough.
 QUICK_TO_NOTICE = {"RAY_health_check_initial_delay_ms": "0", "RAY_health_check_period_ms": "300"}
+# A Ray process that disconnects may lock a mutex before it is set up, and then aborts if the
+# memory held other data (docs/ray.md, "Faults"). With these, glibc hands out only zeroed memory.
+ZEROED_MEMORY = {"GLIBC_TUNABLES": "glibc.malloc.perturb=255:glibc.malloc.tcache_count=0"}
 
 
 def ask_dashboard(url, token=None, method="GET"):
@@ -37,7 +40,7 @@ def free_port():
 class Cluster:
     def __init__(self, autoscaling=None):
         self.folder = private_ray.make_folder()
-        self.env = private_ray.local_environment(self.folder) | QUICK_TO_NOTICE
+        self.env = private_ray.local_environment(self.folder) | QUICK_TO_NOTICE | ZEROED_MEMORY
         del self.env["RAY_worker_niceness"]
         port, self.dashboard_port = free_port(), free_port()
         self.address = f"127.0.0.1:{port}"
