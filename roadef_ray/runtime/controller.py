@@ -131,6 +131,7 @@ class Controller:
         while self._actors.tasks and time.monotonic() < until:
             self._actors.tend(max(0, until - time.monotonic()), restart=False)
         self._shared.hear_last_word(max(_GRACE_SECONDS, until - time.monotonic()))
+        self._pool.hand_over_best(_GRACE_SECONDS)
         self._collect(max(_GRACE_SECONDS, until - time.monotonic()))
         self._pool.hear_last_sets(self._job.stop_seconds)
 

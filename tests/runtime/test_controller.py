@@ -37,6 +37,19 @@ def test_the_last_look_at_the_pool_is_a_fresh_one(monkeypatch):
     assert events.best.cost == 10
 
 
+def test_the_pool_credits_the_shared_states_last_solution_before_the_last_look(monkeypatch):
+    def wait(calls, timeout):
+        awaited.extend(calls)
+        return calls, []
+
+    ending, events = ending_run(monkeypatch, wait, 1, 0)
+    ending._actors, pool, awaited = Mock(tasks=[]), ending._pool.actor, []
+    ending._shared.hear_last_word.side_effect = lambda _: events.found(snapshot(5).best)
+    pool.offer.remote.side_effect = lambda solution: solution.cost
+    ending._wind_down()
+    assert awaited[:2] == [5, pool.snapshot.remote.return_value]
+
+
 def test_the_actors_and_the_pool_get_longer_to_stop_on_a_huge_instance(monkeypatch):
     def wait(calls, timeout):
         return calls if timeout > 6 else [], []

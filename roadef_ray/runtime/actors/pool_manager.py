@@ -69,6 +69,10 @@ class PoolManager:
             self._events.send(Update(samples=snapshot.samples))
         self._asked = None
 
+    def hand_over_best(self, timeout: float) -> None:
+        """The shared state's last solution may still be on its way, and would earn no credit."""
+        ray.wait([self.actor.offer.remote(self._events.best)], timeout=timeout)
+
     def hear_last_sets(self, timeout: float) -> None:
         self._asked_for_sets = self.actor.sets.remote(self._known)
         self._take_sets(timeout)
