@@ -97,7 +97,9 @@ def test_a_divided_search_outlives_the_master_the_pool_and_an_actor(start, tmp_p
     """Its solutions are too large for a message, which a restart must cope with too."""
     files = [tmp_path / "model", tmp_path / "original"]
     invoke("generate", *files, "--processes", 60_000, "--machines", 1_000, "--resources", 12)
-    running = start("-t", 400, "--cpus", 2, "--heuristic", "adaptive:replicas=2", files=files)
+    # In regions, the short anneal is so good that the long one needs minutes to beat it.
+    search = "adaptive:replicas=2,regions=false"
+    running = start("-t", 400, "--cpus", 2, "--heuristic", search, files=files)
 
     def parts(result):
         return [actor["figures"].get("parts", 0) for actor in result["actors"]] or [0]
